@@ -1,0 +1,32 @@
+# One non-recursive build. Each folder's local.mk adds to the variables that start here.
+ACLOCAL_AMFLAGS = -I m4
+
+PUBLIC_CPPFLAGS = -I$(top_builddir)/lib/include -I$(top_srcdir)/lib/include
+AM_CPPFLAGS = -D_GNU_SOURCE $(PUBLIC_CPPFLAGS) -I$(top_srcdir) -I$(top_srcdir)/arch/$(LULL_ARCH_DIR)
+AM_CFLAGS = -std=gnu11 -pthread -fvisibility=hidden $(WARNING_CFLAGS)
+# Tests are real executables, not wrapper scripts. What is installed sets its own _LDFLAGS.
+AM_LDFLAGS = -pthread -no-install
+
+pkgconfigdir = $(libdir)/pkgconfig
+
+bin_PROGRAMS =
+check_PROGRAMS =
+check_LTLIBRARIES =
+EXTRA_PROGRAMS =
+lib_LTLIBRARIES =
+noinst_LTLIBRARIES =
+include_HEADERS =
+pkginclude_HEADERS =
+pkgconfig_DATA =
+dist_man_MANS =
+TESTS =
+CLEANFILES =
+EXTRA_DIST = LICENSE bootstrap run docs tools/checks tools/common.sh
+
+include lib/local.mk
+include arch/local.mk
+include kernel-shims/local.mk
+include lib/values/local.mk
+include tests/local.mk
+include tests/values/local.mk
+include lib/cxx/local.mk

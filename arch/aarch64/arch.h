@@ -1,0 +1,24 @@
+/* What the algorithms need to know about aarch64. */
+#ifndef LULL_ARCH_H
+#define LULL_ARCH_H
+
+/* 64 bytes on Neoverse, 128 on Apple and Cavium cores. */
+#define ARCH_CACHE_LINE 128
+
+/* Every kernel that offers the private expedited command implements it soundly. */
+#define ARCH_MEMBARRIER_NEEDS_SYNC_CORE 0
+
+/* One turn of a spin loop. */
+static inline void arch_pause(void)
+{
+    /* yield does nothing on most cores; isb takes a few dozen cycles. */
+    __asm__ volatile("isb" ::: "memory");
+}
+
+/* Between an RCU reader seeing a new epoch and saying so. Runs once for each epoch. */
+static inline void arch_acknowledge_fence(void)
+{
+    __atomic_thread_fence(__ATOMIC_SEQ_CST);
+}
+
+#endif

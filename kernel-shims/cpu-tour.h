@@ -1,0 +1,7 @@
+#ifndef LULL_SHIMS_CPU_TOUR_H
+#define LULL_SHIMS_CPU_TOUR_H
+
+/* A heavy fence without membarrier. Returns 0, or a negative errno if it could not be done. */
+int lull__cpu_tour(void);
+
+#endif

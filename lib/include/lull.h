@@ -1,0 +1,10 @@
+/* lull: RCU, hazard pointers and their companions for Linux servers. See lull(7). */
+#ifndef LULL_H
+#define LULL_H
+
+#include <lull/fence.h>
+#include <lull/hazptr.h>
+#include <lull/rcu.h>
+#include <lull/runtime.h>
+
+#endif

@@ -1,0 +1,63 @@
+/*
+ * What the other headers are built from. Names that begin with lull_abi_ or LULL_ABI_ serve lull's
+ * inline code. They stay stable so that binaries keep working, but they are not for direct use.
+ */
+#ifndef LULL_ABI_H
+#define LULL_ABI_H
+
+#include <lull/config.h>
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#define LULL_ABI_EXPORT __attribute__((visibility("default")))
+
+/* The library defines this first, to export a copy of each public inline function. */
+#ifndef LULL_ABI_INLINE
+#define LULL_ABI_INLINE static inline __attribute__((always_inline, unused))
+#endif
+
+/* Initial-exec keeps __tls_get_addr() out of the fast paths, in shared objects too. */
+#define LULL_ABI_TLS __thread __attribute__((tls_model("initial-exec")))
+
+#define LULL_ABI_LIKELY(condition) __builtin_expect(!!(condition), 1)
+
+/* LULL_ABI_VALUE_OF(p) is the type of *p without const, volatile, _Atomic or std::atomic. */
+#ifdef __cplusplus
+#define LULL_ABI_BEGIN extern "C" {
+#define LULL_ABI_END }
+#define LULL_ABI_CAST(type, value) static_cast<type>(value)
+#define LULL_ABI_BITS_AS(type, value) reinterpret_cast<type>(value)
+#define LULL_ABI_VALUE_OF(p) decltype(+*(p))
+#else
+#define LULL_ABI_BEGIN
+#define LULL_ABI_END
+#define LULL_ABI_CAST(type, value) ((type)(value))
+#define LULL_ABI_BITS_AS(type, value) ((type)(value))
+#define LULL_ABI_VALUE_OF(p) __typeof__(((void)0, *(p)))
+#endif
+
+/* `p` itself, provided that it points to something as wide as a pointer. */
+#define LULL_ABI_CELL(p) ((void)sizeof(char[sizeof(*(p)) == sizeof(void *) ? 1 : -1]), (p))
+
+/* `value`, evaluated once, provided that it could be assigned to *p. */
+#ifdef __cplusplus
+#define LULL_ABI_FITS(p, value)                                                                    \
+    ((void)sizeof(*(p) = (value)), static_cast<LULL_ABI_VALUE_OF(p)>(value))
+#else
+#define LULL_ABI_FITS(p, value) ((LULL_ABI_VALUE_OF(p)){(value)})
+#endif
+
+/* A pointer of the user's, of any type, plain or atomic. */
+typedef void *lull_abi_pointer __attribute__((may_alias));
+
+LULL_ABI_BEGIN
+
+/* Report that `function` does not take the memory order `order`, and abort. */
+LULL_ABI_EXPORT __attribute__((noreturn, cold)) void lull_abi_bad_order(const char *function,
+                                                                        int order);
+
+LULL_ABI_END
+
+#endif

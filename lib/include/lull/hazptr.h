@@ -1,0 +1,241 @@
+/*
+ * Hazard pointers. A reader names the one object it is using, and that object alone is kept from
+ * reclamation, for as long as the reader likes. See lull_hazptr(3).
+ *
+ * A hazard pointer has one user at a time and may move between threads. The address that is
+ * protected must be the address that is retired.
+ */
+#ifndef LULL_HAZPTR_H
+#define LULL_HAZPTR_H
+
+#include <lull/fence.h>
+#include <lull/retire.h>
+
+LULL_ABI_BEGIN
+
+typedef struct lull_hazptr {
+    uintptr_t lull_abi_value; /* the protected address, 0, or LULL_ABI_HAZPTR_FREE */
+} lull_hazptr;
+
+/* Not an address in user space, and nobody's idea of a sentinel. */
+#define LULL_ABI_HAZPTR_FREE (UINTPTR_MAX - 0x6c756c6cU)
+
+/* A row of slots in the default domain. Any thread frees one, but only this thread takes one. */
+#define LULL_ABI_HAZPTR_ROW 8
+LULL_ABI_EXPORT extern LULL_ABI_TLS lull_hazptr *lull_abi_hazptr_row;
+LULL_ABI_EXPORT lull_hazptr *lull_abi_hazptr_acquire(void);
+
+/*
+ * Protect `p` without checking that it is still reachable, or end protection if it is NULL. This is
+ * safe only if p cannot be retired before the call: a second hazard pointer to it is not enough.
+ *
+ * Context:  any; async-signal-safe.
+ * Ordering: accesses to the object protected until now happen before its deleter.
+ */
+LULL_ABI_INLINE void lull_hazptr_reset(lull_hazptr *h, const void *p)
+{
+    /* Pairs with the acquire in a scan: our reads of the old object end before it is freed. */
+    __atomic_store_n(&h->lull_abi_value, LULL_ABI_BITS_AS(uintptr_t, p), __ATOMIC_RELEASE);
+}
+
+/*
+ * A hazard pointer that protects nothing yet, or NULL without memory. There is no other limit.
+ *
+ * Context: any thread, read section or deleter; not a signal handler.
+ */
+LULL_ABI_INLINE lull_hazptr *lull_hazptr_acquire(void)
+{
+    lull_hazptr *row = lull_abi_hazptr_row;
+
+    for (int i = 0; i < LULL_ABI_HAZPTR_ROW; i++) {
+        /* Pairs with lull_hazptr_release(), and hands the last user's reads on to the scan. */
+        uintptr_t value = __atomic_load_n(&row[i].lull_abi_value, __ATOMIC_ACQUIRE);
+
+        if (LULL_ABI_LIKELY(value == LULL_ABI_HAZPTR_FREE)) {
+            __atomic_store_n(&row[i].lull_abi_value, 0, __ATOMIC_RELEASE);
+            return &row[i];
+        }
+    }
+    return lull_abi_hazptr_acquire();
+}
+
+/*
+ * End protection and give up a hazard pointer of any domain. NULL is ignored.
+ *
+ * Context:  any; async-signal-safe.
+ * Ordering: as lull_hazptr_reset().
+ */
+LULL_ABI_INLINE void lull_hazptr_release(lull_hazptr *h)
+{
+    if (LULL_ABI_LIKELY(h))
+        __atomic_store_n(&h->lull_abi_value, LULL_ABI_HAZPTR_FREE, __ATOMIC_RELEASE);
+}
+
+/*
+ * Fill h[0] to h[n - 1] and return 0, or return -ENOMEM with all of them NULL and none held. And
+ * the reverse, which leaves them NULL.
+ *
+ * Context: as lull_hazptr_acquire() and lull_hazptr_release().
+ */
+LULL_ABI_EXPORT int lull_hazptr_acquire_many(lull_hazptr **h, size_t n);
+LULL_ABI_EXPORT void lull_hazptr_release_many(lull_hazptr **h, size_t n);
+
+/* Protect `address`, then return what *src holds. */
+#define LULL_ABI_HAZPTR_CONFIRM(h, address, src)                                                   \
+    (lull_hazptr_reset(h, address), /* Pairs with a scan's heavy fence: it sees our slot, or we    \
+                                       see that *src has changed. */                               \
+     lull_fence_light(__ATOMIC_SEQ_CST),                                                           \
+     __atomic_load_n(LULL_ABI_CAST(const volatile lull_abi_pointer *, src), __ATOMIC_ACQUIRE))
+
+/*
+ * T *lull_hazptr_protect(lull_hazptr *h, T **src)
+ *     Load *src and return it, protected until h is next used.
+ *
+ * T *lull_hazptr_protect_tagged(lull_hazptr *h, T **src, uintptr_t tags)
+ *     The same where the bits `tags` of *src are not part of the address. They are ignored for
+ *     protection and kept in the result. *src may also be a uintptr_t.
+ *
+ * bool lull_hazptr_try_protect(lull_hazptr *h, T **p, T **src)
+ *     One attempt. If *src still equals *p, protect that and return true. If not, protect nothing,
+ *     copy *src to *p and return false.
+ *
+ * *src may be plain, _Atomic or std::atomic. Each argument is evaluated once.
+ *
+ * Context:  any; async-signal-safe.
+ * Ordering: the load acquires. The earlier protection ends as in lull_hazptr_reset().
+ */
+LULL_ABI_INLINE uintptr_t lull_hazptr_protect_tagged(lull_hazptr *h, const volatile void *src,
+                                                     uintptr_t tags)
+{
+    void *seen =
+        __atomic_load_n(LULL_ABI_CAST(const volatile lull_abi_pointer *, src), __ATOMIC_RELAXED);
+
+    for (;;) {
+        uintptr_t bits = LULL_ABI_BITS_AS(uintptr_t, seen);
+
+        seen = LULL_ABI_HAZPTR_CONFIRM(h, LULL_ABI_BITS_AS(void *, bits & ~tags), src);
+        if (LULL_ABI_LIKELY(LULL_ABI_BITS_AS(uintptr_t, seen) == bits))
+            return LULL_ABI_BITS_AS(uintptr_t, seen);
+    }
+}
+
+LULL_ABI_INLINE void *lull_hazptr_protect(lull_hazptr *h, const volatile void *src)
+{
+    return LULL_ABI_BITS_AS(void *, lull_hazptr_protect_tagged(h, src, 0));
+}
+
+LULL_ABI_INLINE bool lull_hazptr_try_protect(lull_hazptr *h, void *p, const volatile void *src)
+{
+    lull_abi_pointer *seen = LULL_ABI_CAST(lull_abi_pointer *, p);
+    void *expected = *seen;
+
+    *seen = LULL_ABI_HAZPTR_CONFIRM(h, expected, src);
+    if (LULL_ABI_LIKELY(*seen == expected))
+        return true;
+    __atomic_store_n(&h->lull_abi_value, 0, __ATOMIC_RELEASE);
+    return false;
+}
+
+#define lull_hazptr_protect(h, src)                                                                \
+    LULL_ABI_CAST(LULL_ABI_VALUE_OF(src), (lull_hazptr_protect)(h, LULL_ABI_CELL(src)))
+#define lull_hazptr_protect_tagged(h, src, tags)                                                   \
+    LULL_ABI_BITS_AS(LULL_ABI_VALUE_OF(src),                                                       \
+                     (lull_hazptr_protect_tagged)(h, LULL_ABI_CELL(src), tags))
+#define lull_hazptr_try_protect(h, p, src)                                                         \
+    ((void)sizeof(*(p) == *(src)), (lull_hazptr_try_protect)(h, LULL_ABI_CELL(p), src))
+
+/* Call deleter(p) once no hazard pointer of the domain protects p: <lull/retire.h>. */
+LULL_ABI_EXPORT int lull_hazptr_retire(void *p, void (*deleter)(void *));
+LULL_ABI_EXPORT int lull_hazptr_retire_sized(void *p, void (*deleter)(void *), size_t size,
+                                             unsigned flags);
+LULL_ABI_EXPORT void lull_hazptr_retire_node(lull_node *node, void *p, void (*deleter)(void *),
+                                             size_t size, unsigned flags);
+
+/*
+ * Reclaim every object that any thread retired before this call, to the domain or to one of its
+ * cohorts, and that is no longer protected. It does not wait for readers.
+ *
+ * Context:  runs deleters, and waits for those already running. Aborts in a deleter of this domain.
+ * Ordering: the end of each of those deleters happens before the return.
+ */
+LULL_ABI_EXPORT void lull_hazptr_cleanup(void);
+
+/* A domain's hazard pointers protect its own objects only. The calls above use the default one. */
+typedef struct lull_hazptr_domain lull_hazptr_domain;
+
+/*
+ * Where a domain gets the memory for its hazard pointers. `allocate` returns NULL on failure. A
+ * domain makes one call at a time, from a thread that is acquiring from it or destroying it.
+ */
+typedef struct lull_allocator {
+    void *(*allocate)(void *context, size_t size, size_t alignment);
+    void (*deallocate)(void *context, void *p, size_t size, size_t alignment);
+    void *context;
+} lull_allocator;
+
+/* Always the same domain. Context: any; async-signal-safe. */
+LULL_ABI_EXPORT __attribute__((const)) lull_hazptr_domain *lull_hazptr_default_domain(void);
+
+/*
+ * A new domain, or NULL without memory. *allocator is copied; NULL leaves the choice to lull.
+ *
+ * Context: any thread, read section or deleter.
+ */
+LULL_ABI_EXPORT lull_hazptr_domain *lull_hazptr_domain_create(const lull_allocator *allocator);
+
+/*
+ * Reclaim all that was retired to a domain, and all that those deleters retire to it, return its
+ * memory to its allocator and destroy it. NULL is ignored.
+ *
+ * Context:  blocks, and runs deleters. Aborts if the domain still has a hazard pointer or a cohort,
+ *           in one of its own deleters, and for the default domain.
+ * Ordering: the end of each deleter happens before the return.
+ */
+LULL_ABI_EXPORT void lull_hazptr_domain_destroy(lull_hazptr_domain *domain);
+
+/* Each is the call above of the same name, in `domain`. */
+LULL_ABI_EXPORT lull_hazptr *lull_hazptr_domain_acquire(lull_hazptr_domain *domain);
+LULL_ABI_EXPORT int lull_hazptr_domain_acquire_many(lull_hazptr_domain *domain, lull_hazptr **h,
+                                                    size_t n);
+LULL_ABI_EXPORT int lull_hazptr_domain_retire(lull_hazptr_domain *domain, void *p,
+                                              void (*deleter)(void *));
+LULL_ABI_EXPORT int lull_hazptr_domain_retire_sized(lull_hazptr_domain *domain, void *p,
+                                                    void (*deleter)(void *), size_t size,
+                                                    unsigned flags);
+LULL_ABI_EXPORT void lull_hazptr_domain_retire_node(lull_hazptr_domain *domain, lull_node *node,
+                                                    void *p, void (*deleter)(void *), size_t size,
+                                                    unsigned flags);
+LULL_ABI_EXPORT void lull_hazptr_domain_cleanup(lull_hazptr_domain *domain);
+
+/*
+ * A cohort gathers the retired nodes of one container, so that none outlives it. They are protected
+ * by the domain's hazard pointers and reclaimed as promptly as any other object.
+ */
+typedef struct lull_hazptr_cohort lull_hazptr_cohort;
+
+/* A new cohort in `domain`, or NULL without memory. Context: any thread, section or deleter. */
+LULL_ABI_EXPORT lull_hazptr_cohort *lull_hazptr_cohort_create(lull_hazptr_domain *domain);
+
+/*
+ * Reclaim all that was retired to a cohort, and all that those deleters retire to it, then destroy
+ * it. It waits for objects that are still protected, so reset your own hazard pointers first. NULL
+ * is ignored.
+ *
+ * Context:  blocks, and runs deleters. Aborts in one of the cohort's own deleters.
+ * Ordering: the end of each deleter happens before the return.
+ */
+LULL_ABI_EXPORT void lull_hazptr_cohort_destroy(lull_hazptr_cohort *cohort);
+
+/* Retire to the cohort's domain, as a member of the cohort. */
+LULL_ABI_EXPORT int lull_hazptr_cohort_retire(lull_hazptr_cohort *cohort, void *p,
+                                              void (*deleter)(void *));
+LULL_ABI_EXPORT int lull_hazptr_cohort_retire_sized(lull_hazptr_cohort *cohort, void *p,
+                                                    void (*deleter)(void *), size_t size,
+                                                    unsigned flags);
+LULL_ABI_EXPORT void lull_hazptr_cohort_retire_node(lull_hazptr_cohort *cohort, lull_node *node,
+                                                    void *p, void (*deleter)(void *), size_t size,
+                                                    unsigned flags);
+
+LULL_ABI_END
+
+#endif

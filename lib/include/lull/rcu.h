@@ -1,0 +1,231 @@
+/*
+ * Read-copy update. Readers bracket their accesses in a read section. A writer unlinks an object
+ * and retires it, and its deleter runs once every section that could have seen it has ended.
+ *
+ * No thread registers and nothing needs initialising. See lull_rcu(3).
+ */
+#ifndef LULL_RCU_H
+#define LULL_RCU_H
+
+#include <lull/fence.h>
+#include <lull/retire.h>
+
+LULL_ABI_BEGIN
+
+/* The default domain's epoch, with cache lines to itself. Writers advance it. */
+struct lull_abi_epoch {
+    uint64_t now;
+} __attribute__((aligned(128)));
+LULL_ABI_EXPORT extern struct lull_abi_epoch lull_abi_rcu_epoch;
+
+/*
+ * This thread's state: the last epoch it saw, plus one inside a section. Everything unusual (first
+ * use, nesting, a new epoch) makes it differ from that, and is left to the two functions below.
+ */
+LULL_ABI_EXPORT extern LULL_ABI_TLS uint64_t *lull_abi_rcu_state;
+LULL_ABI_EXPORT void lull_abi_rcu_lock(void);
+LULL_ABI_EXPORT void lull_abi_rcu_unlock(void);
+
+/*
+ * Begin a read section. Sections nest and may block, but a long one holds up its domain's garbage.
+ *
+ * Context:  any; async-signal-safe. Never waits for a writer and cannot fail.
+ * Ordering: a retire or synchronize either happens before the section or waits for its end.
+ */
+LULL_ABI_INLINE void lull_rcu_lock(void)
+{
+    uint64_t *state = lull_abi_rcu_state;
+    uint64_t epoch = __atomic_load_n(&lull_abi_rcu_epoch.now, __ATOMIC_RELAXED);
+
+    if (LULL_ABI_LIKELY(__atomic_load_n(state, __ATOMIC_RELAXED) == epoch))
+        __atomic_store_n(state, epoch + 1, __ATOMIC_RELAXED);
+    else
+        lull_abi_rcu_lock();
+    /* Pairs with a grace period's heavy fence: it sees us inside, or we see what was unlinked. */
+    lull_fence_light(__ATOMIC_SEQ_CST);
+}
+
+/*
+ * End the innermost read section. Aborts if there is none.
+ *
+ * Context:  the thread that locked; async-signal-safe. If the section retired past the garbage
+ *           limit, the outermost unlock does the waiting.
+ * Ordering: the section happens before whatever waited for it.
+ */
+LULL_ABI_INLINE void lull_rcu_unlock(void)
+{
+    /* Pairs with the same heavy fence: our reads are over by then, or we see the new epoch. */
+    lull_fence_light(__ATOMIC_SEQ_CST);
+
+    uint64_t *state = lull_abi_rcu_state;
+    uint64_t epoch = __atomic_load_n(&lull_abi_rcu_epoch.now, __ATOMIC_RELAXED);
+
+    if (LULL_ABI_LIKELY(__atomic_load_n(state, __ATOMIC_RELAXED) == epoch + 1))
+        __atomic_store_n(state, epoch, __ATOMIC_RELAXED);
+    else
+        lull_abi_rcu_unlock();
+}
+
+/*
+ * Whether the calling thread is inside a read section, for assertions. Guards do not count.
+ *
+ * Context: any; async-signal-safe.
+ */
+LULL_ABI_EXPORT bool lull_rcu_locked(void);
+
+/*
+ * T *lull_rcu_dereference(T **src)          load a shared pointer; valid until the section ends
+ * void lull_rcu_publish(T **dst, T *p)      store one
+ * T *lull_rcu_exchange(T **dst, T *p)       store one and return the old one, ready to retire
+ *
+ * The shared pointer may be plain, _Atomic or std::atomic. These serve every domain, and the last
+ * two serve hazard pointers as well. Each argument is evaluated once.
+ *
+ * Context:  any; async-signal-safe.
+ * Ordering: what was written to *p before it was stored is visible to whoever loads p.
+ */
+LULL_ABI_INLINE void *lull_rcu_dereference(const volatile void *src)
+{
+    return __atomic_load_n(LULL_ABI_CAST(const volatile lull_abi_pointer *, src), __ATOMIC_ACQUIRE);
+}
+
+LULL_ABI_INLINE void lull_rcu_publish(volatile void *dst, const void *p)
+{
+    __atomic_store_n(LULL_ABI_CAST(volatile lull_abi_pointer *, dst),
+                     LULL_ABI_BITS_AS(void *, LULL_ABI_BITS_AS(uintptr_t, p)), __ATOMIC_RELEASE);
+}
+
+LULL_ABI_INLINE void *lull_rcu_exchange(volatile void *dst, const void *p)
+{
+    return __atomic_exchange_n(LULL_ABI_CAST(volatile lull_abi_pointer *, dst),
+                               LULL_ABI_BITS_AS(void *, LULL_ABI_BITS_AS(uintptr_t, p)),
+                               __ATOMIC_ACQ_REL);
+}
+
+#define lull_rcu_dereference(src)                                                                  \
+    LULL_ABI_CAST(LULL_ABI_VALUE_OF(src), (lull_rcu_dereference)(LULL_ABI_CELL(src)))
+#define lull_rcu_publish(dst, p) (lull_rcu_publish)(LULL_ABI_CELL(dst), LULL_ABI_FITS(dst, p))
+#define lull_rcu_exchange(dst, p)                                                                  \
+    LULL_ABI_CAST(LULL_ABI_VALUE_OF(dst),                                                          \
+                  (lull_rcu_exchange)(LULL_ABI_CELL(dst), LULL_ABI_FITS(dst, p)))
+
+/*
+ * Wait until every read section and guard that began before this call has ended.
+ *
+ * Context:  blocks. Any thread or deleter; inside a read section it aborts.
+ * Ordering: the end of each such section happens before the return.
+ */
+LULL_ABI_EXPORT void lull_rcu_synchronize(void);
+
+/* Call deleter(p) once every section that began before this call has ended: <lull/retire.h>. */
+LULL_ABI_EXPORT int lull_rcu_retire(void *p, void (*deleter)(void *));
+LULL_ABI_EXPORT int lull_rcu_retire_sized(void *p, void (*deleter)(void *), size_t size,
+                                          unsigned flags);
+LULL_ABI_EXPORT void lull_rcu_retire_node(lull_node *node, void *p, void (*deleter)(void *),
+                                          size_t size, unsigned flags);
+
+/*
+ * Wait until every object that any thread retired before this call has been reclaimed.
+ *
+ * Context:  blocks, and runs deleters. Aborts inside a read section or a deleter of this domain.
+ * Ordering: the end of each of those deleters happens before the return.
+ */
+LULL_ABI_EXPORT void lull_rcu_barrier(void);
+
+/*
+ * A read section that belongs to no thread, for fibers and coroutines: any thread may end it. It
+ * costs a few atomic operations. While open it stays where it is, or is moved by the call below.
+ */
+typedef struct lull_rcu_guard {
+    void *lull_abi_reader; /* null unless open */
+} lull_rcu_guard;
+
+/*
+ * Open or end a guard. Opening cannot fail. Ending a guard that is not open aborts.
+ *
+ * Context:  any thread or deleter; not a signal handler. Whoever holds a guard must not wait for
+ *           its domain: lull cannot tell who that is, so it reports a stall and does not abort.
+ * Ordering: as lull_rcu_lock() and lull_rcu_unlock().
+ */
+LULL_ABI_EXPORT void lull_rcu_guard_begin(lull_rcu_guard *guard);
+LULL_ABI_EXPORT void lull_rcu_guard_end(lull_rcu_guard *guard);
+
+/*
+ * Move an open guard to another place and leave `from` ended. In the child of a fork, lull ends the
+ * guards that lay on the stacks of the other threads, and this is how it knows which those are.
+ *
+ * Context: as lull_rcu_guard_end().
+ */
+LULL_ABI_EXPORT void lull_rcu_guard_move(lull_rcu_guard *to, lull_rcu_guard *from);
+
+/*
+ * lull_rcu_synchronize() in two halves, for event loops. `start` returns a cookie, and `poll` says
+ * whether every section that began before that has ended. Polling drives the grace period.
+ *
+ * Context:  any thread, read section or deleter. Neither waits for a reader.
+ * Ordering: the end of each such section happens before a poll that returns true.
+ */
+LULL_ABI_EXPORT uint64_t lull_rcu_grace_start(void);
+LULL_ABI_EXPORT bool lull_rcu_grace_poll(uint64_t cookie);
+
+/*
+ * Return a new close-on-exec eventfd that becomes readable once every section that began before
+ * this call has ended, or -ENOMEM, -EMFILE or -ENFILE. The caller closes it, at any time. Until the
+ * grace period ends, lull holds a second descriptor.
+ *
+ * Context:  any thread, read section or deleter; never waits. A reclaimer or lull_poll() does the
+ *           rest.
+ * Ordering: the end of each such section happens before the descriptor becomes readable.
+ */
+LULL_ABI_EXPORT int lull_rcu_grace_fd(void);
+
+/*
+ * Hint that this thread is about to sleep, so that no domain's grace period needs a heavy fence on
+ * its account. Its next read section cancels the hint, at the price of one ordinary fence. Sections
+ * that are open stay open.
+ *
+ * Context: any thread or deleter; not a signal handler.
+ */
+LULL_ABI_EXPORT void lull_rcu_idle(void);
+
+/* A domain's readers hold up its own objects only. The calls above use the default domain. */
+typedef struct lull_rcu_domain lull_rcu_domain;
+
+/* Always the same domain. Context: any; async-signal-safe. */
+LULL_ABI_EXPORT __attribute__((const)) lull_rcu_domain *lull_rcu_default_domain(void);
+
+/* A new domain, or NULL without memory. Context: any thread, read section or deleter. */
+LULL_ABI_EXPORT lull_rcu_domain *lull_rcu_domain_create(void);
+
+/*
+ * Reclaim all that was retired to a domain, and all that those deleters retire to it, then destroy
+ * it. NULL is ignored.
+ *
+ * Context:  blocks, and runs deleters. Aborts if a section or guard is open in the domain, in one
+ *           of its own deleters, and for the default domain.
+ * Ordering: the end of each deleter happens before the return.
+ */
+LULL_ABI_EXPORT void lull_rcu_domain_destroy(lull_rcu_domain *domain);
+
+/* Each is the call above of the same name, in `domain`. Sections of two domains need not nest. */
+LULL_ABI_EXPORT void lull_rcu_domain_lock(lull_rcu_domain *domain);
+LULL_ABI_EXPORT void lull_rcu_domain_unlock(lull_rcu_domain *domain);
+LULL_ABI_EXPORT bool lull_rcu_domain_locked(lull_rcu_domain *domain);
+LULL_ABI_EXPORT void lull_rcu_domain_synchronize(lull_rcu_domain *domain);
+LULL_ABI_EXPORT int lull_rcu_domain_retire(lull_rcu_domain *domain, void *p,
+                                           void (*deleter)(void *));
+LULL_ABI_EXPORT int lull_rcu_domain_retire_sized(lull_rcu_domain *domain, void *p,
+                                                 void (*deleter)(void *), size_t size,
+                                                 unsigned flags);
+LULL_ABI_EXPORT void lull_rcu_domain_retire_node(lull_rcu_domain *domain, lull_node *node, void *p,
+                                                 void (*deleter)(void *), size_t size,
+                                                 unsigned flags);
+LULL_ABI_EXPORT void lull_rcu_domain_barrier(lull_rcu_domain *domain);
+LULL_ABI_EXPORT void lull_rcu_domain_guard_begin(lull_rcu_domain *domain, lull_rcu_guard *guard);
+LULL_ABI_EXPORT uint64_t lull_rcu_domain_grace_start(lull_rcu_domain *domain);
+LULL_ABI_EXPORT bool lull_rcu_domain_grace_poll(lull_rcu_domain *domain, uint64_t cookie);
+LULL_ABI_EXPORT int lull_rcu_domain_grace_fd(lull_rcu_domain *domain);
+
+LULL_ABI_END
+
+#endif

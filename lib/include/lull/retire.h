@@ -1,0 +1,46 @@
+/*
+ * What RCU and hazard pointers have in common: retiring an object.
+ *
+ * Each domain and cohort takes objects in three ways:
+ *
+ *   retire(p, deleter)                          the usual one
+ *   retire_sized(p, deleter, size, flags)       `size` bytes count towards LULL_MAX_PENDING_BYTES
+ *   retire_node(node, p, deleter, size, flags)  intrusive: cannot fail; `size` may be 0
+ *
+ * Each arranges one call of deleter(p), soon after no reader can be using p. Unlink p first. The
+ * first two return 0, -ENOMEM, or -EINVAL for a null deleter or an unknown flag; after a failure
+ * the object is still the caller's. The third aborts where they return -EINVAL.
+ *
+ * Context:  any thread, read section or deleter; not a signal handler. A thread that is past its
+ *           garbage limit waits for the reclaimer, but only while that makes progress, and inside a
+ *           read section not until the outermost unlock.
+ * Ordering: the call happens before the deleter.
+ *
+ * Deleters run on a reclaimer thread, or inside a barrier, cleanup, poll, drain or destroy call,
+ * with no lock of lull's held. They may run concurrently and in any order. A deleter may read,
+ * retire, synchronize, and destroy other domains and cohorts. It must return.
+ */
+#ifndef LULL_RETIRE_H
+#define LULL_RETIRE_H
+
+#include <lull/abi.h>
+
+/*
+ * The deleter may also run inside a later retire or unlock of the retiring thread, whatever locks
+ * that thread holds. Memory then returns to the allocator's thread cache, which is several times
+ * faster. Such a deleter must not block, and may call nothing in lull but retire. A deleter that is
+ * free() itself needs no flag.
+ */
+#define LULL_RUN_ANYWHERE 1U
+
+/*
+ * Room in an object for lull to queue it when there is no other memory. It needs no initialising,
+ * and is lull's from the retire until the deleter starts.
+ */
+typedef struct lull_node {
+    struct lull_node *lull_abi_next;
+    void *lull_abi_object;
+    void (*lull_abi_deleter)(void *);
+} lull_node;
+
+#endif

@@ -1,0 +1,67 @@
+/* The runtime as a whole: driving it, emptying it and watching it. See lull_runtime(3). */
+#ifndef LULL_RUNTIME_H
+#define LULL_RUNTIME_H
+
+#include <lull/abi.h>
+
+LULL_ABI_BEGIN
+
+/*
+ * Do whatever reclamation is due, in every domain, running at most `budget` deleters. With
+ * LULL_RECLAIMERS=0 this takes the place of the reclaimer threads. Returns the milliseconds until
+ * the next call is due, ready for epoll_wait(): 0 for at once, -1 if nothing is pending.
+ *
+ * Context: runs deleters; waits for no reader and no other thread. Inside a read section or a
+ *          deleter it runs none.
+ */
+LULL_ABI_EXPORT int lull_poll(size_t budget);
+
+/*
+ * Reclaim everything in every domain, including what deleters retire in turn, and join lull's
+ * threads, so that leak checkers find nothing. Only objects under a hazard pointer remain. Call it
+ * once other threads have stopped retiring. The library stays usable.
+ *
+ * Context:  blocks, and runs deleters. Aborts inside a read section or a deleter.
+ * Ordering: the end of each deleter happens before the return.
+ */
+LULL_ABI_EXPORT void lull_drain(void);
+
+/* Totals since the process started. Later versions add fields at the end. */
+typedef struct lull_stats {
+    uint64_t retired;
+    uint64_t reclaimed;
+    uint64_t pending;       /* retired and not yet reclaimed */
+    uint64_t pending_bytes; /* as stated by sized retires */
+    uint64_t grace_periods;
+    uint64_t heavy_fences; /* issued; one that several callers share counts once */
+    uint64_t scans;        /* of a domain's hazard pointers */
+    uint64_t throttled_ns; /* that threads spent waiting at their garbage limit */
+    uint64_t stalls;       /* detected, including those whose report was rate-limited */
+} lull_stats;
+
+#define LULL_ALL_NODES (-1)
+
+/*
+ * Fill *stats for one NUMA node, by the kernel's number, or for LULL_ALL_NODES. Pass sizeof(*stats)
+ * as `size`; fields that this library does not know are zeroed. Returns 0, or -ENOENT for a node
+ * that lull does not use. The figures are not one atomic snapshot.
+ *
+ * Context: any thread, read section or deleter. Takes no lock.
+ */
+LULL_ABI_EXPORT int lull_stats_get(lull_stats *stats, size_t size, int node);
+
+/*
+ * Send lull's messages to log(context, line) in place of stderr; NULL restores that. A line has no
+ * newline. The callback may run on any thread, on several at once, and once more just after it has
+ * been replaced. It must not wait for a grace period or a deleter.
+ *
+ * Context: any thread, read section or deleter.
+ */
+LULL_ABI_EXPORT void lull_log_set(void (*log)(void *context, const char *line), void *context);
+
+/* The version of the library in use, which may be newer than LULL_VERSION. Context: any. */
+LULL_ABI_EXPORT const char *lull_version(void);
+
+LULL_ABI_END
+
+#endif

@@ -1,0 +1,229 @@
+#include "settings.h"
+
+#include "log.h"
+#include "parse.h"
+
+#include <inttypes.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <strings.h>
+#include <sys/auxv.h>
+#include <unistd.h>
+
+#define KIB UINT64_C(1024)
+#define MIB (KIB * KIB)
+
+struct settings lull__settings;
+
+enum kind {
+    SWITCH,
+    CHOICE,
+    COUNT,
+    SIZE,
+    DURATION,
+    CPU_LIST
+};
+
+static const struct setting {
+    const char *name;
+    enum kind kind;
+    void *value;
+    uint64_t fallback, min, max;
+    const char *meaning;
+    const char *choices[4];
+} table[] = {
+    {"LULL_BATCH", COUNT, &lull__settings.batch, 8 * KIB, 1, 16 * MIB,
+     .meaning = "retires by one thread that wake the reclaimer early"},
+    {"LULL_MAX_DELAY", DURATION, &lull__settings.max_delay, 10 * MILLISECOND, 100 * MICROSECOND,
+     60 * SECOND, .meaning = "how long the reclaimer lets a smaller batch wait"},
+    {"LULL_MAX_PENDING", COUNT, &lull__settings.max_pending, 64 * KIB, 1, KIB *MIB,
+     .meaning = "objects that a thread may have pending in a domain"},
+    {"LULL_MAX_PENDING_BYTES", SIZE, &lull__settings.max_pending_bytes, 64 * MIB, KIB, MIB *MIB,
+     .meaning = "the same in bytes, as stated by sized retires"},
+    {"LULL_STALL_TIMEOUT", DURATION, &lull__settings.stall_timeout, SECOND, MILLISECOND,
+     86400 * SECOND,
+     .meaning = "time without progress before lull reports it and stops throttling"},
+    {"LULL_FENCE", CHOICE, &lull__settings.fence, FENCE_AUTO,
+     .meaning = "how a heavy fence is made", .choices = {"auto", "membarrier", "affinity"}},
+    {"LULL_MEMCPY", CHOICE, &lull__settings.memcpy, MEMCPY_AUTO,
+     .meaning = "whether bytewise copies may use vector registers", .choices = {"auto", "word"}},
+    {"LULL_NUMA", SWITCH, &lull__settings.numa, true,
+     .meaning = "give each NUMA node its own reclaimers and memory"},
+    {"LULL_RECLAIMERS", COUNT, &lull__settings.reclaimers, 1, 0, 16,
+     .meaning = "reclaimer threads for each node; with 0 the program calls lull_poll"},
+    {"LULL_RECLAIMER_CPUS", CPU_LIST, &lull__settings.reclaimer_cpus,
+     .meaning = "the CPUs that lull's threads may use"},
+    {"LULL_DEBUG", SWITCH, &lull__settings.debug, false,
+     .meaning = "abort when an object is retired twice (slow)"},
+    {"LULL_STATS", SWITCH, &lull__settings.stats, false, .meaning = "print the statistics at exit"},
+    {"LULL_VERBOSE", SWITCH, &lull__settings.verbose, false,
+     .meaning = "print the settings at start-up, and each fallback that lull takes"},
+};
+
+static const char *sources[LENGTH_OF(table)];
+
+/* Write a number in the largest unit that divides it. */
+static void format_number(enum kind kind, uint64_t value, char *text, size_t size)
+{
+    static const char *const units[][5] = {
+        [COUNT] = {"", "k", "M", "G"},
+        [SIZE] = {"B", "KiB", "MiB", "GiB", "TiB"},
+        [DURATION] = {"ns", "us", "ms", "s"},
+    };
+    uint64_t step = kind == DURATION ? 1000 : KIB;
+    size_t unit = 0;
+
+    for (; value && value % step == 0 && unit < 4 && units[kind][unit + 1]; unit++)
+        value /= step;
+    snprintf(text, size, "%" PRIu64 "%s", value, units[kind][unit]);
+}
+
+static void format_value(const struct setting *setting, char *text, size_t size)
+{
+    uint64_t value = *(uint64_t *)setting->value;
+
+    if (setting->kind == SWITCH)
+        snprintf(text, size, "%s", value ? "on" : "off");
+    else if (setting->kind == CHOICE)
+        snprintf(text, size, "%s", setting->choices[value]);
+    else if (setting->kind != CPU_LIST)
+        format_number(setting->kind, value, text, size);
+    else if (lull__cpus_empty(setting->value))
+        snprintf(text, size, "all");
+    else
+        lull__cpus_format(setting->value, text, size);
+}
+
+static void format_accepted(const struct setting *setting, char *text, size_t size)
+{
+    static const char *const nouns[] = {[COUNT] = "count", [SIZE] = "size", [DURATION] = "time"};
+    char min[24];
+    char max[24];
+
+    if (setting->kind == SWITCH) {
+        snprintf(text, size, "on or off");
+    } else if (setting->kind == CPU_LIST) {
+        snprintf(text, size, "all, or a list of CPUs such as 0-3,8");
+    } else if (setting->kind == CHOICE) {
+        size_t used = (size_t)snprintf(text, size, "%s", setting->choices[0]);
+
+        for (const char *const *choice = setting->choices + 1; *choice; choice++)
+            used += (size_t)snprintf(text + used, size - used, "%s%s", choice[1] ? ", " : " or ",
+                                     *choice);
+    } else {
+        format_number(setting->kind, setting->min, min, sizeof(min));
+        format_number(setting->kind, setting->max, max, sizeof(max));
+        snprintf(text, size, "a %s from %s to %s", nouns[setting->kind], min, max);
+    }
+}
+
+bool lull__settings_view(size_t index, struct setting_view *view)
+{
+    if (index >= LENGTH_OF(table))
+        return false;
+    view->name = table[index].name;
+    view->source = sources[index];
+    view->meaning = table[index].meaning;
+    format_value(&table[index], view->value, sizeof(view->value));
+    format_accepted(&table[index], view->accepted, sizeof(view->accepted));
+    return true;
+}
+
+static void set_default(const struct setting *setting)
+{
+    if (setting->kind == CPU_LIST)
+        *(struct cpus *)setting->value = (struct cpus){0};
+    else
+        *(uint64_t *)setting->value = setting->fallback;
+}
+
+static bool set_from(const struct setting *setting, struct text text)
+{
+    static bool (*const parse_number[])(struct text, uint64_t *) = {
+        [COUNT] = lull__parse_count, [SIZE] = lull__parse_size, [DURATION] = lull__parse_duration};
+    uint64_t *value = setting->value;
+
+    switch (setting->kind) {
+    case SWITCH:
+        return lull__parse_switch(text, value);
+    case CPU_LIST:
+        return lull__parse_is(text, "all") || lull__parse_cpus(text, setting->value);
+    case CHOICE:
+        for (*value = 0; setting->choices[*value]; ++*value)
+            if (lull__parse_is(text, setting->choices[*value]))
+                return true;
+        return false;
+    default:
+        return parse_number[setting->kind](text, value) && *value >= setting->min &&
+               *value <= setting->max;
+    }
+}
+
+/* A short copy of the user's text that cannot break the line or drive the terminal. */
+static const char *printable(struct text text, char *copy, size_t size)
+{
+    size_t length = min_u64((size_t)(text.end - text.start), size - 1);
+
+    for (size_t i = 0; i < length; i++)
+        copy[i] = (char)(text.start[i] >= ' ' && text.start[i] <= '~' ? text.start[i] : '?');
+    copy[length] = '\0';
+    return copy;
+}
+
+static void read_setting(size_t index)
+{
+    const struct setting *setting = &table[index];
+    const char *value = secure_getenv(setting->name);
+    struct text text = lull__parse_trim(value ? value : "");
+    struct setting_view view;
+    char copy[64];
+
+    set_default(setting);
+    sources[index] = text.start == text.end ? "default" : "environment";
+    if (text.start == text.end || set_from(setting, text))
+        return;
+    set_default(setting);
+    sources[index] = "default, bad value";
+    lull__settings_view(index, &view);
+    lull__log("%s=\"%s\" is not %s; using %s", view.name, printable(text, copy, sizeof(copy)),
+              view.accepted, view.value);
+}
+
+static void check_name(const char *variable)
+{
+    struct text name = {variable, variable + strcspn(variable, "=")};
+    size_t length = (size_t)(name.end - name.start);
+    char known[320] = "";
+    char copy[64];
+    size_t used = 0;
+
+    for (size_t i = 0; i < LENGTH_OF(table); i++) {
+        if (!strncmp(variable, table[i].name, length) && !table[i].name[length])
+            return;
+        used += (size_t)snprintf(known + used, sizeof(known) - used, " %s", table[i].name);
+    }
+    lull__log("%s is not a setting and is ignored; the settings are%s",
+              printable(name, copy, sizeof(copy)), known);
+}
+
+/* What pkg-config's users export when they build against lull. */
+static bool is_build_variable(const char *variable)
+{
+    return !strncmp(variable, "LULL_CFLAGS=", 12) || !strncmp(variable, "LULL_LIBS=", 10);
+}
+
+void lull__settings_read(void)
+{
+    KEEP_ERRNO;
+    struct setting_view view;
+
+    for (size_t i = 0; i < LENGTH_OF(table); i++)
+        read_setting(i);
+    /* As secure_getenv() does, a privileged program ignores its environment. */
+    for (char **variable = environ; variable && *variable && !getauxval(AT_SECURE); variable++)
+        if (!strncasecmp(*variable, "LULL_", 5) && !is_build_variable(*variable))
+            check_name(*variable);
+    for (size_t i = 0; lull__settings.verbose && lull__settings_view(i, &view); i++)
+        lull__log("%s=%s (%s)", view.name, view.value, view.source);
+}

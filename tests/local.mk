@@ -1,0 +1,32 @@
+# Every test prints TAP. A program tests/NAME.test is built from tests/NAME.c and the harness, so
+# adding one takes a line in c_tests. Scripts end in .sh and are listed in TESTS.
+TEST_EXTENSIONS = .test .sh
+TAP_DRIVER = env AM_TAP_AWK='$(AWK)' $(SHELL) $(top_srcdir)/build-aux/tap-driver.sh --comments
+TEST_LOG_DRIVER = $(TAP_DRIVER)
+TEST_LOG_COMPILER = $(TEST_EMULATOR)
+SH_LOG_DRIVER = $(TAP_DRIVER)
+AM_TESTS_ENVIRONMENT = export CC='$(CC)' CFLAGS='$(CFLAGS)' LDFLAGS='$(LDFLAGS)' \
+	top_srcdir='$(abs_top_srcdir)' top_builddir='$(abs_top_builddir)' \
+	TEST_EMULATOR='$(TEST_EMULATOR)';
+
+if HAVE_CHECK
+AM_CPPFLAGS += -DHAVE_CHECK $(CHECK_CFLAGS)
+endif
+
+check_LTLIBRARIES += tests/harness/libharness.la
+tests_harness_libharness_la_SOURCES = \
+	tests/harness/assertions.h \
+	tests/harness/harness.c \
+	tests/harness/harness.h \
+	tests/harness/support.c \
+	tests/harness/support.h
+tests_harness_libharness_la_LDFLAGS =
+tests_harness_libharness_la_LIBADD = $(CHECK_LIBS)
+
+# The default for every program.
+LDADD = tests/harness/libharness.la lib/liblull.la
+
+c_tests = \
+	tests/fence.test
+check_PROGRAMS += $(c_tests)
+TESTS += $(c_tests)
