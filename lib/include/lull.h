@@ -4,6 +4,7 @@
 
 #include <lull/fence.h>
 #include <lull/hazptr.h>
+#include <lull/memcpy.h>
 #include <lull/rcu.h>
 #include <lull/runtime.h>
 

@@ -6,6 +6,7 @@
 #define LULL_ABI_H
 
 #include <lull/config.h>
+#include <lull/ordering.h>
 
 #include <stdbool.h>
 #include <stddef.h>
@@ -13,15 +14,25 @@
 
 #define LULL_ABI_EXPORT __attribute__((visibility("default")))
 
+#define LULL_ABI_HELPER static inline __attribute__((always_inline, unused))
+
 /* The library defines this first, to export a copy of each public inline function. */
 #ifndef LULL_ABI_INLINE
-#define LULL_ABI_INLINE static inline __attribute__((always_inline, unused))
+#define LULL_ABI_INLINE LULL_ABI_HELPER
 #endif
 
 /* Initial-exec keeps __tls_get_addr() out of the fast paths, in shared objects too. */
 #define LULL_ABI_TLS __thread __attribute__((tls_model("initial-exec")))
 
 #define LULL_ABI_LIKELY(condition) __builtin_expect(!!(condition), 1)
+
+#if defined(__SANITIZE_THREAD__)
+#define LULL_ABI_THREAD_SANITIZER 1
+#elif defined(__has_feature)
+#define LULL_ABI_THREAD_SANITIZER __has_feature(thread_sanitizer)
+#else
+#define LULL_ABI_THREAD_SANITIZER 0
+#endif
 
 /* LULL_ABI_VALUE_OF(p) is the type of *p without const, volatile, _Atomic or std::atomic. */
 #ifdef __cplusplus

@@ -35,7 +35,7 @@ LULL_ABI_EXPORT lull_hazptr *lull_abi_hazptr_acquire(void);
 LULL_ABI_INLINE void lull_hazptr_reset(lull_hazptr *h, const void *p)
 {
     /* Pairs with the acquire in a scan: our reads of the old object end before it is freed. */
-    __atomic_store_n(&h->lull_abi_value, LULL_ABI_BITS_AS(uintptr_t, p), __ATOMIC_RELEASE);
+    LULL_ABI_STORE_RELEASE(&h->lull_abi_value, LULL_ABI_BITS_AS(uintptr_t, p));
 }
 
 /*
@@ -49,10 +49,10 @@ LULL_ABI_INLINE lull_hazptr *lull_hazptr_acquire(void)
 
     for (int i = 0; i < LULL_ABI_HAZPTR_ROW; i++) {
         /* Pairs with lull_hazptr_release(), and hands the last user's reads on to the scan. */
-        uintptr_t value = __atomic_load_n(&row[i].lull_abi_value, __ATOMIC_ACQUIRE);
+        uintptr_t value = LULL_ABI_LOAD_ACQUIRE(&row[i].lull_abi_value);
 
         if (LULL_ABI_LIKELY(value == LULL_ABI_HAZPTR_FREE)) {
-            __atomic_store_n(&row[i].lull_abi_value, 0, __ATOMIC_RELEASE);
+            LULL_ABI_STORE_RELEASE(&row[i].lull_abi_value, 0);
             return &row[i];
         }
     }
@@ -68,7 +68,7 @@ LULL_ABI_INLINE lull_hazptr *lull_hazptr_acquire(void)
 LULL_ABI_INLINE void lull_hazptr_release(lull_hazptr *h)
 {
     if (LULL_ABI_LIKELY(h))
-        __atomic_store_n(&h->lull_abi_value, LULL_ABI_HAZPTR_FREE, __ATOMIC_RELEASE);
+        LULL_ABI_STORE_RELEASE(&h->lull_abi_value, LULL_ABI_HAZPTR_FREE);
 }
 
 /*
@@ -85,7 +85,7 @@ LULL_ABI_EXPORT void lull_hazptr_release_many(lull_hazptr **h, size_t n);
     (lull_hazptr_reset(h, address), /* Pairs with a scan's heavy fence: it sees our slot, or we    \
                                        see that *src has changed. */                               \
      lull_fence_light(__ATOMIC_SEQ_CST),                                                           \
-     __atomic_load_n(LULL_ABI_CAST(const volatile lull_abi_pointer *, src), __ATOMIC_ACQUIRE))
+     LULL_ABI_LOAD_ACQUIRE(LULL_ABI_CAST(const volatile lull_abi_pointer *, src)))
 
 /*
  * T *lull_hazptr_protect(lull_hazptr *h, T **src)
@@ -132,7 +132,7 @@ LULL_ABI_INLINE bool lull_hazptr_try_protect(lull_hazptr *h, void *p, const vola
     *seen = LULL_ABI_HAZPTR_CONFIRM(h, expected, src);
     if (LULL_ABI_LIKELY(*seen == expected))
         return true;
-    __atomic_store_n(&h->lull_abi_value, 0, __ATOMIC_RELEASE);
+    LULL_ABI_STORE_RELEASE(&h->lull_abi_value, 0);
     return false;
 }
 

@@ -38,7 +38,7 @@ LULL_ABI_INLINE void lull_rcu_lock(void)
     uint64_t epoch = __atomic_load_n(&lull_abi_rcu_epoch.now, __ATOMIC_RELAXED);
 
     if (LULL_ABI_LIKELY(__atomic_load_n(state, __ATOMIC_RELAXED) == epoch))
-        __atomic_store_n(state, epoch + 1, __ATOMIC_RELAXED);
+        LULL_ABI_STORE_RELAXED(state, epoch + 1);
     else
         lull_abi_rcu_lock();
     /* Pairs with a grace period's heavy fence: it sees us inside, or we see what was unlinked. */
@@ -61,7 +61,7 @@ LULL_ABI_INLINE void lull_rcu_unlock(void)
     uint64_t epoch = __atomic_load_n(&lull_abi_rcu_epoch.now, __ATOMIC_RELAXED);
 
     if (LULL_ABI_LIKELY(__atomic_load_n(state, __ATOMIC_RELAXED) == epoch + 1))
-        __atomic_store_n(state, epoch, __ATOMIC_RELAXED);
+        LULL_ABI_STORE_RELAXED(state, epoch);
     else
         lull_abi_rcu_unlock();
 }
@@ -86,13 +86,13 @@ LULL_ABI_EXPORT bool lull_rcu_locked(void);
  */
 LULL_ABI_INLINE void *lull_rcu_dereference(const volatile void *src)
 {
-    return __atomic_load_n(LULL_ABI_CAST(const volatile lull_abi_pointer *, src), __ATOMIC_ACQUIRE);
+    return LULL_ABI_LOAD_ACQUIRE(LULL_ABI_CAST(const volatile lull_abi_pointer *, src));
 }
 
 LULL_ABI_INLINE void lull_rcu_publish(volatile void *dst, const void *p)
 {
-    __atomic_store_n(LULL_ABI_CAST(volatile lull_abi_pointer *, dst),
-                     LULL_ABI_BITS_AS(void *, LULL_ABI_BITS_AS(uintptr_t, p)), __ATOMIC_RELEASE);
+    LULL_ABI_STORE_RELEASE(LULL_ABI_CAST(volatile lull_abi_pointer *, dst),
+                           LULL_ABI_BITS_AS(void *, LULL_ABI_BITS_AS(uintptr_t, p)));
 }
 
 LULL_ABI_INLINE void *lull_rcu_exchange(volatile void *dst, const void *p)

@@ -1,0 +1,21 @@
+/* How lull's inline code orders memory on x86_64. Part of <lull/abi.h>; not for direct use. */
+#ifndef LULL_ORDERING_H
+#define LULL_ORDERING_H
+
+#ifndef __x86_64__
+#error "these headers belong to a lull that was built for x86_64"
+#endif
+
+/* A misaligned access may split, but never within a byte. */
+#define LULL_ABI_WORD_ALIGNMENT 1
+
+/* Total store order lets only a load pass a store, which neither fence forbids. */
+#define LULL_ABI_FENCE_ACQUIRE() __asm__ __volatile__("" : : : "memory")
+#define LULL_ABI_FENCE_RELEASE() __asm__ __volatile__("" : : : "memory")
+
+/* Each is a mov. */
+#define LULL_ABI_LOAD_ACQUIRE(p) __atomic_load_n(p, __ATOMIC_ACQUIRE)
+#define LULL_ABI_STORE_RELAXED(p, value) __atomic_store_n(p, value, __ATOMIC_RELAXED)
+#define LULL_ABI_STORE_RELEASE(p, value) __atomic_store_n(p, value, __ATOMIC_RELEASE)
+
+#endif
