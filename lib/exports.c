@@ -3,3 +3,5 @@
 #pragma GCC diagnostic ignored "-Wmissing-prototypes"
 
 #include <lull/fence.h>
+#include <lull/hazptr.h>
+#include <lull/rcu.h>

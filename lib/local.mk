@@ -15,16 +15,42 @@ lib_libcore_la_LDFLAGS =
 lib_libcore_la_LIBADD = $(NUMA_LIBS)
 lib_libcore_la_SOURCES = \
 	lib/common.h \
+	lib/debug.c lib/debug.h \
 	lib/event.h \
 	lib/exports.c \
 	lib/fence.c lib/fence.h \
+	lib/fork.c lib/fork.h \
 	lib/init.c lib/init.h \
 	lib/log.c lib/log.h \
 	lib/parse.c lib/parse.h \
 	lib/registry.c lib/registry.h \
 	lib/sanitizer.h \
 	lib/settings.c lib/settings.h \
-	lib/stats.h
+	lib/stall.c lib/stall.h \
+	lib/stats.c lib/stats.h \
+	lib/thread.c lib/thread.h \
+	lib/hazptr/domain.c lib/hazptr/domain.h \
+	lib/hazptr/scan.c lib/hazptr/scan.h \
+	lib/hazptr/slots.c lib/hazptr/slots.h \
+	lib/rcu/domain.c lib/rcu/domain.h \
+	lib/rcu/grace.c lib/rcu/grace.h \
+	lib/rcu/guard.c lib/rcu/guard.h \
+	lib/rcu/lifeboat.c lib/rcu/lifeboat.h \
+	lib/rcu/notify.c \
+	lib/rcu/reader.c lib/rcu/reader.h \
+	lib/reclaim/chunk.c lib/reclaim/chunk.h \
+	lib/reclaim/domain.c lib/reclaim/domain.h \
+	lib/reclaim/drive.c \
+	lib/reclaim/flush.c lib/reclaim/flush.h \
+	lib/reclaim/helper.c lib/reclaim/helper.h \
+	lib/reclaim/node.c lib/reclaim/node.h \
+	lib/reclaim/overflow.c lib/reclaim/overflow.h \
+	lib/reclaim/pass.c lib/reclaim/pass.h \
+	lib/reclaim/queue.c lib/reclaim/queue.h \
+	lib/reclaim/reclaimer.c lib/reclaim/reclaimer.h \
+	lib/reclaim/retire.c lib/reclaim/retire.h \
+	lib/reclaim/throttle.c lib/reclaim/throttle.h \
+	lib/reclaim/watchdog.c lib/reclaim/watchdog.h
 
 # nodelete: our threads and our key's destructor outlive a dlclose().
 lib_LTLIBRARIES += lib/liblull.la

@@ -3,6 +3,7 @@
 #include "kernel-shims/pages.h"
 #include "kernel-shims/threads.h"
 #include "kernel-shims/topology.h"
+#include "sanitizer.h"
 
 enum {
     ARENA_STEP = 256 * 1024
@@ -64,6 +65,7 @@ void *lull__arena_take(size_t size, unsigned node)
 
         if (!pages)
             return NULL;
+        lsan_add_roots(pages, ARENA_STEP);
         *arena = (struct arena){pages, ARENA_STEP};
     }
     arena->left -= size;

@@ -36,7 +36,7 @@ typedef struct lull_stats {
     uint64_t heavy_fences; /* issued; one that several callers share counts once */
     uint64_t scans;        /* of a domain's hazard pointers */
     uint64_t throttled_ns; /* that threads spent waiting at their garbage limit */
-    uint64_t stalls;       /* detected, including those whose report was rate-limited */
+    uint64_t stalls;       /* reported */
 } lull_stats;
 
 #define LULL_ALL_NODES (-1)

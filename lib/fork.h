@@ -1,0 +1,14 @@
+#ifndef LULL_FORK_H
+#define LULL_FORK_H
+
+#include <pthread.h>
+
+/* How many forks lie between this process and the one that loaded lull. */
+extern unsigned lull__forks;
+
+/* The outermost lock. While it is held the number of nodes does not change. */
+extern pthread_mutex_t lull__topology_lock;
+
+void lull__fork_setup(void);
+
+#endif

@@ -1,0 +1,26 @@
+/* The threads that do a node's work. None of these calls may be made under a node's lock. */
+#ifndef LULL_RECLAIM_RECLAIMER_H
+#define LULL_RECLAIM_RECLAIMER_H
+
+#include "node.h"
+
+/* Start a node's reclaimers, if it has work and they are not running. */
+void lull__reclaimers_ensure(struct node *node);
+
+/* Start those that a retire inside a fork handler could not. */
+void lull__reclaimers_catch_up(void);
+
+/* Say that the caller has been waiting for `waited`. If it is a reclaimer, another takes over. */
+void lull__reclaimer_waiting(uint64_t waited);
+
+/* Join the reclaimers of every node that has no work. */
+void lull__reclaimers_dismiss(void);
+
+/* These take no lock, and may be called under one. */
+bool lull__reclaimers_running(struct node *node);
+bool lull__reclaimers_failed(struct node *node); /* no thread could be created */
+unsigned lull__reclaimers_total(void);
+
+void lull__reclaimers_after_fork(void);
+
+#endif
