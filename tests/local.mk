@@ -18,6 +18,8 @@ tests_harness_libharness_la_SOURCES = \
 	tests/harness/assertions.h \
 	tests/harness/harness.c \
 	tests/harness/harness.h \
+	tests/harness/objects.c \
+	tests/harness/objects.h \
 	tests/harness/support.c \
 	tests/harness/support.h
 tests_harness_libharness_la_LDFLAGS =
@@ -27,6 +29,11 @@ tests_harness_libharness_la_LIBADD = $(CHECK_LIBS)
 LDADD = tests/harness/libharness.la lib/liblull.la
 
 c_tests = \
-	tests/fence.test
+	tests/fence.test \
+	tests/rcu.test \
+	tests/hazptr.test \
+	tests/reclaimer.test \
+	tests/throttle.test \
+	tests/stress.test
 check_PROGRAMS += $(c_tests)
 TESTS += $(c_tests)

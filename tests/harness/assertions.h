@@ -21,6 +21,7 @@ _Noreturn void test_fail(const char *file, int line, const char *format, ...)
     } while (0)
 
 #define ck_assert_int_eq(a, b) ASSERT_RELATION(intmax_t, "%jd", a, ==, b)
+#define ck_assert_int_ne(a, b) ASSERT_RELATION(intmax_t, "%jd", a, !=, b)
 #define ck_assert_int_ge(a, b) ASSERT_RELATION(intmax_t, "%jd", a, >=, b)
 #define ck_assert_int_gt(a, b) ASSERT_RELATION(intmax_t, "%jd", a, >, b)
 #define ck_assert_int_le(a, b) ASSERT_RELATION(intmax_t, "%jd", a, <=, b)

@@ -1,0 +1,264 @@
+/* Garbage is bounded, and the bound never deadlocks a thread. */
+#include "harness/harness.h"
+#include "harness/objects.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#define PATIENT "LULL_STALL_TIMEOUT=1min "
+
+static struct parked_reader reader;
+static pthread_mutex_t mutex = PTHREAD_MUTEX_INITIALIZER;
+
+static unsigned long pending(void)
+{
+    unsigned long deleted = objects_deleted;
+
+    return objects_made - deleted;
+}
+
+static void delete_slowly(void *object)
+{
+    for (double until = seconds_now() + 2e-6; seconds_now() < until;)
+        continue;
+    object_delete(object);
+}
+
+TEST_BOTH_WITH(the_default_bound_is_65536, .env = PATIENT)
+{
+    for (int i = 0; i < 200000; i++) {
+        scheme->retire(object_new(), delete_slowly);
+        REQUIRE(pending() <= 65536);
+    }
+    ck_assert_uint_gt(stats_now().throttled_ns, 0);
+    scheme->flush();
+}
+
+TEST_BOTH_WITH(the_bound_covers_both_ways_home, .env = PATIENT "LULL_MAX_PENDING=500")
+{
+    for (unsigned i = 0; i < 30000; i++) {
+        scheme->retire_sized(object_new(), delete_slowly, 0, i % 3 ? LULL_RUN_ANYWHERE : 0);
+        REQUIRE(pending() <= 500);
+    }
+    scheme->flush();
+}
+
+TEST_BOTH_WITH(a_bound_of_one_works, .env = PATIENT "LULL_MAX_PENDING=1")
+{
+    for (int i = 0; i < 100; i++) {
+        scheme->retire(object_new(), object_delete);
+        REQUIRE(pending() <= 1);
+    }
+}
+
+TEST_BOTH_WITH(inside_sections_the_wait_moves_to_the_unlock, .env = PATIENT "LULL_MAX_PENDING=500")
+{
+    lull_rcu_domain *other = lull_rcu_domain_create();
+
+    for (int i = 0; i < 30; i++) {
+        lull_rcu_domain_lock(other);
+        lull_rcu_lock();
+        lull_rcu_lock();
+        for (int j = 0; j < 700; j++)
+            scheme->retire(object_new(), delete_slowly);
+        lull_rcu_unlock();
+        if (i % 2)
+            lull_rcu_unlock();
+        lull_rcu_domain_unlock(other);
+        if (i % 2 == 0)
+            lull_rcu_unlock();
+        REQUIRE(pending() <= 500);
+    }
+    scheme->flush();
+}
+
+TEST_WITH(inside_guards_the_wait_moves_to_their_end, .env = PATIENT "LULL_MAX_PENDING=500")
+{
+    for (int i = 0; i < 30; i++) {
+        lull_rcu_guard guard;
+
+        lull_rcu_guard_begin(&guard);
+        for (int j = 0; j < 700; j++)
+            lull_rcu_retire(object_new(), delete_slowly);
+        lull_rcu_guard_end(&guard);
+        REQUIRE(pending() <= 500);
+    }
+    lull_rcu_barrier();
+}
+
+TEST_WITH(cohorts_share_their_domains_bound, .env = PATIENT "LULL_MAX_PENDING=500")
+{
+    lull_hazptr_cohort *cohorts[50];
+
+    for (size_t i = 0; i < LENGTH_OF(cohorts); i++)
+        cohorts[i] = lull_hazptr_cohort_create(lull_hazptr_default_domain());
+    for (size_t i = 0; i < 20000; i++) {
+        lull_hazptr_cohort_retire(cohorts[i % LENGTH_OF(cohorts)], object_new(), delete_slowly);
+        REQUIRE(pending() <= 500);
+    }
+    lull_hazptr_cleanup();
+}
+
+static void *retire_fifty(void *unused)
+{
+    for (int i = 0; i < 50; i++)
+        scheme->retire(object_new(), delete_slowly);
+    return unused;
+}
+
+TEST_BOTH_WITH(a_stream_of_short_threads_is_bounded_too,
+               .env = PATIENT "LULL_MAX_PENDING=500 LULL_MAX_DELAY=1min LULL_NUMA=off")
+{
+    for (int i = 0; i < 200; i++) {
+        thread_join(thread_start(retire_fifty, NULL));
+        REQUIRE(pending() <= 500);
+    }
+    scheme->flush();
+}
+
+static void delete_very_slowly(void *object)
+{
+    sleep_ms(10);
+    object_delete(object);
+}
+
+TEST_BOTH_WITH(large_objects_are_bounded_in_bytes, .env = PATIENT)
+{
+    for (int i = 0; i < 20; i++) {
+        scheme->retire_sized(object_new(), delete_very_slowly, 20 << 20, 0);
+        REQUIRE(pending() * 20 <= 64);
+    }
+    scheme->retire_sized(object_new(), delete_very_slowly, SIZE_MAX, 0);
+    ck_assert_uint_eq(pending(), 0);
+}
+
+TEST_WITH(protected_objects_do_not_count, .env = PATIENT "LULL_MAX_PENDING=100")
+{
+    static lull_hazptr *h[1000];
+
+    ck_assert_int_eq(lull_hazptr_acquire_many(h, LENGTH_OF(h)), 0);
+    for (size_t i = 0; i < LENGTH_OF(h); i++) {
+        struct object *object = object_new();
+
+        lull_hazptr_reset(h[i], object);
+        lull_hazptr_retire_sized(object, object_delete, 1 << 20, 0);
+    }
+    ck_assert_uint_eq(objects_deleted, 0);
+    lull_hazptr_release_many(h, LENGTH_OF(h));
+    AWAIT(objects_deleted == LENGTH_OF(h));
+}
+
+TEST_WITH(a_stalled_reader_is_waited_for_once_and_the_bound_returns,
+          .env = "LULL_MAX_PENDING=500 LULL_STALL_TIMEOUT=1s",
+          .prints = "passing its garbage limit")
+{
+    reader_park(&reader, NULL);
+    for (int i = 0; i < 1000; i++)
+        lull_rcu_retire(object_new(), object_delete);
+
+    uint64_t waited = stats_now().throttled_ns;
+
+    for (int i = 0; i < 20000; i++)
+        lull_rcu_retire(object_new(), object_delete);
+    ck_assert_uint_eq(stats_now().throttled_ns, waited);
+    ck_assert_uint_eq(objects_deleted, 0);
+
+    reader_release(&reader);
+    lull_rcu_barrier();
+    for (int i = 0; i < 20000; i++) {
+        lull_rcu_retire(object_new(), delete_slowly);
+        REQUIRE(pending() <= 500);
+    }
+    lull_rcu_barrier();
+}
+
+static void delete_under_lock(void *object)
+{
+    pthread_mutex_lock(&mutex);
+    object_delete(object);
+    pthread_mutex_unlock(&mutex);
+}
+
+TEST_BOTH_WITH(retiring_under_a_lock_that_deleters_want_makes_progress,
+               .env = "LULL_MAX_PENDING=100 LULL_STALL_TIMEOUT=200ms")
+{
+    for (int i = 0; i < 100; i++) {
+        pthread_mutex_lock(&mutex);
+        for (int j = 0; j < 200; j++)
+            scheme->retire(object_new(), delete_under_lock);
+        pthread_mutex_unlock(&mutex);
+        sleep_ms(1);
+    }
+    AWAIT(!pending());
+}
+
+static _Atomic bool blocked_reader_inside;
+
+static void *read_then_lock(void *unused)
+{
+    lull_rcu_lock();
+    blocked_reader_inside = true;
+    pthread_mutex_lock(&mutex);
+    pthread_mutex_unlock(&mutex);
+    lull_rcu_unlock();
+    return unused;
+}
+
+static void keep_reclaimer_busy(void)
+{
+    while (pending() < 2000) {
+        lull_hazptr_retire(malloc(1), free);
+        sleep_ms(1);
+    }
+}
+
+/* Progress elsewhere on the node must not be mistaken for our own. */
+TEST_WITH(retiring_under_a_lock_that_a_reader_wants_makes_progress,
+          .env = "LULL_MAX_PENDING=100 LULL_STALL_TIMEOUT=100ms")
+{
+    struct call elsewhere;
+
+    pthread_mutex_lock(&mutex);
+    pthread_t thread = thread_start(read_then_lock, NULL);
+
+    AWAIT(blocked_reader_inside);
+    call_start(&elsewhere, keep_reclaimer_busy);
+    for (int i = 0; i < 2000; i++)
+        lull_rcu_retire(object_new(), object_delete);
+    call_finish(&elsewhere);
+    pthread_mutex_unlock(&mutex);
+    thread_join(thread);
+    AWAIT(!pending());
+}
+
+static _Atomic bool flooding = true;
+
+static void free_slowly(void *p)
+{
+    for (double until = seconds_now() + 1e-6; seconds_now() < until;)
+        continue;
+    free(p);
+}
+
+static void flood(size_t index)
+{
+    if (index == 8) {
+        sleep_ms(1500);
+        flooding = false;
+    }
+    while (flooding) {
+        if (index % 2)
+            lull_rcu_lock();
+        REQUIRE(!scheme->retire(memset(malloc(64), 1, 64), free_slowly));
+        if (index % 2)
+            lull_rcu_unlock();
+    }
+}
+
+TEST_BOTH_WITH(eight_threads_flat_out_stay_within_the_bound, .env = PATIENT "LULL_NUMA=off")
+{
+    run_threads(9, flood);
+    ck_assert_uint_le(stats_now().pending, 8 * 65536);
+    ck_assert_uint_gt(stats_now().throttled_ns, 0);
+    lull_drain();
+}
