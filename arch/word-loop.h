@@ -12,8 +12,14 @@
 #include "ordering.h"
 
 #define COPY_INLINE static inline __attribute__((always_inline))
-#define UNROLLED _Pragma("GCC unroll 8")
 #define WORD sizeof(uint64_t)
+
+/* clang needs no hint, and would act on one before inlining had made the count a constant. */
+#ifdef __clang__
+#define UNROLLED
+#else
+#define UNROLLED _Pragma("GCC unroll 8")
+#endif
 
 typedef uint16_t any16 __attribute__((may_alias));
 typedef uint32_t any32 __attribute__((may_alias));
@@ -124,10 +130,10 @@ COPY_INLINE void move_words(struct copy *copy, size_t unroll, enum direction dir
     move_head_piece(copy, 1, direction);
     move_head_piece(copy, 2, direction);
     move_head_piece(copy, 4, direction);
-    while (copy->left >= unroll * WORD) {
+    for (; copy->left >= unroll * WORD; advance(copy, unroll * WORD)) {
         UNROLLED
         for (size_t i = 0; i < unroll; i++)
-            move_piece(copy, WORD, direction);
+            put(copy->dst + i * WORD, get(copy->src + i * WORD, WORD, direction), WORD, direction);
     }
     while (copy->left >= WORD)
         move_piece(copy, WORD, direction);

@@ -20,7 +20,7 @@ LULL_ABI_EXPORT extern lull_abi_copy *lull_abi_memcpy_store;
 /* Small constant sizes are copied inline, except that ThreadSanitizer needs the library's help. */
 #define LULL_ABI_COPIES_INLINE(shared, n)                                                          \
     (!LULL_ABI_THREAD_SANITIZER && __builtin_constant_p(n) && (n) <= 64 &&                         \
-     LULL_ABI_BITS_AS(uintptr_t, shared) % LULL_ABI_WORD_ALIGNMENT == 0)
+     LULL_ABI_LIKELY(LULL_ABI_BITS_AS(uintptr_t, shared) % LULL_ABI_WORD_ALIGNMENT == 0))
 
 /* Move the `type` at `offset`. To the shared side that is one access, which never splits a byte. */
 #define LULL_ABI_MOVE(type, offset)                                                                \
@@ -42,7 +42,9 @@ LULL_ABI_EXPORT extern lull_abi_copy *lull_abi_memcpy_store;
 
 LULL_ABI_HELPER void lull_abi_memcpy_small(void *dst, const void *src, size_t n, bool store)
 {
+#ifndef __clang__
 #pragma GCC unroll 8
+#endif
     for (size_t i = 0; i < n / 8; i++)
         LULL_ABI_MOVE(uint64_t, i * 8);
     if (n & 4)
