@@ -7,5 +7,7 @@
 #include <lull/memcpy.h>
 #include <lull/rcu.h>
 #include <lull/runtime.h>
+#include <lull/seqlock.h>
+#include <lull/synchronized.h>
 
 #endif

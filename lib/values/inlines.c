@@ -6,3 +6,4 @@
 #pragma GCC diagnostic ignored "-Wmissing-prototypes"
 
 #include <lull/memcpy.h>
+#include <lull/seqlock.h>

@@ -1,6 +1,14 @@
 pkginclude_HEADERS += \
-	lib/include/lull/memcpy.h
+	lib/include/lull/memcpy.h \
+	lib/include/lull/seqlock.h \
+	lib/include/lull/synchronized.h
 
 lib_libcore_la_SOURCES += \
 	lib/values/inlines.c \
-	lib/values/memcpy.c
+	lib/values/memcpy.c \
+	lib/values/seqlock.c \
+	lib/values/synchronized.c
+
+EXTRA_PROGRAMS += bench/copy
+bench_copy_LDADD = lib/liblull.la
+CLEANFILES += bench/copy

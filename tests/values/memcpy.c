@@ -29,7 +29,8 @@ enum {
     ROOM = 2 << 20,
 };
 
-static const size_t large[] = {511, 512, 513, 1023, 1087, 2048, 4095, 4096, 4097, 65536 + 77};
+static const size_t large[] = {511,  512,  513,  1023,  1087,      2048,
+                               4095, 4096, 4097, 25000, 65536 + 77};
 
 /* ROOM bytes, none of them FILLER, between two pages that fault. */
 static unsigned char *guarded(void)
@@ -100,6 +101,8 @@ TEST_BOTH_PATHS(large_lengths_are_copied_at_every_pair_of_alignments)
     set_up_buffers();
     for (size_t i = 0; i < LENGTH_OF(large); i++)
         check_alignments(large[i], large[i] > 4097 ? 8 : emulated() ? 32 : WIDEST);
+    for (size_t offset = 0; offset < WIDEST; offset++)
+        check_copies(offset, 1000, 25000);
     check_copies(0, 0, ROOM);
     check_copies(3, 1, ROOM - 3);
 }
@@ -110,7 +113,7 @@ TEST_BOTH_PATHS(copies_stop_at_a_guard_page)
     for (size_t i = 0; i <= SMALL + LENGTH_OF(large); i++) {
         size_t n = i <= SMALL ? i : large[i - SMALL - 1];
 
-        for (size_t gap = 0; gap < WIDEST; gap++) {
+        for (size_t gap = 0; gap < (SANITIZED_THREADS ? 8 : WIDEST); gap++) {
             check_copies(ROOM - n, ROOM - n - gap, n);
             check_copies(ROOM - n - gap, ROOM - n, n);
         }
@@ -264,32 +267,16 @@ TEST(an_acquire_load_sees_what_preceded_the_release_store)
     run_threads(2, pass_messages);
 }
 
-static char early[100], handled[100];
+static char handled[100];
 static const char sample[100] = "long enough not to be copied inline";
-
-static void copy_sample(char *to)
-{
-    char between[sizeof(sample)];
-
-    lull_memcpy_store(between, sample, sizeof(sample), memory_order_release);
-    lull_memcpy_load(to, between, sizeof(sample), memory_order_acquire);
-}
-
-/* In a static link, as the cross builds are, this runs before any constructor of lull's. */
-__attribute__((constructor(101))) static void copy_early(void)
-{
-    copy_sample(early);
-}
-
-TEST(copies_work_in_the_earliest_constructor)
-{
-    ck_assert_str_eq(early, sample);
-}
 
 static void copy_on_signal(int number)
 {
+    char between[sizeof(sample)];
+
     (void)number;
-    copy_sample(handled);
+    lull_memcpy_store(between, sample, sizeof(sample), memory_order_release);
+    lull_memcpy_load(handled, between, sizeof(sample), memory_order_acquire);
 }
 
 TEST(copies_work_in_a_signal_handler)

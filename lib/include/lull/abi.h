@@ -38,12 +38,14 @@
 #ifdef __cplusplus
 #define LULL_ABI_BEGIN extern "C" {
 #define LULL_ABI_END }
+#define LULL_ABI_NULL nullptr
 #define LULL_ABI_CAST(type, value) static_cast<type>(value)
 #define LULL_ABI_BITS_AS(type, value) reinterpret_cast<type>(value)
 #define LULL_ABI_VALUE_OF(p) decltype(+*(p))
 #else
 #define LULL_ABI_BEGIN
 #define LULL_ABI_END
+#define LULL_ABI_NULL NULL
 #define LULL_ABI_CAST(type, value) ((type)(value))
 #define LULL_ABI_BITS_AS(type, value) ((type)(value))
 #define LULL_ABI_VALUE_OF(p) __typeof__(((void)0, *(p)))
