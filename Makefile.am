@@ -26,6 +26,7 @@ EXTRA_DIST = LICENSE bootstrap run docs tools/checks tools/common.sh
 include lib/local.mk
 include arch/local.mk
 include kernel-shims/local.mk
+include lib/containers/local.mk
 include lib/values/local.mk
 include tests/local.mk
 include tests/values/local.mk

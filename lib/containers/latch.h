@@ -1,0 +1,55 @@
+/*
+ * A one-word lock for short holds, which a fork cannot leave stuck. The word is 0 when free.
+ * Otherwise it says in which process it was taken, so that a child can take it over from a thread
+ * that the fork left behind. The fork handler therefore need not find, or wait for, every latch.
+ */
+#ifndef LULL_CONTAINERS_LATCH_H
+#define LULL_CONTAINERS_LATCH_H
+
+#include "kernel-shims/futex.h"
+#include "lib/fork.h"
+#include "lib/sanitizer.h"
+
+struct latch {
+    _Atomic uint32_t word;
+};
+
+enum {
+    LATCH_HELD = 1,
+    LATCH_WANTED = 2, /* somebody may be asleep */
+    LATCH_FORK = 4,   /* the rest counts forks */
+};
+
+static inline uint32_t latch_held_here(void)
+{
+    return lull__forks * LATCH_FORK | LATCH_HELD;
+}
+
+static inline bool latch_try(struct latch *latch)
+{
+    uint32_t unheld = 0;
+
+    /* Pairs with the release in latch_unlock(): we see all that the last holder did. */
+    return atomic_compare_exchange_strong_explicit(&latch->word, &unheld, latch_held_here(),
+                                                   memory_order_acquire, memory_order_relaxed);
+}
+
+bool lull__latch_wait(struct latch *latch);
+
+/* Returns false if a fork cut the last holder off, so that its work may be half done. */
+static inline bool latch_lock(struct latch *latch)
+{
+    bool whole = likely(latch_try(latch)) || lull__latch_wait(latch);
+
+    tsan_acquire(latch);
+    return whole;
+}
+
+static inline void latch_unlock(struct latch *latch)
+{
+    tsan_release(latch);
+    if (unlikely(atomic_exchange_explicit(&latch->word, 0, memory_order_release) & LATCH_WANTED))
+        lull__futex_wake_all(&latch->word);
+}
+
+#endif

@@ -1,0 +1,12 @@
+pkginclude_HEADERS += \
+	lib/include/lull/list.h \
+	lib/include/lull/map.h
+
+lib_libcore_la_SOURCES += \
+	lib/containers/inlines.c \
+	lib/containers/latch.c lib/containers/latch.h \
+	lib/containers/list.c \
+	lib/containers/map.c \
+	lib/containers/table.c lib/containers/table.h
+
+include tests/containers/local.mk

@@ -1,0 +1,166 @@
+/*
+ * An open-addressed table of pointers to entries, for one writer and any number of readers.
+ *
+ * A bucket is one cache line: seven slots, and a control word with a byte for each. That byte is 0
+ * for a free slot, and otherwise a tag made from the entry's hash, so a search seldom touches an
+ * entry that it does not want. The eighth byte counts the entries that found the bucket full and
+ * went on along their path. A search ends at a bucket that none has passed; there are no
+ * tombstones.
+ *
+ * Invariant: while a slot points to an entry, the slot has its tag, and each earlier bucket on its
+ * path counts it. So adding stores the pointer last, removing clears it first, and that store is
+ * the instant at which either takes effect. An entry never moves within a table, so a search cannot
+ * miss one that stays. A stale tag leads only to a null pointer or to an entry that does not match.
+ *
+ * Each entry's hash is kept in its lull_node, for resizing. Readers never look there, so the node
+ * is free for the retire as soon as the entry has left.
+ */
+#ifndef LULL_CONTAINERS_TABLE_H
+#define LULL_CONTAINERS_TABLE_H
+
+#include "lib/common.h"
+
+#include <lull/retire.h>
+
+enum {
+    SLOTS = 7,
+    BUCKET_SIZE = 64,
+    HASH_BITS_UNUSED = 6, /* the top ones, which are left for choosing a table */
+};
+
+#define EACH_TAG UINT64_C(0x0001010101010101)
+#define ONE_PASSED (UINT64_C(1) << 8 * SLOTS)
+
+struct bucket {
+    _Alignas(BUCKET_SIZE) _Atomic uint64_t control;
+    void *_Atomic slots[SLOTS];
+};
+
+/*
+ * The address of 2^order buckets, plus the order, so that one load tells a reader both. After the
+ * buckets comes a lull_node to retire them with.
+ */
+typedef uintptr_t table_t;
+
+struct place {
+    struct bucket *bucket;
+    unsigned slot;
+};
+
+/* The table of every shard that has none of its own. It has no room, and is never written. */
+extern struct bucket lull__no_buckets;
+#define NO_TABLE ((table_t)&lull__no_buckets)
+
+static inline struct bucket *table_buckets(table_t table)
+{
+    return (struct bucket *)(table - table % BUCKET_SIZE);
+}
+
+static inline unsigned table_order(table_t table)
+{
+    return table % BUCKET_SIZE;
+}
+
+static inline size_t table_length(table_t table)
+{
+    return (size_t)1 << table_order(table);
+}
+
+static inline lull_node *table_node(table_t table)
+{
+    return (lull_node *)(table_buckets(table) + table_length(table));
+}
+
+/* With one slot in seven free, paths stay short. */
+static inline size_t table_capacity(table_t table)
+{
+    return table == NO_TABLE ? 0 : table_length(table) * (SLOTS - 1);
+}
+
+static inline lull_node *entry_node(void *entry, size_t node_offset)
+{
+    return (lull_node *)((char *)entry + node_offset);
+}
+
+static inline void node_set_hash(lull_node *node, uint64_t hash)
+{
+    node->lull_abi_object = (void *)hash;
+}
+
+static inline uint64_t node_hash(const lull_node *node)
+{
+    return (uintptr_t)node->lull_abi_object;
+}
+
+static inline uint64_t tag_of(uint64_t hash)
+{
+    uint64_t tag = hash >> (56 - HASH_BITS_UNUSED) & 0xff;
+
+    return tag + !tag;
+}
+
+/* The stride is odd, so the first table_length() steps of a path reach every bucket. */
+static inline struct bucket *path_bucket(table_t table, uint64_t hash, size_t step)
+{
+    return &table_buckets(
+        table)[(hash + step * (2 * tag_of(hash) + 1)) & (table_length(table) - 1)];
+}
+
+/* A bit for each slot with this tag. The lowest is always right; there may be extra ones above. */
+static inline uint64_t slots_tagged(uint64_t control, uint64_t tag)
+{
+    uint64_t difference = control ^ tag * EACH_TAG;
+
+    return (difference - EACH_TAG) & ~difference & EACH_TAG << 7;
+}
+
+static inline unsigned lowest_slot(uint64_t slots)
+{
+    return (unsigned)__builtin_ctzll(slots) / 8;
+}
+
+static inline void *place_load(struct place place)
+{
+    /* Pairs with the release in place_store(): the entry is complete. */
+    return load_acquire(&place.bucket->slots[place.slot]);
+}
+
+static inline void place_store(struct place place, void *entry)
+{
+    store_release(&place.bucket->slots[place.slot], entry);
+}
+
+/* The first entry on a hash's path that is wanted(), and its place; or NULL. */
+ALWAYS_INLINE void *table_find(table_t table, uint64_t hash,
+                               bool (*wanted)(void *entry, const void *arg), const void *arg,
+                               struct place *place)
+{
+    for (size_t step = 0; step < table_length(table); step++) {
+        struct bucket *bucket = path_bucket(table, hash, step);
+        uint64_t control = load_relaxed(&bucket->control);
+
+        for (uint64_t slots = slots_tagged(control, tag_of(hash)); slots; slots &= slots - 1) {
+            *place = (struct place){bucket, lowest_slot(slots)};
+
+            void *entry = place_load(*place);
+
+            if (likely(entry && wanted(entry, arg)))
+                return entry;
+        }
+        if (likely(control < ONE_PASSED))
+            break;
+    }
+    return NULL;
+}
+
+/* The rest are for the writer. There must be room for what is added. */
+void lull__table_add(table_t table, uint64_t hash, void *entry);
+void lull__table_remove(table_t table, uint64_t hash, struct place place);
+
+/* A new table of 2^order buckets with the same entries, or 0 without memory. */
+table_t lull__table_copy(table_t from, unsigned order, size_t node_offset);
+
+/* Free any slot that an interrupted writer left with a tag and no entry. Returns the entries. */
+size_t lull__table_repair(table_t table);
+
+#endif

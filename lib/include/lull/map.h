@@ -1,0 +1,118 @@
+/*
+ * A concurrent hash map of the user's entries. Any number of threads may read and write it at once,
+ * and it grows and shrinks by itself. Each lookup and each write takes effect at one instant.
+ *
+ * The map owns an entry from the call that adds it. When the entry is replaced or removed, the map
+ * retires it, so it stays readable until the read sections that could have found it have ended.
+ * See lull_map(3).
+ */
+#ifndef LULL_MAP_H
+#define LULL_MAP_H
+
+#include <lull/rcu.h>
+
+LULL_ABI_BEGIN
+
+typedef struct lull_map lull_map;
+
+/*
+ * Zero what you do not set. Later versions add fields at the end.
+ *
+ * A key is whatever hash() and matches() take it for; the map never reads or keeps one. Those two
+ * run on many threads at once, and matches() also with a lock held: they must not block or write to
+ * a map. Equal keys must have equal hashes. The map mixes the bits itself.
+ */
+typedef struct lull_map_config {
+    uint64_t (*hash)(const void *key, void *context);
+    bool (*matches)(const void *entry, const void *key, void *context);
+    void *context;
+
+    /* Where each entry has a lull_node, which is the map's until the entry's deleter starts. */
+    size_t node_offset;
+
+    /* As in <lull/retire.h>. If NULL the map retires no entry, and that is left to you. */
+    void (*deleter)(void *entry);
+    size_t (*size)(const void *entry); /* asked when the entry is retired; may be NULL */
+    lull_rcu_domain *domain;           /* NULL for the default */
+    uint64_t flags;                    /* 0 or LULL_RUN_ANYWHERE */
+} lull_map_config;
+
+/*
+ * A new, empty map, or NULL without memory. Pass sizeof(*config) as `size`; the map keeps a copy.
+ * Aborts without hash() and matches(), or for a flag or field that this library does not know.
+ *
+ * Context: any thread, read section or deleter.
+ */
+LULL_ABI_EXPORT lull_map *lull_map_create(const lull_map_config *config, size_t size);
+
+/*
+ * Wait for the read sections that began before this call, delete every entry, and free the map.
+ * Only those sections and the map's own deleters may still use it. NULL is ignored.
+ *
+ * Context:  blocks, and runs deleters. Any thread or deleter, but aborts inside a read section or
+ *           one of this map's deleters.
+ * Ordering: the end of the deleter of every entry that the map ever held happens before the return.
+ */
+LULL_ABI_EXPORT void lull_map_destroy(lull_map *map);
+
+/*
+ * The entry for a key, valid until the section ends, or NULL. Takes no lock and writes nothing
+ * shared.
+ *
+ * Context:  a read section or guard of the map's domain, or it aborts. Async-signal-safe.
+ * Ordering: the call that added the entry happens before the return.
+ */
+LULL_ABI_EXPORT void *lull_map_lookup(const lull_map *map, const void *key);
+
+/*
+ *              if the key is absent      if it is present
+ *   insert     add `entry`               -EEXIST
+ *   put        add `entry`               replace the old entry
+ *   replace    -ENOENT                   replace the old entry
+ *   remove     -ENOENT                   remove the old entry
+ *
+ * Each returns 0 or the error shown. Adding can also fail with -ENOMEM, or with -ESHUTDOWN in a
+ * deleter while the map is destroyed. A failure changes nothing, and leaves `entry` with the
+ * caller. Aborts unless `entry` matches `key`.
+ *
+ * Unless `old` is NULL, *old becomes the entry that the key had, or NULL. Like the result of a
+ * lookup it is valid until the section ends, so asking for it outside one aborts (if the map has a
+ * deleter). Likewise, only a section keeps `entry` valid once it is in the map.
+ *
+ * Context:  any thread, read section or deleter; not a signal handler. May wait for another writer,
+ *           and at the garbage limit as a retire does, but never for a grace period.
+ * Ordering: as a lookup for *old. The call happens before the deleter of what it displaces.
+ */
+LULL_ABI_EXPORT int lull_map_insert(lull_map *map, const void *key, void *entry, void **old);
+LULL_ABI_EXPORT int lull_map_put(lull_map *map, const void *key, void *entry, void **old);
+LULL_ABI_EXPORT int lull_map_replace(lull_map *map, const void *key, void *entry, void **old);
+LULL_ABI_EXPORT int lull_map_remove(lull_map *map, const void *key, void **old);
+
+/*
+ * Replace or remove `expected`, provided that it is still the key's entry. Otherwise -ENOENT. These
+ * are for read-copy-update and for eviction, which must not undo another thread's write.
+ *
+ * Context:  as above, within the section that found `expected`.
+ * Ordering: as above.
+ */
+LULL_ABI_EXPORT int lull_map_replace_entry(lull_map *map, const void *key, const void *expected,
+                                           void *entry);
+LULL_ABI_EXPORT int lull_map_remove_entry(lull_map *map, const void *key, const void *expected);
+
+/* How many entries there are; exact if no write is under way. Context: any; async-signal-safe. */
+LULL_ABI_EXPORT size_t lull_map_count(const lull_map *map);
+
+/*
+ * Call visit(entry, arg) for each entry, in no particular order, until it returns other than 0.
+ * Returns that value, or 0. visit() runs inside a read section, and may write to the map. A key
+ * that is present throughout is visited exactly once; one that comes or goes may or may not be.
+ *
+ * Context:  any thread, read section or deleter. Takes no lock.
+ * Ordering: as a lookup for each entry.
+ */
+LULL_ABI_EXPORT int lull_map_for_each(const lull_map *map, int (*visit)(void *entry, void *arg),
+                                      void *arg);
+
+LULL_ABI_END
+
+#endif
