@@ -1,0 +1,11 @@
+/* What the other C++ headers are built from. Nothing in lull::detail is for direct use. */
+#ifndef LULL_ABI_HPP
+#define LULL_ABI_HPP
+
+#if !defined(__cplusplus) || __cplusplus < 202002L
+#error "lull's C++ headers need C++20: pass -std=c++20, or use the C interface in <lull.h>"
+#endif
+
+#include <lull/abi.h>
+
+#endif

@@ -1,0 +1,19 @@
+# make check runs one program, if there is a C++20 compiler. tools/checks/cxx.sh runs them all.
+TESTS += tests/cxx/spellings.sh
+EXTRA_DIST += \
+	bench/cxx.cpp \
+	examples/queue.cpp \
+	tests/cxx/.clang-tidy \
+	tests/cxx/boundary.cpp \
+	tests/cxx/deleters.cpp \
+	tests/cxx/fast-paths.cpp \
+	tests/cxx/hazptr.cpp \
+	tests/cxx/lifetime.cpp \
+	tests/cxx/rcu.cpp \
+	tests/cxx/register.c \
+	tests/cxx/rejected.cpp \
+	tests/cxx/spellings.cpp \
+	tests/cxx/spellings.sh \
+	tests/cxx/support.hpp \
+	tests/cxx/two-objects.cpp \
+	tests/cxx/values.cpp
