@@ -29,5 +29,6 @@ include kernel-shims/local.mk
 include lib/containers/local.mk
 include lib/values/local.mk
 include tests/local.mk
+include tests/torture/local.mk
 include tests/values/local.mk
 include lib/cxx/local.mk

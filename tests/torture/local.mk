@@ -1,0 +1,25 @@
+# The library once more, calling lull__race_window() wherever a protocol has a window.
+check_LTLIBRARIES += tests/torture/libwindows.la
+tests_torture_libwindows_la_SOURCES = $(lib_libcore_la_SOURCES)
+tests_torture_libwindows_la_CPPFLAGS = $(AM_CPPFLAGS) -DLULL_RACE_WINDOWS
+tests_torture_libwindows_la_LDFLAGS = -static
+tests_torture_libwindows_la_LIBADD = $(lib_libcore_la_LIBADD)
+
+check_PROGRAMS += tests/torture/torture.test
+TESTS += tests/torture/torture.test
+tests_torture_torture_test_SOURCES = \
+	tests/harness/support.c \
+	tests/torture/acts.c \
+	tests/torture/chaos.c \
+	tests/torture/hazptr.c \
+	tests/torture/main.c \
+	tests/torture/places.c \
+	tests/torture/rcu.c \
+	tests/torture/retire.c \
+	tests/torture/runtime.c \
+	tests/torture/torture.h
+# Flags of its own give its copy of support.c an object of its own.
+tests_torture_torture_test_CPPFLAGS = $(AM_CPPFLAGS)
+tests_torture_torture_test_LDFLAGS = $(AM_LDFLAGS) \
+	-Wl,--wrap=lull__chunk_get -Wl,--wrap=lull__thread_self
+tests_torture_torture_test_LDADD = tests/torture/libwindows.la -lrt
