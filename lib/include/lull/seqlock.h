@@ -98,13 +98,15 @@ LULL_ABI_INLINE void lull_seqlock_write(lull_seqlock *lock, void *dst, const voi
  * The same for one whole T. Pointers to different types or to void do not compile, and nor does an
  * array without its &. Each argument is evaluated once; a store's src may be a compound literal.
  */
-#define LULL_ABI_SIZE_OF_BOTH(dst, src)                                                            \
-    ((void)sizeof((dst) - (src)), (void)sizeof(LULL_ABI_CAST(__typeof__(dst), dst)),               \
-     sizeof(__typeof__(*(dst))[1]))
 #define lull_seqlock_load(lock, dst, src)                                                          \
     lull_seqlock_read(lock, dst, src, LULL_ABI_SIZE_OF_BOTH(dst, src))
 #define lull_seqlock_store(lock, dst, ...)                                                         \
     lull_seqlock_write(lock, dst, (__VA_ARGS__), LULL_ABI_SIZE_OF_BOTH(dst, (__VA_ARGS__)))
+
+/* Each operand is an error for one of those mistakes: two types, an array, and void. */
+#define LULL_ABI_SIZE_OF_BOTH(dst, src)                                                            \
+    ((void)sizeof((dst) - (src)), (void)sizeof(LULL_ABI_CAST(__typeof__(dst), dst)),               \
+     sizeof(__typeof__(__typeof__(*(dst)))[1]))
 
 LULL_ABI_END
 
