@@ -37,7 +37,7 @@ static uint64_t sequence_of(const lull_seqlock *lock)
     return __atomic_load_n(&lock->lull_abi_sequence, __ATOMIC_RELAXED);
 }
 
-void lull_abi_seqlock_wait(const lull_seqlock *lock)
+static void wait_for_writer(const lull_seqlock *lock)
 {
     uint64_t spin = 1;
     uint64_t nap = 10 * MICROSECOND;
@@ -59,6 +59,19 @@ void lull_abi_seqlock_wait(const lull_seqlock *lock)
     }
 }
 
+uint64_t lull_abi_seqlock_wait(const lull_seqlock *lock)
+{
+    uint64_t ticket;
+
+    do {
+        wait_for_writer(lock);
+        /* Pairs with the release in lull_seqlock_write_end(): we see all of that write. */
+        ticket = LULL_ABI_LOAD_ACQUIRE(&lock->lull_abi_sequence);
+    } while (ticket % 2);
+    tsan_acquire(&lock->lull_abi_sequence);
+    return ticket;
+}
+
 static bool try_begin(lull_seqlock *lock)
 {
     uint64_t even = sequence_of(lock);
@@ -71,7 +84,7 @@ static bool try_begin(lull_seqlock *lock)
 void lull_seqlock_write_begin(lull_seqlock *lock)
 {
     while (unlikely(!try_begin(lock)))
-        lull_abi_seqlock_wait(lock);
+        wait_for_writer(lock);
     tsan_acquire(&lock->lull_abi_sequence);
     lock->lull_abi_outer = writing;
     fence_signals();
@@ -90,6 +103,6 @@ void lull_seqlock_write_end(lull_seqlock *lock)
                   (void *)lock);
     *link = lock->lull_abi_outer;
     tsan_release(&lock->lull_abi_sequence);
-    /* Pairs with the acquires in try_begin() and lull_seqlock_read_begin(). */
+    /* Pairs with the acquires in try_begin() and wherever a ticket is issued. */
     LULL_ABI_STORE_RELEASE(&lock->lull_abi_sequence, sequence_of(lock) + 1);
 }

@@ -23,8 +23,8 @@ typedef struct lull_seqlock {
 #define LULL_SEQLOCK_INIT {0, LULL_ABI_NULL}
 /* clang-format on */
 
-/* Wait until the write in progress has ended. */
-LULL_ABI_EXPORT void lull_abi_seqlock_wait(const lull_seqlock *lock);
+/* Wait until no write is in progress, and return a ticket. */
+LULL_ABI_EXPORT uint64_t lull_abi_seqlock_wait(const lull_seqlock *lock);
 
 /*
  * Begin an attempt to read, and return the ticket for lull_seqlock_read_retry().
@@ -38,11 +38,7 @@ LULL_ABI_INLINE uint64_t lull_seqlock_read_begin(const lull_seqlock *lock)
     /* Pairs with the release in lull_seqlock_write_end(): we see all of that write. */
     uint64_t ticket = LULL_ABI_LOAD_ACQUIRE(&lock->lull_abi_sequence);
 
-    while (!LULL_ABI_LIKELY(ticket % 2 == 0)) {
-        lull_abi_seqlock_wait(lock);
-        ticket = LULL_ABI_LOAD_ACQUIRE(&lock->lull_abi_sequence);
-    }
-    return ticket;
+    return LULL_ABI_LIKELY(ticket % 2 == 0) ? ticket : lull_abi_seqlock_wait(lock);
 }
 
 /*
