@@ -141,30 +141,31 @@ TEST(transfers_in_opposing_orders_keep_the_total)
         ck_assert_int_eq(BALANCE(&bank[i]), expected[i]);
 }
 
-static void *transfer_between_two(void *unused)
+static void *transfer_within_pair(void *first)
 {
-    lull_synchronized_apply(transfer, 1, &bank[0], &bank[1]);
-    return unused;
+    account *pair = first;
+
+    lull_synchronized_apply(transfer, 1, &pair[0], &pair[1]);
+    return NULL;
 }
 
-static pthread_t use_the_other_while_a_thread_waits(account *other, long *held)
+/* The caller holds one of the pair, and `other` is the other. */
+static pthread_t use_the_other_while_a_thread_waits(account *other, const long *held)
 {
-    pthread_t waiter = thread_start(transfer_between_two, NULL);
-    long before = *held;
+    pthread_t waiter = thread_start(transfer_within_pair, other - (other - bank) % 2);
 
     linger();
     lull_synchronized_apply(add, 10, other);
-    REQUIRE(*held == before);
+    REQUIRE(*held == 0);
     return waiter;
 }
 
 TEST(a_call_that_waits_holds_none_of_its_values)
 {
-    for (int held = 0; held < 2; held++)
-        thread_join(
-            lull_synchronized_apply(use_the_other_while_a_thread_waits, &bank[!held], &bank[held]));
-    ck_assert_int_eq(BALANCE(&bank[0]), 8);
-    ck_assert_int_eq(BALANCE(&bank[1]), 12);
+    thread_join(lull_synchronized_apply(use_the_other_while_a_thread_waits, &bank[1], &bank[0]));
+    thread_join(lull_synchronized_apply(use_the_other_while_a_thread_waits, &bank[2], &bank[3]));
+    ck_assert_int_eq(BALANCE(&bank[1]), 11);
+    ck_assert_int_eq(BALANCE(&bank[2]), 9);
 }
 
 TEST_WITH(naming_a_value_twice_aborts, .aborts = "values 1 and 3 are the same")
