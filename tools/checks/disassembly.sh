@@ -1,0 +1,136 @@
+#!/usr/bin/env bash
+# the fast paths have the barriers that they need and no others, on all four architectures
+#
+# docs/architectures.md says why the instructions that are expected here suffice.
+set -euo pipefail
+. tools/common.sh
+need_build_tools clang \
+    gcc-aarch64-linux-gnu libc6-dev-arm64-cross \
+    gcc-riscv64-linux-gnu libc6-dev-riscv64-cross \
+    gcc-powerpc64le-linux-gnu libc6-dev-ppc64el-cross
+[ "$(uname -m)" = x86_64 ] || need gcc-x86-64-linux-gnu libc6-dev-amd64-cross
+
+# For each architecture: patterns for its instructions, then what each ordering must come out as.
+# `ordering` matches every barrier, ordered access, read-modify-write and non-temporal access.
+x86_64() {
+    host=x86_64-linux-gnu
+    ordering='^(lock|[lms]fence|cpuid|xchg.*[(]|v?movnt)'
+    store='^v?mov.*[)]$' leave='^(call|jmp)' ret='^ret'
+    load_acquire='' store_release='store' fence_acquire='' fence_release=''
+}
+
+aarch64() {
+    host=aarch64-linux-gnu
+    ordering='^(dmb|dsb|isb|ld(a|x|np|clr|set|eor)|st(l|x|np|add|clr|set|eor)|cas|swp)'
+    store='^st' leave='^(b|bl|br|blr) ' ret='^ret'
+    load_acquire='ldar' store_release='stlr' fence_acquire='dmb ishld' fence_release='dmb ish'
+}
+
+riscv64() {
+    host=riscv64-linux-gnu
+    ordering='^(fence|amo|lr[.]|sc[.])'
+    store='^s[bhwd] ' leave='^(j|jr|jal|jalr) ' ret='^ret'
+    fence_acquire='fence r,rw' fence_release='fence rw,w'
+    load_acquire=$fence_acquire store_release="$fence_release store"
+}
+
+ppc64le() {
+    host=powerpc64le-linux-gnu
+    ordering='^([a-z]*sync|eieio|l[bhwdq]arx|st[bhwdq]cx)'
+    store='^st' leave='^(b|bl|bctr|bctrl)( |$)' ret='^(blr|beqlr)'
+    load_acquire='isync' store_release='lwsync store' fence_acquire='lwsync' fence_release='lwsync'
+}
+
+# instructions OBJECT [FUNCTION]: one to a line.
+instructions() {
+    "$host-objdump" -d --no-show-raw-insn --no-addresses ${2:+"--disassemble=$2"} "$1" |
+        sed -nE '/^\t/ { s/[[:space:]]+/ /g; s/^ //; s/ (# |\/\/).*//; s/ $//; p; }'
+}
+
+# trace FUNCTION: the ordering instructions, stores and calls on the straight path to the first
+# return, which is the one that the compiler expects. Stores to the stack do not count.
+trace() {
+    instructions "$dir/fast-paths.o" "$1" |
+        awk -v ordering="$ordering" -v store="$store" -v leave="$leave" -v ret="$ret" '
+            function emit(word) { if (word != last || word != "store") printf "%s ", last = word }
+            done { next }
+            $0 ~ ordering { emit($1 ~ /^(dmb|fence)$/ ? $0 : $1); next }
+            $0 ~ leave { emit("call"); next }
+            $0 ~ store && !/[(](%rsp|sp|r1)[)]|\[sp/ { emit("store") }
+            $0 ~ ret && (last || $1 != "beqlr") { emit("return"); done = 1 }'
+}
+
+# same DESCRIPTION FOUND EXPECTED...: apart from spacing.
+same() {
+    local description=$1 found expected
+    found=$(xargs <<<"$2") expected=$(xargs <<<"${*:3}")
+    [ "$found" = "$expected" ] && return
+    echo "$description: found '$found', expected '$expected'"
+    return 1
+}
+
+# path FUNCTION EXPECTED...
+path() { same "$1" "$(trace "$1")" "${@:2}" return || wrong=1; }
+
+inline_paths_are_as_expected() {
+    local wrong=0
+    path rcu_lock store
+    path rcu_unlock store
+    path rcu_dereference "$load_acquire"
+    path rcu_publish "$store_release"
+    path hazptr_acquire "$load_acquire" "$store_release"
+    path hazptr_release "$store_release"
+    path hazptr_protect "$store_release" "$load_acquire"
+    path hazptr_try_protect "$store_release" "$load_acquire"
+    path load_relaxed
+    path load_acquire "$fence_acquire"
+    path store_relaxed store
+    path store_release "$fence_release" store
+    path seqlock_read_begin "$load_acquire"
+    path seqlock_read_retry "$fence_acquire"
+    return $wrong
+}
+
+light_fence_is_no_instruction() {
+    instructions "$dir/fast-paths.o" fence_light | grep -v '^endbr64' | sed -n 1p | grep -E "$ret"
+}
+
+# Every load in the library has the acquire fence and nothing else, every store the release fence,
+# and none calls out, as it would if the compiler had turned a loop into memcpy().
+library_copies_have_one_kind_of_fence() {
+    local name expected names
+    names=$("$host-nm" "$dir/copy.o" | awk '$2 ~ /[tT]/ && $3 ~ /(load|store)_/ { print $3 }')
+    [ "$(wc -w <<<"$names")" -ge 2 ] || return
+    for name in $names; do
+        if [[ $name = *load_* ]]; then expected=$fence_acquire; else expected=$fence_release; fi
+        same "$name" "$(instructions "$dir/copy.o" "$name" | grep -E "$ordering" | sort -u)" \
+            "$expected" || return
+    done
+    ! "$host-nm" -u "$dir/copy.o" | grep -E 'mem(cpy|move)|__atomic|__sync|__aarch64'
+}
+
+# compile COMPILER...: the inline paths as a program has them, and the copies as the library does.
+compile() {
+    mkdir -p "$dir/lull"
+    cp "arch/$arch/ordering.h" "$dir/lull/"
+    sed -E 's/@[A-Z_]+@/0/' lib/include/lull/config.h.in >"$dir/lull/config.h"
+    set -- "$@" -O2 -Wall -Wextra -Werror -fno-stack-protector -c
+    "$@" -I"$dir" -Ilib/include tools/checks/fast-paths.c -o "$dir/fast-paths.o"
+    "$@" -fPIC -I. -I"arch/$arch" "arch/$arch/copy.c" -o "$dir/copy.o"
+}
+
+check_with() {
+    local name="$arch, $1"
+    dir=build/disassembly/$arch-$1
+    compile "${@:2}"
+    step "$name: the light fence is no instruction" light_fence_is_no_instruction
+    step "$name: inline paths have their barriers, and no other, call or read-modify-write" \
+        inline_paths_are_as_expected
+    step "$name: so do the library's copies" library_copies_have_one_kind_of_fence
+}
+
+for arch in x86_64 aarch64 riscv64 ppc64le; do
+    $arch
+    check_with gcc "$host-gcc"
+    [ $arch != x86_64 ] || check_with clang clang --target="$host"
+done
