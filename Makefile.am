@@ -28,7 +28,9 @@ include arch/local.mk
 include kernel-shims/local.mk
 include lib/containers/local.mk
 include lib/values/local.mk
+include lib/uring/local.mk
 include tests/local.mk
 include tests/torture/local.mk
 include tests/values/local.mk
+include tests/uring/local.mk
 include lib/cxx/local.mk

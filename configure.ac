@@ -33,6 +33,7 @@ LULL_DEPENDENCIES
 LULL_CXX
 
 AC_CONFIG_FILES([Makefile lib/lull.pc lib/include/lull/config.h])
+AC_CONFIG_FILES([lib/uring/lull-uring.pc])
 AC_OUTPUT
 
 AC_MSG_NOTICE([

@@ -1,0 +1,200 @@
+/*
+ * A period is an eventfd that is written once, when its grace period has ended, and never read. So
+ * one request's completion takes nothing from another's, and a cancelled one leaves nothing behind.
+ *
+ * The first few requests in flight each get a private period from lull_rcu_grace_fd(), which is
+ * prompt but costs two descriptors. The rest share, so that a stalled reader cannot use up the
+ * process's descriptors. A shared period is retired twice:
+ *
+ *   open     It is on the list, and requests join it. The first retire only lets time pass: for as
+ *            long as a reader is in the way, nothing would be gained by starting another.
+ *   sealed   The first deleter has taken it off the list and retired it again.
+ *   over     The second deleter has written to the eventfd.
+ *
+ * Invariant: every join happens before the second retire, so that grace period covers them all.
+ */
+#include "period.h"
+
+#include "kernel-shims/keep-errno.h"
+
+#include <pthread.h>
+#include <stdatomic.h>
+#include <stdlib.h>
+#include <sys/eventfd.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+enum {
+    MAX_PRIVATE = 32
+};
+
+struct period {
+    /* Written by its creator. */
+    lull_rcu_domain *domain;
+    int fd;
+    bool shared;
+    unsigned forks;
+
+    _Atomic uint64_t cookie; /* of a grace period that ends no later; 0 while open */
+    _Atomic size_t shares;   /* one for each hold, and one for the deleters */
+    struct period *next;     /* under list_lock */
+    lull_node node;
+};
+
+static pthread_mutex_t list_lock = PTHREAD_MUTEX_INITIALIZER;
+static struct period *open_periods; /* under list_lock */
+static _Atomic unsigned private_periods;
+static unsigned forks;
+
+static void lock_list(void)
+{
+    pthread_mutex_lock(&list_lock);
+}
+
+static void unlock_list(void)
+{
+    pthread_mutex_unlock(&list_lock);
+}
+
+static void disown_periods(void)
+{
+    forks++;
+    open_periods = NULL;
+    unlock_list();
+}
+
+__attribute__((constructor)) static void watch_forks(void)
+{
+    pthread_atfork(lock_list, unlock_list, disown_periods);
+}
+
+/* In a child the eventfd is still the parent's, and the number may be anything's by now. */
+static bool inherited(const struct period *period)
+{
+    return period->forks != forks;
+}
+
+void lull__period_leave(struct period *period)
+{
+    KEEP_ERRNO;
+
+    /* Pairs with itself: the other sharers have finished with the period before it is freed. */
+    if (atomic_fetch_sub_explicit(&period->shares, 1, memory_order_acq_rel) > 1)
+        return;
+    if (!period->shared)
+        atomic_fetch_sub_explicit(&private_periods, 1, memory_order_relaxed);
+    /* libc's close() and write() are cancellation points. */
+    if (period->fd >= 0 && !inherited(period))
+        syscall(SYS_close, period->fd);
+    free(period);
+}
+
+static void take_cookie(struct period *period)
+{
+    uint64_t cookie = lull_rcu_domain_grace_start(period->domain);
+
+    atomic_store_explicit(&period->cookie, cookie, memory_order_relaxed);
+}
+
+void lull__period_observe(struct period *period)
+{
+    uint64_t cookie = atomic_load_explicit(&period->cookie, memory_order_relaxed);
+
+    if (cookie)
+        lull_rcu_domain_grace_poll(period->domain, cookie);
+}
+
+static void announce(void *sealed)
+{
+    KEEP_ERRNO;
+    struct period *period = sealed;
+
+    if (!inherited(period))
+        syscall(SYS_write, period->fd, &(uint64_t){1}, sizeof(uint64_t));
+    lull__period_leave(period);
+}
+
+static void seal(void *open)
+{
+    struct period *period = open;
+    struct period **link = &open_periods;
+
+    if (inherited(period)) {
+        lull__period_leave(period);
+        return;
+    }
+    lock_list();
+    while (*link != period)
+        link = &(*link)->next;
+    *link = period->next;
+    unlock_list();
+    take_cookie(period);
+    lull_rcu_domain_retire_node(period->domain, &period->node, period, announce, 0, 0);
+}
+
+static struct period *find_open(const lull_rcu_domain *domain)
+{
+    lock_list();
+    struct period *period = open_periods;
+
+    while (period && period->domain != domain)
+        period = period->next;
+    if (period)
+        atomic_fetch_add_explicit(&period->shares, 1, memory_order_relaxed);
+    unlock_list();
+    return period;
+}
+
+/* Threads that race here each open one, which does no harm. */
+static int start_shared(struct period *period)
+{
+    period->fd = eventfd(0, EFD_CLOEXEC);
+    if (period->fd < 0)
+        return -errno;
+    atomic_store_explicit(&period->shares, 2, memory_order_relaxed);
+    lock_list();
+    period->next = open_periods;
+    open_periods = period;
+    unlock_list();
+    lull_rcu_domain_retire_node(period->domain, &period->node, period, seal, 0, 0);
+    return period->fd;
+}
+
+static int start_private(struct period *period)
+{
+    atomic_fetch_add_explicit(&private_periods, 1, memory_order_relaxed);
+    take_cookie(period);
+    period->fd = lull_rcu_domain_grace_fd(period->domain);
+    return period->fd;
+}
+
+static int start(lull_rcu_domain *domain, bool shared, struct period **started)
+{
+    struct period *period = malloc(sizeof(*period));
+
+    if (!period)
+        return -ENOMEM;
+    *period = (struct period){.domain = domain, .shared = shared, .forks = forks, .shares = 1};
+
+    int fd = shared ? start_shared(period) : start_private(period);
+
+    if (fd < 0)
+        lull__period_leave(period);
+    else
+        *started = period;
+    return fd;
+}
+
+int lull__period_join(lull_rcu_domain *domain, struct period **joined)
+{
+    KEEP_ERRNO;
+
+    if (atomic_load_explicit(&private_periods, memory_order_relaxed) < MAX_PRIVATE) {
+        int fd = start(domain, false, joined);
+
+        if (fd >= 0)
+            return fd;
+    }
+    *joined = find_open(domain);
+    return *joined ? (*joined)->fd : start(domain, true, joined);
+}
