@@ -6,23 +6,58 @@
 
 #include "keep-errno.h"
 
+#include <sys/syscall.h>
+#include <unistd.h>
+
 #ifdef HAVE_NUMA
 #include <numa.h>
 #include <numaif.h>
 #include <stdio.h>
-#include <unistd.h>
 #endif
 
 _Atomic unsigned lull__topology_nodes = 1;
 
 static int id_of_node[MAX_NODES];
-static uint8_t node_of_cpu[MAX_CPUS];
+
+/* A CPU's node plus one, or 0 if we have not met it. Written by any thread that runs there. */
+static _Atomic uint8_t place_of_cpu[MAX_CPUS];
+
+static unsigned place_of(unsigned cpu)
+{
+    return atomic_load_explicit(&place_of_cpu[cpu], memory_order_relaxed);
+}
+
+static void assign(unsigned cpu, unsigned node)
+{
+    atomic_store_explicit(&place_of_cpu[cpu], (uint8_t)(node + 1), memory_order_relaxed);
+}
+
+/* The caller's CPU was offline when the table was read. If its whole node was, the first serves. */
+static __attribute__((cold, noinline)) unsigned meet_cpu(void)
+{
+    KEEP_ERRNO;
+    unsigned node = topology_nodes() - 1;
+    unsigned cpu;
+    unsigned id;
+
+    if (syscall(SYS_getcpu, &cpu, &id, NULL) || cpu >= MAX_CPUS)
+        return 0;
+    while (node && id_of_node[node] != (int)id)
+        node--;
+    assign(cpu, node);
+    return node;
+}
 
 unsigned lull__topology_current(void)
 {
     int cpu = topology_nodes() > 1 ? lull__current_cpu() : -1;
 
-    return cpu >= 0 && cpu < MAX_CPUS ? node_of_cpu[cpu] : 0;
+    if (cpu < 0 || cpu >= MAX_CPUS)
+        return 0;
+
+    unsigned place = place_of((unsigned)cpu);
+
+    return place ? place - 1 : meet_cpu();
 }
 
 int lull__topology_id(unsigned node)
@@ -37,7 +72,7 @@ bool lull__topology_narrow(struct cpus *set, unsigned node)
     if (topology_nodes() == 1)
         return true;
     for (unsigned cpu = 0; cpu < MAX_CPUS; cpu++)
-        if (node_of_cpu[cpu] == node)
+        if (place_of(cpu) == node + 1)
             cpus_add(&local, cpu);
     return lull__cpus_narrow(set, &local);
 }
@@ -48,6 +83,23 @@ bool lull__topology_narrow(struct cpus *set, unsigned node)
 enum {
     MAX_NODE_IDS = 1024
 };
+
+/*
+ * libnuma's constructor, which may be called twice. Only its static library lets us see it, and
+ * that is where it runs after ours.
+ */
+extern void numa_init(void) __attribute__((weak));
+
+/* Whether the process began under a policy that confines its memory. Written once. */
+static bool memory_is_bound;
+
+static bool policy_binds(void)
+{
+    int mode = MPOL_DEFAULT;
+
+    get_mempolicy(&mode, NULL, 0, NULL, 0);
+    return (mode & 0xff) == MPOL_BIND; /* the rest are flags */
+}
 
 /* Enter the CPUs of the kernel's node `id` under `node`. Returns whether it has any. */
 static bool read_node(int id, unsigned node)
@@ -62,7 +114,7 @@ static bool read_node(int id, unsigned node)
         return false;
     for (unsigned cpu = 0; cpu < MAX_CPUS; cpu++)
         if (cpus_has(&cpus, cpu))
-            node_of_cpu[cpu] = (uint8_t)node;
+            assign(cpu, node);
     return true;
 }
 
@@ -71,6 +123,8 @@ bool lull__topology_read(void)
     KEEP_ERRNO;
     unsigned count = 0;
 
+    if (!numa_nodes_ptr && numa_init)
+        numa_init();
     if (!numa_nodes_ptr)
         return false;
     /* numa_available() is not asked: a host that denies the policy calls still has its nodes. */
@@ -83,9 +137,11 @@ bool lull__topology_read(void)
             id_of_node[count] = id;
         count++;
     }
-    if (count > 1)
-        atomic_store_explicit(&lull__topology_nodes, count < MAX_NODES ? count : MAX_NODES,
-                              memory_order_release);
+    if (count < 2)
+        return true;
+    memory_is_bound = policy_binds();
+    atomic_store_explicit(&lull__topology_nodes, count < MAX_NODES ? count : MAX_NODES,
+                          memory_order_release);
     return true;
 }
 
@@ -94,11 +150,11 @@ void lull__topology_prefer(void *pages, size_t size, unsigned node)
     KEEP_ERRNO;
     unsigned long mask[MAX_NODE_IDS / 64] = {0};
 
-    if (topology_nodes() == 1)
+    /* Our preference would override the binding, which itself picks the nearest node it allows. */
+    if (topology_nodes() == 1 || memory_is_bound)
         return;
     mask[id_of_node[node] / 64] = 1UL << id_of_node[node] % 64;
-    /* This fails for a node without memory, and then first touch finds the nearest that has some.
-     */
+    /* For a node without memory this fails, and first touch finds the nearest that has some. */
     mbind(pages, size, MPOL_PREFERRED, mask, MAX_NODE_IDS + 1, 0);
 }
 
