@@ -31,6 +31,7 @@ include lib/values/local.mk
 include lib/uring/local.mk
 include tests/local.mk
 include tests/torture/local.mk
+include tests/numa/local.mk
 include tests/values/local.mk
 include tests/uring/local.mk
 include lib/cxx/local.mk
