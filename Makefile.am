@@ -27,11 +27,13 @@ include lib/local.mk
 include arch/local.mk
 include kernel-shims/local.mk
 include lib/containers/local.mk
+include lib/urcu/local.mk
 include lib/values/local.mk
 include lib/uring/local.mk
 include tests/local.mk
 include tests/torture/local.mk
 include tests/numa/local.mk
+include tests/urcu/local.mk
 include tests/values/local.mk
 include tests/uring/local.mk
 include lib/cxx/local.mk

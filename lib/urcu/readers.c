@@ -1,0 +1,88 @@
+/* Read sections, grace periods and pointers, which are lull's under other names. */
+#include "urcu.h"
+
+#include "lib/sanitizer.h"
+
+#include <lull/rcu.h>
+
+/* lull finds a thread at its first section. */
+void urcu_memb_register_thread(void) {}
+
+void urcu_memb_unregister_thread(void)
+{
+    lull_rcu_idle();
+}
+
+void urcu_memb_read_lock(void)
+{
+    lull_rcu_lock();
+}
+
+void urcu_memb_read_unlock(void)
+{
+    lull_rcu_unlock();
+}
+
+int urcu_memb_read_ongoing(void)
+{
+    return lull_rcu_locked();
+}
+
+void urcu_memb_synchronize_rcu(void)
+{
+    lull_rcu_synchronize();
+}
+
+/* ThreadSanitizer does not see our atomics, so it is told how each object changes hands. */
+static void *given(void *p)
+{
+    if (p)
+        tsan_release(p);
+    return p;
+}
+
+static void *taken(void *p)
+{
+    if (p)
+        tsan_acquire(p);
+    return p;
+}
+
+/* The caller has loaded p, and its address dependency orders what it reads through it. */
+void *rcu_dereference_sym(void *p)
+{
+    return taken(p);
+}
+
+void *rcu_set_pointer_sym(void **cell, void *p)
+{
+    lull_rcu_publish(cell, given(p));
+    return p;
+}
+
+/*
+ * liburcu's exchanges order everything before them with everything after, and a program may lean on
+ * that. A seq_cst exchange alone does not, on the weakly ordered architectures.
+ */
+static void order_later_accesses(void)
+{
+#if !LULL_ABI_THREAD_SANITIZER
+    __atomic_thread_fence(__ATOMIC_SEQ_CST);
+#endif
+}
+
+void *rcu_xchg_pointer_sym(void **cell, void *p)
+{
+    void *old = __atomic_exchange_n(cell, given(p), __ATOMIC_SEQ_CST);
+
+    order_later_accesses();
+    return taken(old);
+}
+
+void *rcu_cmpxchg_pointer_sym(void **cell, void *expected, void *p)
+{
+    __atomic_compare_exchange_n(cell, &expected, given(p), false, __ATOMIC_SEQ_CST,
+                                __ATOMIC_SEQ_CST);
+    order_later_accesses();
+    return taken(expected);
+}

@@ -1,0 +1,259 @@
+/* What liburcu's programs lean on, through the drop-in's exported functions alone. */
+#include "lib/urcu/urcu.h"
+#include "tests/harness/harness.h"
+#include "tests/harness/objects.h"
+
+#include <errno.h>
+#include <signal.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+struct item {
+    struct rcu_head head;
+    size_t owner, number;
+    int state;
+};
+
+static _Atomic unsigned long called;
+
+static struct item *item_new(size_t owner, size_t number)
+{
+    struct item *item = malloc(sizeof(*item));
+
+    REQUIRE(item);
+    *item = (struct item){.owner = owner, .number = number, .state = ALIVE};
+    return item;
+}
+
+static void item_delete(struct rcu_head *head)
+{
+    volatile int *state = &((struct item *)head)->state;
+
+    REQUIRE(*state == ALIVE);
+    *state = DEAD;
+    free(head);
+    called++;
+}
+
+static void queue_one(void (*callback)(struct rcu_head *))
+{
+    urcu_memb_call_rcu(&item_new(0, 0)->head, callback);
+}
+
+TEST(sections_nest_and_hold_up_synchronize_and_callbacks)
+{
+    struct call writer;
+
+    urcu_memb_init();
+    urcu_memb_register_thread();
+    ck_assert(!urcu_memb_read_ongoing());
+    urcu_memb_read_lock();
+    urcu_memb_read_lock();
+    call_start(&writer, urcu_memb_synchronize_rcu);
+    queue_one(item_delete);
+    urcu_memb_read_unlock();
+    linger();
+    ck_assert(urcu_memb_read_ongoing() && !writer.returned && !called);
+    urcu_memb_read_unlock();
+    ck_assert(!urcu_memb_read_ongoing());
+    call_finish(&writer);
+    AWAIT(called);
+    urcu_memb_unregister_thread();
+}
+
+TEST(a_callback_does_not_ride_on_an_earlier_ones_grace_period)
+{
+    struct parked_reader early;
+    struct parked_reader late;
+
+    reader_park(&early, NULL);
+    queue_one(item_delete);
+    linger();
+    reader_park(&late, NULL);
+    queue_one(item_delete);
+    reader_release(&early);
+    linger();
+    ck_assert_uint_le(called, 1);
+    reader_release(&late);
+    AWAIT(called == 2);
+}
+
+enum {
+    THREADS = 4,
+    EACH = 20000
+};
+
+/* Plain, because callbacks run one at a time. */
+static size_t next_of[THREADS];
+static pid_t callback_thread;
+
+static void check_turn(struct rcu_head *head)
+{
+    struct item *item = (struct item *)head;
+
+    callback_thread = callback_thread ? callback_thread : gettid();
+    REQUIRE(callback_thread == gettid());
+    REQUIRE(item->number == next_of[item->owner]++);
+    item_delete(head);
+}
+
+static void queue_in_order(size_t owner)
+{
+    for (size_t i = 0; i < EACH; i++) {
+        urcu_memb_call_rcu(&item_new(owner, i)->head, check_turn);
+        if (i % 5000 == 4999) {
+            urcu_memb_barrier();
+            REQUIRE(next_of[owner] == i + 1);
+        }
+    }
+}
+
+TEST_WITH(callbacks_run_in_order_on_one_thread_whatever_the_settings, .env = "LULL_RECLAIMERS=4")
+{
+    run_threads(THREADS, queue_in_order);
+    ck_assert_uint_eq(called, (size_t)THREADS * EACH);
+}
+
+static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
+
+static void delete_under_lock(struct rcu_head *head)
+{
+    pthread_mutex_lock(&lock);
+    item_delete(head);
+    pthread_mutex_unlock(&lock);
+}
+
+TEST_WITH(call_rcu_never_waits_for_a_callback, .env = "LULL_MAX_PENDING=10 LULL_STALL_TIMEOUT=999s")
+{
+    pthread_mutex_lock(&lock);
+    errno = EDOM;
+    for (int i = 0; i < EACH; i++)
+        queue_one(delete_under_lock);
+    ck_assert_int_eq(errno, EDOM);
+    ck_assert_uint_eq(called, 0);
+    pthread_mutex_unlock(&lock);
+    urcu_memb_barrier();
+    ck_assert_uint_eq(called, EACH);
+}
+
+static void use_rcu_and_requeue(struct rcu_head *head)
+{
+    urcu_memb_read_lock();
+    urcu_memb_read_unlock();
+    urcu_memb_synchronize_rcu();
+    urcu_memb_call_rcu(head,
+                       ++((struct item *)head)->number < 3 ? use_rcu_and_requeue : item_delete);
+}
+
+TEST_WITH(a_callback_may_read_synchronize_and_reuse_its_head, .env = "LULL_RECLAIMERS=0")
+{
+    queue_one(use_rcu_and_requeue);
+    AWAIT(called == 1);
+}
+
+TEST(there_is_no_thread_before_the_first_callback_and_it_takes_no_signal)
+{
+    sigset_t signals;
+    int taken;
+
+    urcu_memb_synchronize_rcu();
+    urcu_memb_barrier();
+    ck_assert_uint_eq(threads_named("lull-", NULL, 0), 0);
+    queue_one(item_delete);
+    urcu_memb_barrier();
+    ck_assert_uint_eq(threads_named("lull-call-rcu", NULL, 0), 1);
+
+    /* It would end the process if the worker could take it. */
+    sigemptyset(&signals);
+    sigaddset(&signals, SIGUSR1);
+    pthread_sigmask(SIG_BLOCK, &signals, NULL);
+    kill(getpid(), SIGUSR1);
+    linger();
+    ck_assert_int_eq(sigwait(&signals, &taken), 0);
+}
+
+TEST_WITH(a_barrier_in_a_section_aborts, .aborts = "rcu_barrier inside a read section")
+{
+    urcu_memb_read_lock();
+    urcu_memb_barrier();
+}
+
+static void call_barrier(struct rcu_head *head)
+{
+    free(head);
+    urcu_memb_barrier();
+}
+
+TEST_WITH(a_barrier_in_a_callback_aborts, .aborts = "or a callback would wait for itself")
+{
+    queue_one(call_barrier);
+    urcu_memb_barrier();
+}
+
+static void run_only_our_own(void)
+{
+    queue_one(item_delete);
+    urcu_memb_barrier();
+    REQUIRE(called == 1);
+}
+
+TEST(a_forked_child_runs_its_own_callbacks_and_not_its_parents)
+{
+    struct parked_reader reader;
+
+    if (SANITIZED_THREADS || emulated())
+        test_skip("the child of a threaded process cannot start threads here");
+    reader_park(&reader, NULL);
+    queue_one(item_delete);
+    linger();
+    queue_one(item_delete);
+    ck_assert(passes_in_child(run_only_our_own));
+    reader_release(&reader);
+    urcu_memb_barrier();
+    ck_assert_uint_eq(called, 2);
+}
+
+TEST(the_pointer_helpers_store_and_return_what_liburcus_do)
+{
+    int a;
+    int b;
+    void *cell = NULL;
+
+    ck_assert_ptr_eq(rcu_set_pointer_sym(&cell, &a), &a);
+    ck_assert_ptr_eq(rcu_dereference_sym(cell), &a);
+    ck_assert_ptr_eq(rcu_xchg_pointer_sym(&cell, &b), &a);
+    ck_assert_ptr_eq(rcu_cmpxchg_pointer_sym(&cell, &a, NULL), &b);
+    ck_assert_ptr_eq(cell, &b);
+    ck_assert_ptr_eq(rcu_cmpxchg_pointer_sym(&cell, &b, &a), &b);
+    ck_assert_ptr_eq(cell, &a);
+}
+
+static void *shared;
+
+static void read_or_replace(size_t index)
+{
+    urcu_memb_register_thread();
+    for (double deadline = seconds_now() + 0.5; seconds_now() < deadline;) {
+        if (index < 2) {
+            urcu_memb_call_rcu(rcu_xchg_pointer_sym(&shared, item_new(0, 0)), item_delete);
+            continue;
+        }
+        urcu_memb_read_lock();
+        volatile struct item *item =
+            rcu_dereference_sym(__atomic_load_n(&shared, __ATOMIC_ACQUIRE));
+
+        for (int looks = 0; looks < 100; looks++)
+            REQUIRE(item->state == ALIVE);
+        urcu_memb_read_unlock();
+    }
+    urcu_memb_unregister_thread();
+}
+
+TEST(readers_never_see_an_object_whose_callback_has_run)
+{
+    shared = item_new(0, 0);
+    run_threads(6, read_or_replace);
+    urcu_memb_barrier();
+    ck_assert_uint_gt(called, 0);
+    free(shared);
+}

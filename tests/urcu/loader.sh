@@ -1,0 +1,71 @@
+#!/bin/sh
+# Programs built against the real liburcu either run wholly on the drop-in or do not start.
+# shellcheck disable=SC2086,SC2154 # the flags are lists, and make sets the folders
+set -u
+drop_in=$top_builddir/lib/urcu/.libs
+work=$(mktemp -d)
+trap 'rm -rf "$work"' EXIT
+cd "$work" || exit
+count=0
+
+skip() {
+    echo "1..0 # SKIP $1"
+    exit
+}
+
+# compile OUTPUT FLAG...
+compile() {
+    output=$1
+    shift
+    $CC $CFLAGS $LDFLAGS -w -o "$output" "$top_srcdir/tests/urcu/client.c" -Wl,--no-as-needed "$@" -ldl
+}
+
+# expect NAME STATUS WANTED UNWANTED COMMAND...: two patterns for what it prints.
+expect() {
+    name=$1 status=$2 wanted=$3 unwanted=$4
+    shift 4
+    count=$((count + 1))
+    env LULL_STATS=on "$@" >output 2>&1
+    if [ $? = "$status" ] && grep -q "$wanted" output && ! grep -q "$unwanted" output; then
+        echo "ok $count $name"
+    else
+        echo "not ok $count $name"
+        sed 's/^/# /' output
+    fi
+}
+
+[ -f "$drop_in/liburcu.so.8" ] || skip "shared libraries are disabled"
+[ -z "$TEST_EMULATOR" ] || skip "this is a cross build"
+compile called -lurcu 2>/dev/null || skip "liburcu's headers are not installed"
+readelf -d called | grep -q 'liburcu\.so\.8' || skip "the installed liburcu is not liburcu.so.8"
+compile called-memb -lurcu-memb
+compile inlined -D_LGPL_SOURCE -Wl,-z,lazy -lurcu -lurcu-common
+compile inlined-both -D_LGPL_SOURCE -lurcu -lurcu-memb -lurcu-common
+compile more-now -DNEEDS_MORE -Wl,-z,now -lurcu
+compile more-lazy -DNEEDS_MORE -Wl,-z,lazy -lurcu
+compile inlined.so -D_LGPL_SOURCE -shared -fPIC -lurcu-memb -lurcu-common
+
+# As installed, and with only one of its two names.
+mkdir both one
+ln -s "$drop_in/liburcu.so.8" both/liburcu.so.8
+ln -s liburcu.so.8 both/liburcu-memb.so.8
+ln -s "$drop_in/liburcu.so.8" one/liburcu.so.8
+both=LD_LIBRARY_PATH=$work/both
+one=LD_LIBRARY_PATH=$work/one
+ours='drop-in liburcu does not provide'
+
+expect a_program_that_calls_liburcu_gets_its_results 0 'found 1, called 2' 'undefined' "$both" ./called
+expect its_grace_periods_are_lulls 0 'grace_periods=[1-9]' 'undefined' "$both" ./called
+expect so_are_those_of_one_linked_to_liburcu_memb 0 'grace_periods=[1-9]' 'undefined' "$both" ./called-memb
+expect inlined_readers_are_refused 127 'undefined symbol: urcu_memb_' started "$both" ./inlined
+expect inlined_readers_are_refused_under_both_names 127 'undefined symbol: urcu_memb_' started \
+    "$both" ./inlined-both
+expect another_function_is_refused 127 'undefined symbol: urcu_memb_get_default' started "$both" ./more-now
+expect a_lazily_bound_function_is_refused_at_the_start 127 "$ours" started "$both" ./more-lazy
+expect a_plugin_with_inlined_readers_does_not_load 1 'undefined symbol: urcu_memb_' found \
+    "$both" ./called ./inlined.so
+expect the_real_library_beside_the_drop_in_is_refused 127 "$ours" started "$one" ./inlined-both
+expect the_real_library_is_refused_when_a_plugin_brings_it 127 "$ours" found "$one" ./called ./inlined.so
+expect preloading_over_the_real_library_is_refused 127 "$ours" started \
+    ASAN_OPTIONS=verify_asan_link_order=0 LD_PRELOAD="$drop_in/liburcu.so.8" ./called-memb
+echo "1..$count"
