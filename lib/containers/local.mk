@@ -7,6 +7,7 @@ lib_libcore_la_SOURCES += \
 	lib/containers/latch.c lib/containers/latch.h \
 	lib/containers/list.c \
 	lib/containers/map.c \
+	lib/containers/memory.h \
 	lib/containers/table.c lib/containers/table.h
 
 include tests/containers/local.mk

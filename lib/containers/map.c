@@ -16,15 +16,14 @@
 #include "lib/log.h"
 #include "lib/rcu/domain.h"
 #include "lib/reclaim/retire.h"
+#include "memory.h"
 #include "table.h"
 
 #include <lull/map.h>
 
-#include <stdlib.h>
-#include <string.h>
-
 enum {
-    SHARDS = 1 << HASH_BITS_UNUSED
+    SHARDS = 1 << HASH_BITS_UNUSED,
+    SMALL_ORDER = 2, /* a table this small is not worth shrinking */
 };
 
 /* Written under the latch. Several share a line, which keeps a small map small. */
@@ -68,6 +67,7 @@ ALWAYS_INLINE uint64_t hash_of(const lull_map *map, const void *key)
 {
     uint64_t hash = map->config.hash(key, map->config.context);
 
+    hash *= UINT64_C(0x9e3779b97f4a7c15);
     hash = (hash ^ hash >> 32) * UINT64_C(0x9e3779b97f4a7c15);
     return hash ^ hash >> 32;
 }
@@ -119,16 +119,38 @@ ALWAYS_INLINE bool has_key(void *entry, const void *arg)
     return query->config->matches(entry, query->key, query->config->context);
 }
 
-void *lull_map_lookup(const lull_map *map, const void *key)
+static NOINLINE void *search(const lull_map *map, const void *key, uint64_t hash)
 {
-    require_section(map);
-
-    uint64_t hash = hash_of(map, key);
     table_t table = table_for_reading(map, shard_of(hash));
     struct place place;
 
     RACE_WINDOW();
     return table_find(table, hash, has_key, &(struct query){&map->config, key}, &place);
+}
+
+/*
+ * The first step of search() settles nearly every lookup. Apart from the loop it takes so few
+ * instructions that the processor can overlap the cache misses of one lookup and the next.
+ */
+void *lull_map_lookup(const lull_map *map, const void *key)
+{
+    require_section(map);
+
+    uint64_t hash = hash_of(map, key);
+    struct bucket *bucket = path_bucket(table_for_reading(map, shard_of(hash)), hash, 0);
+    uint64_t control = load_relaxed(&bucket->control);
+    uint64_t slots = slots_tagged(control, tag_of(hash));
+
+    RACE_WINDOW();
+    if (slots) {
+        void *entry = place_load((struct place){bucket, lowest_slot(slots)});
+
+        if (likely(entry && has_key(entry, &(struct query){&map->config, key})))
+            return entry;
+    } else if (likely(control < ONE_PASSED)) {
+        return NULL;
+    }
+    return search(map, key, hash);
 }
 
 static int visit_table(const lull_map *map, table_t table, int (*visit)(void *entry, void *arg),
@@ -298,7 +320,7 @@ ALWAYS_INLINE int remove_found(struct write *write)
     store_relaxed(&write->shard->count, count);
     write->displaced = write->found;
     /* Without memory the table stays as it is, until the next removal. */
-    if (unlikely(count < table_capacity(table) / 4 && table_order(table)))
+    if (unlikely(count < table_capacity(table) / 4 && table_order(table) > SMALL_ORDER))
         resize(write, table_order(table) - 1);
     return 0;
 }
@@ -371,15 +393,11 @@ static lull_map_config checked_config(const lull_map_config *given, size_t size)
 
 lull_map *lull_map_create(const lull_map_config *config, size_t size)
 {
-    KEEP_ERRNO;
     lull_map_config checked = checked_config(config, size);
-    void *memory;
+    lull_map *map = allocate_zeroed(_Alignof(lull_map), sizeof(*map));
 
-    if (posix_memalign(&memory, _Alignof(lull_map), sizeof(lull_map)))
+    if (!map)
         return NULL;
-
-    lull_map *map = memset(memory, 0, sizeof(*map));
-
     map->config = checked;
     for (size_t shard = 0; shard < SHARDS; shard++)
         atomic_init(&map->tables[shard], NO_TABLE);

@@ -1,8 +1,7 @@
 /* The writer's side of a table. table.h explains the protocol. */
 #include "table.h"
 
-#include <stdlib.h>
-#include <string.h>
+#include "memory.h"
 
 /* A count that gets this high has lost track, and stays until the table is copied. */
 #define MOST_PASSED (0xff * ONE_PASSED)
@@ -69,13 +68,10 @@ void lull__table_remove(table_t table, uint64_t hash, struct place place)
 
 static table_t table_new(unsigned order)
 {
-    KEEP_ERRNO;
-    size_t size = sizeof(struct bucket) << order;
-    void *buckets;
+    void *buckets =
+        allocate_zeroed(BUCKET_SIZE, (sizeof(struct bucket) << order) + sizeof(lull_node));
 
-    if (posix_memalign(&buckets, BUCKET_SIZE, size + sizeof(lull_node)))
-        return 0;
-    return (table_t)memset(buckets, 0, size) + order;
+    return buckets ? (table_t)buckets + order : 0;
 }
 
 table_t lull__table_copy(table_t from, unsigned order, size_t node_offset)

@@ -1,0 +1,21 @@
+#ifndef LULL_CONTAINERS_MEMORY_H
+#define LULL_CONTAINERS_MEMORY_H
+
+#include "lib/common.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+/* Zeroed memory for free() to take back, or NULL. */
+static inline void *allocate_zeroed(size_t alignment, size_t size)
+{
+    KEEP_ERRNO;
+    void *memory;
+    int error = posix_memalign(&memory, alignment, size);
+
+    /* gcc believes that the call leaves errno alone, and without this would not put it back. */
+    __asm__ __volatile__("" : : : "memory");
+    return error ? NULL : memset(memory, 0, size);
+}
+
+#endif
