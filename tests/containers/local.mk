@@ -1,5 +1,9 @@
 containers_tests = \
-	tests/containers/map.test
+	tests/containers/list.test \
+	tests/containers/map.test \
+	tests/containers/map-memory.test \
+	tests/containers/map-model.test \
+	tests/containers/map-threads.test
 check_PROGRAMS += $(containers_tests)
 TESTS += $(containers_tests)
 EXTRA_DIST += tests/containers/items.h

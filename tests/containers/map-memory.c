@@ -1,0 +1,155 @@
+/* What the map does with memory, and without. It allocates through the function replaced here. */
+#include "items.h"
+
+#include <malloc.h>
+#include <sys/mman.h>
+#include <sys/resource.h>
+#include <unistd.h>
+
+static bool refusing, whole_pages;
+static size_t latest_size, allocations;
+static struct {
+    void *start;
+    size_t size;
+} blocks[1000];
+
+__attribute__((visibility("default"))) int posix_memalign(void **memptr, size_t alignment,
+                                                          size_t size)
+{
+    if (refusing)
+        return errno = ENOMEM;
+    if (whole_pages) {
+        alignment = (size_t)sysconf(_SC_PAGESIZE);
+        size += -size % alignment;
+    }
+    *memptr = memalign(alignment, size);
+    blocks[allocations % LENGTH_OF(blocks)].start = *memptr;
+    blocks[allocations++ % LENGTH_OF(blocks)].size = latest_size = size;
+    return *memptr ? 0 : ENOMEM;
+}
+
+TEST(create_without_memory_returns_null)
+{
+    lull_map_config config = item_config();
+
+    refusing = true;
+    errno = EDOM;
+    REQUIRE(!lull_map_create(&config, sizeof(config)) && errno == EDOM);
+}
+
+/* Every allocation that the map ever wants is refused once. */
+TEST(a_failed_growth_changes_nothing)
+{
+    lull_map *map = map_with_hashes(0);
+    size_t failures = 0;
+
+    for (uint64_t key = 0; key < 3000; key++) {
+        struct item *item = item_new(key, 0);
+
+        refusing = true;
+        errno = EDOM;
+        int error = (key % 2 ? lull_map_insert : lull_map_put)(map, &key, item, NULL);
+
+        REQUIRE(errno == EDOM);
+        refusing = false;
+        if (error) {
+            REQUIRE(error == -ENOMEM && !contains(map, key));
+            REQUIRE(lull_map_count(map) == key && count_by_walking(map) == key);
+            REQUIRE(lull_map_insert(map, &key, item, NULL) == 0);
+            failures++;
+        }
+    }
+    ck_assert_uint_gt(failures, 100);
+    for (uint64_t key = 0; key < 3000; key++)
+        REQUIRE(contains(map, key));
+    destroy_last(map);
+}
+
+/* With no address space to be had, the retires cannot extend their queue either. */
+TEST(replace_remove_and_destroy_need_no_memory)
+{
+    static struct item *spares[20000];
+    struct rlimit before;
+
+    if (SANITIZED || emulated())
+        test_skip("the address space cannot be limited under a sanitizer or an emulator");
+
+    lull_map *map = map_with_hashes(0);
+
+    insert_range(map, 0, LENGTH_OF(spares));
+    for (uint64_t key = 0; key < LENGTH_OF(spares); key++)
+        spares[key] = item_new(key, 1);
+    lull_rcu_lock();
+    refusing = true;
+    getrlimit(RLIMIT_AS, &before);
+    REQUIRE(!setrlimit(RLIMIT_AS, &(struct rlimit){0, before.rlim_max}));
+    for (uint64_t key = 0; key < LENGTH_OF(spares); key++)
+        REQUIRE(lull_map_replace(map, &key, spares[key], NULL) == 0);
+    remove_range(map, 100, LENGTH_OF(spares));
+    REQUIRE(count_by_walking(map) == 100 && objects_deleted == 0);
+    lull_rcu_unlock();
+    destroy_last(map);
+    setrlimit(RLIMIT_AS, &before);
+}
+
+TEST(tables_shrink_as_the_map_empties)
+{
+    lull_map *map = map_with_hashes(0);
+
+    insert_range(map, 0, 1);
+    size_t smallest = latest_size;
+
+    insert_range(map, 1, 20000);
+    ck_assert_uint_gt(latest_size, 20 * smallest);
+    remove_range(map, 0, 20000);
+    ck_assert_uint_le(latest_size, 4 * smallest);
+    destroy_last(map);
+}
+
+TEST(one_key_coming_and_going_does_not_keep_resizing)
+{
+    lull_map *map = map_with_hashes(0);
+
+    for (uint64_t key = 0; key < 2000; key++) {
+        size_t before = allocations;
+
+        for (int i = 0; i < 3; i++) {
+            insert_range(map, key, key + 1);
+            remove_range(map, key, key + 1);
+        }
+        insert_range(map, key, key + 1);
+        REQUIRE(allocations - before <= 1);
+    }
+    destroy_last(map);
+}
+
+static void protect_blocks(int protection)
+{
+    for (size_t i = 0; i < allocations; i++)
+        REQUIRE(!mprotect(blocks[i].start, blocks[i].size, protection));
+}
+
+TEST(readers_write_nothing_in_the_map_or_its_entries)
+{
+    struct item *items;
+
+    whole_pages = true;
+    REQUIRE(!posix_memalign((void **)&items, sizeof(void *), 500 * sizeof(*items)));
+
+    lull_map *map = map_with_deleter(NULL);
+
+    lull_rcu_lock(); /* so that no block is freed */
+    for (uint64_t key = 0; key < 500; key++) {
+        items[key] = (struct item){.key = key, .state = ALIVE};
+        REQUIRE(lull_map_insert(map, &key, &items[key], NULL) == 0);
+    }
+    ck_assert(allocations > 2 && allocations <= LENGTH_OF(blocks));
+    protect_blocks(PROT_READ);
+    for (uint64_t key = 0; key < 1000; key++)
+        REQUIRE(contains(map, key) == (key < 500));
+    REQUIRE(count_by_walking(map) == 500 && lull_map_count(map) == 500);
+    protect_blocks(PROT_READ | PROT_WRITE);
+    lull_rcu_unlock();
+    lull_map_destroy(map);
+    free(items);
+}
