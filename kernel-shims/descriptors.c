@@ -1,4 +1,3 @@
-/* These go through syscall() because libc's read, write, open and close act on cancellation. */
 #include "descriptors.h"
 
 #include "keep-errno.h"
@@ -19,20 +18,27 @@ int lull__eventfd_pair(int *theirs, int *ours)
     if (*theirs < 0)
         return -errno;
     *ours = fcntl(*theirs, F_DUPFD_CLOEXEC, 0);
-    if (*ours >= 0)
-        return 0;
-    lull__close(*theirs);
-    return -errno;
+    if (*ours < 0) {
+        lull__close(*theirs);
+        return -errno;
+    }
+    /* This changes nothing, but it is how ThreadSanitizer learns that the two are one file. */
+    dup3(*theirs, *ours, O_CLOEXEC);
+    return 0;
 }
 
-void lull__eventfd_signal(int fd)
+void lull__eventfd_finish(int fd)
 {
     KEEP_ERRNO;
     uint64_t one = 1;
+    /* It can fail only if the user has filled the counter, and then it is readable already. */
+    ssize_t written = write(fd, &one, sizeof(one));
 
-    syscall(SYS_write, fd, &one, sizeof(one));
+    (void)written;
+    close(fd);
 }
 
+/* The rest go through syscall(), because libc's wrappers act on cancellation. */
 void lull__close(int fd)
 {
     KEEP_ERRNO;

@@ -1,4 +1,4 @@
-/* The few files that lull reads and writes. None of these is a cancellation point. */
+/* The few files that lull reads and writes. Only one of these is a cancellation point. */
 #ifndef LULL_SHIMS_DESCRIPTORS_H
 #define LULL_SHIMS_DESCRIPTORS_H
 
@@ -7,7 +7,10 @@
 
 /* Make an eventfd with two descriptors. Returns 0 or a negative errno. */
 int lull__eventfd_pair(int *theirs, int *ours);
-void lull__eventfd_signal(int fd);
+
+/* Make it readable and close this descriptor. Cancellation must be disabled. */
+void lull__eventfd_finish(int fd);
+
 void lull__close(int fd);
 
 /* Write once, so that lines from several threads do not mix. Raises no SIGPIPE. */

@@ -4,12 +4,14 @@
 
 #include <errno.h>
 
+/* Volatile, because gcc believes that some allocation functions leave errno alone. */
 static inline void errno_restore(const int *saved)
 {
-    errno = *saved;
+    *(volatile int *)&errno = *saved;
 }
 
 /* Put errno back when the enclosing block ends, after any return value has been computed. */
-#define KEEP_ERRNO const int saved_errno __attribute__((cleanup(errno_restore), unused)) = errno
+#define KEEP_ERRNO                                                                                 \
+    const int saved_errno __attribute__((cleanup(errno_restore), unused)) = *(volatile int *)&errno
 
 #endif

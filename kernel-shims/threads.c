@@ -54,7 +54,8 @@ int lull__thread_start(pthread_t *thread, void *(*body)(void *), void *arg, cons
      * From here, because behind a pinned real-time creator the thread could never run to do it
      * itself; and not by attributes, which would turn a denied call into a failure to start.
      */
-    pthread_setaffinity_np(*thread, sizeof(*cpus), (const cpu_set_t *)cpus);
+    if (pthread_setaffinity_np(*thread, sizeof(*cpus), (const cpu_set_t *)cpus))
+        pthread_setaffinity_np(*thread, sizeof(startup.cpus), (const cpu_set_t *)&startup.cpus);
     pthread_setschedparam(*thread, startup.policy, &startup.priority);
     return 0;
 }

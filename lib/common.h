@@ -17,8 +17,11 @@
 #define OWN_LINE _Alignas(ARCH_CACHE_LINE)
 
 #define LENGTH_OF(array) (sizeof(array) / sizeof(*(array)))
+
+/* NOLINTBEGIN(bugprone-macro-parentheses): `item` is being declared */
 #define FOR_EACH(item, first, link)                                                                \
     for (__typeof__(*(first)) *item = (first); item; item = item->link)
+/* NOLINTEND(bugprone-macro-parentheses) */
 
 #define load_relaxed(object) atomic_load_explicit(object, memory_order_relaxed)
 #define load_acquire(object) atomic_load_explicit(object, memory_order_acquire)
@@ -29,7 +32,7 @@
 #define fence_light() lull_fence_light(memory_order_seq_cst)
 
 /* Keep this thread's accesses in order for its own signal handlers. */
-#define fence_signals() atomic_signal_fence(memory_order_seq_cst)
+#define fence_signals() __asm__ volatile("" ::: "memory")
 
 /* Add to a counter that has one writer at a time. */
 #define add_alone(object, value) store_relaxed(object, load_relaxed(object) + (value))

@@ -39,7 +39,8 @@ static void set_up(void)
     lull__fork_setup();
 }
 
-__attribute__((constructor)) void lull__init(void)
+/* As early as allowed, so that in a static link our fork handler prepares after everyone else's. */
+__attribute__((constructor(101))) void lull__init(void)
 {
     static pthread_once_t once = PTHREAD_ONCE_INIT;
 

@@ -12,6 +12,8 @@ pkgconfig_DATA += lib/lull.pc
 # All of the code, with its internal names still in reach of lull-info and a few tests.
 noinst_LTLIBRARIES += lib/libcore.la
 lib_libcore_la_LDFLAGS =
+# Compile each file once: the static library takes the position-independent objects too.
+lib_libcore_la_LIBTOOLFLAGS = --tag=disable-static
 lib_libcore_la_LIBADD = $(NUMA_LIBS)
 lib_libcore_la_SOURCES = \
 	lib/common.h \
@@ -40,7 +42,7 @@ lib_libcore_la_SOURCES = \
 	lib/rcu/reader.c lib/rcu/reader.h \
 	lib/reclaim/chunk.c lib/reclaim/chunk.h \
 	lib/reclaim/domain.c lib/reclaim/domain.h \
-	lib/reclaim/drive.c \
+	lib/reclaim/drive.c lib/reclaim/drive.h \
 	lib/reclaim/flush.c lib/reclaim/flush.h \
 	lib/reclaim/helper.c lib/reclaim/helper.h \
 	lib/reclaim/node.c lib/reclaim/node.h \

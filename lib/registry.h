@@ -20,7 +20,8 @@ void lull__registry_unlock(void);
  */
 void *lull__arena_take(size_t size, unsigned node);
 
-/* Every mutex of lull's is taken through these, which let through a thread that holds them all. */
+/* The mutexes that a fork holds are taken through these, which let through a thread that holds them
+ * all. */
 void lull__lock(pthread_mutex_t *mutex);
 void lull__unlock(pthread_mutex_t *mutex);
 

@@ -16,6 +16,7 @@
 #include "rcu/reader.h"
 #include "registry.h"
 
+#include <limits.h>
 #include <string.h>
 
 LULL_ABI_TLS struct local lull__local;
@@ -48,9 +49,15 @@ static void release(struct thread *thread)
     threads.free[thread->node] = thread;
 }
 
-static void thread_exiting(void *unused)
+static void thread_exiting(void *round)
 {
-    (void)unused;
+    if (lull__local.deleting)
+        lull__queue_abandon_deleter();
+    /* A key destructor of the user's may yet end the section. Sanitizers have the last round. */
+    if ((lull__readers_idle() || lull__lifeboat_locked(NULL)) &&
+        (uintptr_t)round < PTHREAD_DESTRUCTOR_ITERATIONS - 1 &&
+        !pthread_setspecific(exit_key, (void *)((uintptr_t)round + 1)))
+        return;
     lull__registry_lock();
     lull__lifeboats_abandon();
     if (lull__local.thread)
@@ -126,7 +133,7 @@ struct thread *lull__thread_self(void)
 
     lull__init();
     if (has_exit_key)
-        pthread_setspecific(exit_key, &threads);
+        pthread_setspecific(exit_key, (void *)1);
     lull__registry_lock();
     if (!lull__local.thread)
         lull__local.thread = adopt(lull__topology_current());

@@ -59,8 +59,9 @@ static void store_buffering_side(size_t me)
         meet(me);
         for (volatile uint64_t skew = random_next(&seed) % 256; skew; skew--)
             continue;
-        atomic_store_explicit(&litmus.side[me].slow, round, memory_order_relaxed);
-        atomic_store_explicit(&litmus.side[me].flag, round, memory_order_relaxed);
+        /* Plain stores: on riscv64, gcc 12 would make C11's an amoswap, which is not buffered. */
+        LULL_ABI_STORE_RELAXED((unsigned long *)&litmus.side[me].slow, round);
+        LULL_ABI_STORE_RELAXED((unsigned long *)&litmus.side[me].flag, round);
         litmus.fence[me](memory_order_seq_cst);
         litmus.side[me].missed =
             atomic_load_explicit(&litmus.side[!me].flag, memory_order_relaxed) != round;

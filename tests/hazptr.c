@@ -362,12 +362,23 @@ TEST(a_deleter_may_destroy_a_cohort_of_its_own_domain)
     AWAIT(b == 1);
 }
 
+TEST_WITH(a_pending_deleter_may_end_the_last_use_of_its_domain, .env = "LULL_MAX_DELAY=1min")
+{
+    domain = lull_hazptr_domain_create(NULL);
+    cohort = lull_hazptr_cohort_create(domain);
+    lull_hazptr_cohort_retire(cohort, &a, count_up);
+    lull_hazptr_domain_retire(domain, cohort, destroy_container);
+    lull_hazptr_domain_destroy(domain);
+    ck_assert_int_eq(b, 1);
+}
+
 /* Misuse */
 
 TEST_WITH(destroying_a_domain_with_a_hazard_pointer_aborts, .aborts = "domain that is in use")
 {
     domain = lull_hazptr_domain_create(NULL);
-    lull_hazptr_domain_acquire(domain);
+    lull_hazptr_reset(lull_hazptr_domain_acquire(domain), &a);
+    lull_hazptr_domain_retire(domain, &a, count_up);
     lull_hazptr_domain_destroy(domain);
 }
 

@@ -216,6 +216,42 @@ TEST_BOTH(a_deleter_stuck_behind_a_reader_holds_up_no_other_domain)
     reader_release(&reader);
 }
 
+static _Atomic bool unblock;
+
+static void block(void *counter)
+{
+    count_up(counter);
+    AWAIT(unblock);
+}
+
+TEST_BOTH_WITH(blocked_deleters_hold_up_their_own_queues_only, .env = "LULL_MAX_PENDING=64")
+{
+    for (int i = 0; i < 5; i++)
+        lull_hazptr_cohort_retire(lull_hazptr_cohort_create(lull_hazptr_domain_create(NULL)),
+                                  &deleted, block);
+    is_owner = true;
+    for (int i = 0; i < 1000; i++)
+        scheme->retire(object_new(), refuse_owner);
+    AWAIT(deleted == 5 && objects_deleted == 1000);
+    unblock = true;
+}
+
+TEST_BOTH_WITH(with_every_reclaimer_blocked_deleters_still_stay_out_of_retire,
+               .env = "LULL_MAX_PENDING=64 LULL_RECLAIMERS=16 LULL_STALL_TIMEOUT=20ms")
+{
+    for (int i = 0; i < 40; i++)
+        lull_rcu_domain_retire(lull_rcu_domain_create(), &deleted, block);
+    AWAIT(deleted >= 32);
+    linger();
+    linger();
+    is_owner = true;
+    for (int i = 0; i < 2000; i++) {
+        scheme->retire(object_new(), refuse_owner);
+        unblock = i >= 1000;
+    }
+    AWAIT(deleted == 40 && objects_deleted == 2000);
+}
+
 static void flush_from_deleter(void *unused)
 {
     (void)unused;

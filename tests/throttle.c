@@ -4,6 +4,7 @@
 
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 
 #define PATIENT "LULL_STALL_TIMEOUT=1min "
 
@@ -168,6 +169,45 @@ TEST_WITH(a_stalled_reader_is_waited_for_once_and_the_bound_returns,
     for (int i = 0; i < 20000; i++) {
         lull_rcu_retire(object_new(), delete_slowly);
         REQUIRE(pending() <= 500);
+    }
+    lull_rcu_barrier();
+}
+
+static void pass_on(void *object)
+{
+    REQUIRE(!lull_hazptr_retire(object, delete_slowly));
+}
+
+TEST_WITH(deleters_that_retire_do_not_let_garbage_escape_the_bound,
+          .env = PATIENT "LULL_MAX_PENDING=500")
+{
+    for (int i = 0; i < 200000; i++) {
+        lull_rcu_retire(object_new(), pass_on);
+        REQUIRE(pending() <= 10000);
+    }
+    lull_drain();
+}
+
+static _Atomic long delay_ms;
+
+static void delete_after_delay(void *object)
+{
+    if (delay_ms)
+        sleep_ms(delay_ms);
+    object_delete(object);
+}
+
+TEST_WITH(the_bound_returns_after_many_give_ups,
+          .env = "LULL_MAX_PENDING=8 LULL_STALL_TIMEOUT=400ms")
+{
+    /* Each of these outlasts the patience that the one before left. */
+    for (delay_ms = 480; delay_ms > 5; delay_ms = delay_ms / 4)
+        for (unsigned long before = objects_deleted; objects_deleted == before; usleep(500))
+            lull_rcu_retire(object_new(), delete_after_delay);
+    delay_ms = 3;
+    for (double end = seconds_now() + 30; pending() > 8; usleep(500)) {
+        REQUIRE(seconds_now() < end);
+        lull_rcu_retire(object_new(), delete_after_delay);
     }
     lull_rcu_barrier();
 }

@@ -15,11 +15,7 @@ lull_hazptr_domain lull__default_hazptr;
 static void *arena_allocate(void *context, size_t size, size_t alignment)
 {
     (void)context, (void)alignment;
-    lull__registry_lock();
-    void *memory = lull__arena_take(size, lull__topology_current());
-
-    lull__registry_unlock();
-    return memory;
+    return lull__arena_take(size, lull__topology_current());
 }
 
 static void *heap_allocate(void *context, size_t size, size_t alignment)

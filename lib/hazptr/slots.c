@@ -49,7 +49,11 @@ static bool grow(lull_hazptr_domain *domain, struct rack *rack, size_t count)
     int cancel_state;
 
     pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state);
-    pthread_mutex_lock(&domain->growing);
+    /* The default domain's allocator needs this lock anyway, and fork handlers can pass it. */
+    if (domain == &lull__default_hazptr)
+        lull__registry_lock();
+    else
+        pthread_mutex_lock(&domain->growing);
     struct block *block =
         domain->allocator.allocate(domain->allocator.context, block_bytes(count), ROW_BYTES);
 
@@ -64,7 +68,10 @@ static bool grow(lull_hazptr_domain *domain, struct rack *rack, size_t count)
         /* Pairs with the acquire in a scan, which reads the header. */
         store_release(&domain->blocks, block);
     }
-    pthread_mutex_unlock(&domain->growing);
+    if (domain == &lull__default_hazptr)
+        lull__registry_unlock();
+    else
+        pthread_mutex_unlock(&domain->growing);
     pthread_setcancelstate(cancel_state, NULL);
     if (block) {
         rack->blocks = block;

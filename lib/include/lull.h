@@ -4,6 +4,8 @@
 
 #include <lull/fence.h>
 #include <lull/hazptr.h>
+#include <lull/list.h>
+#include <lull/map.h>
 #include <lull/memcpy.h>
 #include <lull/rcu.h>
 #include <lull/runtime.h>

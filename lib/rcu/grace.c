@@ -29,7 +29,6 @@
 #include "grace.h"
 
 #include "lib/fence.h"
-#include "lib/reclaim/reclaimer.h"
 #include "lib/sanitizer.h"
 #include "lib/stall.h"
 #include "lib/stats.h"
@@ -208,7 +207,6 @@ static uint64_t prepare_to_sleep(uint64_t start, uint64_t shortest)
     uint64_t now = clock_now();
 
     lull__readers_idle();
-    lull__reclaimer_waiting(now - start);
     return now + backoff(now - start, shortest);
 }
 

@@ -19,10 +19,8 @@ static void deliver(void *notice)
     int fd = (int)(uint32_t)(uintptr_t)notice;
 
     /* In a child the eventfd is still the parent's, and the number may be anything's by now. */
-    if (notice != notice_for(fd))
-        return;
-    lull__eventfd_signal(fd);
-    lull__close(fd);
+    if (notice == notice_for(fd))
+        lull__eventfd_finish(fd);
 }
 
 static struct bin *notices_of(lull_rcu_domain *domain)

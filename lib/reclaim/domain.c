@@ -11,7 +11,6 @@
 #include "lib/registry.h"
 #include "lib/stall.h"
 #include "node.h"
-#include "reclaimer.h"
 
 struct domain *_Atomic lull__domains;
 
@@ -134,12 +133,15 @@ static bool used_by_others(struct domain *domain, bool (*in_use)(struct domain *
 /* Flush until nothing is left, nor being retired by a deleter. */
 static bool empty_out(struct bin *bin, bool (*in_use)(struct domain *))
 {
-    uint64_t stuck_since = 0;
+    uint64_t moved_at = 0;
+    bool stuck = false;
 
     if (bin->destroyed)
         lull__die("this domain or cohort has already been destroyed; destroy each once");
     for (struct tally before = lull__bin_tally(bin), after;; before = after) {
-        if (in_use && used_by_others(bin->domain, in_use))
+        /* A flush would wait for an RCU reader. Other uses may yet be ended by a deleter. */
+        if (in_use && (bin->domain->kind == KIND_RCU || stuck) &&
+            used_by_others(bin->domain, in_use))
             return false;
         lull__flush(bin, "destroy");
         after = lull__bin_tally(bin);
@@ -149,13 +151,13 @@ static bool empty_out(struct bin *bin, bool (*in_use)(struct domain *))
 
         uint64_t now = clock_now();
 
-        if (after.reclaimed != before.reclaimed || !stuck_since) {
-            stuck_since = now;
-            continue;
+        stuck = moved_at && after.reclaimed == before.reclaimed;
+        if (stuck) {
+            lull__stall_cohort(bin, now - moved_at);
+            lull__nap(backoff(now - moved_at, 50 * MICROSECOND));
+        } else {
+            moved_at = now;
         }
-        lull__stall_cohort(bin, now - stuck_since);
-        lull__reclaimer_waiting(now - stuck_since);
-        lull__nap(backoff(now - stuck_since, 50 * MICROSECOND));
     }
 }
 

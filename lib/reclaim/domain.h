@@ -37,8 +37,9 @@ struct post {
     /* Written under the node's lock. */
     struct post *next_watched;
     struct queue *watched;
-    uint64_t epoch; /* RCU: what this pass's heavy fence vouches for */
-    bool behind;    /* RCU: a full pass could not mark everything */
+    uint64_t epoch;     /* RCU: what this pass's heavy fence vouches for */
+    bool behind;        /* RCU: a full pass could not mark everything */
+    uint64_t chased_at; /* RCU: when a pass last looked into a reader that is in the way */
 };
 
 struct domain {

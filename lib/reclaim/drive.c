@@ -1,4 +1,6 @@
 /* The calls with which a program drives every domain itself. */
+#include "drive.h"
+
 #include "flush.h"
 #include "lib/init.h"
 #include "lib/log.h"
@@ -12,6 +14,14 @@
 
 #include <limits.h>
 
+static _Atomic bool somebody_polls;
+static LULL_ABI_TLS bool we_poll;
+
+bool lull__others_poll(void)
+{
+    return !we_poll && load_relaxed(&somebody_polls);
+}
+
 static bool in_section_or_deleter(void)
 {
     return lull__local.deleting || lull__lifeboat_locked(NULL) || lull__readers_idle();
@@ -23,6 +33,8 @@ int lull_poll(size_t budget)
     uint64_t next_work = NEVER;
 
     lull__init();
+    if (!we_poll)
+        store_relaxed(&somebody_polls, we_poll = true);
     if (in_section_or_deleter())
         budget = 0;
 
@@ -33,7 +45,7 @@ int lull_poll(size_t budget)
     for (unsigned i = 0; i < nodes; i++) {
         struct node *node = &lull__nodes[(first + i) % nodes];
 
-        if (pthread_mutex_trylock(&node->lock)) {
+        if (lull__holds_every_lock || pthread_mutex_trylock(&node->lock)) {
             next_work = min_u64(next_work, clock_now() + MILLISECOND);
             continue;
         }
@@ -62,7 +74,7 @@ static void settle(struct node *node)
 {
     node_lock(node);
     /* A runner that has finished its last deleter may not have let go of the queue yet. */
-    while (node->runners || node->first_ready) {
+    while (node->runners || node_has_line(node)) {
         uint32_t ticket = event_listen(&node->progress);
 
         if (lull__node_work(node, SIZE_MAX) || !node->runners)

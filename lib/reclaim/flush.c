@@ -101,7 +101,6 @@ static void wait_for_consumer(struct node *node, struct queue *queue, uint64_t w
     lull__node_offer(node, queue);
     node_unlock(node);
     lull__readers_idle();
-    lull__reclaimer_waiting(waited);
     event_wait(&node->progress, ticket, clock_now() + backoff(waited, 50 * MICROSECOND));
     node_lock(node);
 }

@@ -7,6 +7,8 @@
 #include "kernel-shims/threads.h"
 #include "lib/settings.h"
 
+LULL_ABI_TLS struct helper *lull__helper;
+
 void lull__helper_cpus(struct cpus *cpus)
 {
     const struct cpus *chosen = &lull__settings.reclaimer_cpus;
@@ -32,7 +34,9 @@ static void *helper_main(void *arg)
         node_lock(node);
     }
     lull__thread_begin(helper->name);
+    lull__helper = helper;
     helper->body(helper);
+    lull__helper = NULL;
     if (helper->state != DISMISSED) {
         pthread_detach(pthread_self());
         helper->state = VACANT;

@@ -17,7 +17,11 @@ struct helper {
         DISMISSED
     } state;
     pthread_t thread;
+    bool stuck; /* a reclaimer whose place another may take, until its deleter returns */
 };
+
+/* The calling thread, if it is one. */
+extern LULL_ABI_TLS struct helper *lull__helper;
 
 /* Where LULL_RECLAIMER_CPUS and the process's affinity at start-up allow our threads. */
 void lull__helper_cpus(struct cpus *cpus);

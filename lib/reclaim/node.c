@@ -8,9 +8,13 @@
  * A runner takes one queue and runs its deleters for a slice of about a millisecond, without the
  * lock. Queues take turns, so that one thread's slow deleters do not starve the others'. A deleter
  * that blocks holds up its own queue, and whichever thread is running it.
+ *
+ * A deleter's retires cannot be made to wait. So a queue that has overrun the limit goes ahead of
+ * the others, which stops the deleters that feed it, and so in the end the threads that feed them.
  */
 #include "node.h"
 
+#include "helper.h"
 #include "kernel-shims/threads.h"
 #include "lib/settings.h"
 #include "overflow.h"
@@ -59,33 +63,43 @@ void lull__node_watch(struct node *node, struct queue *queue)
     }
 }
 
-static bool is_runnable(struct queue *queue)
+static bool is_overrun(struct queue *queue)
 {
-    return !queue->runner && !queue->on_loan &&
-           load_relaxed(&queue->head) < load_relaxed(&queue->ripe);
+    struct tally tally = {0};
+
+    lull__tally_add(&tally, queue);
+    return load_relaxed(&queue->ripe) - tally.reclaimed > lull__settings.max_pending ||
+           excess(tally.pending_bytes, load_relaxed(&queue->kept_bytes)) >
+               2 * lull__settings.max_pending_bytes;
 }
 
 void lull__node_offer(struct node *node, struct queue *queue)
 {
-    if (queue->ready || !is_runnable(queue))
+    if (queue->ready || !queue_is_runnable(queue))
         return;
+
+    struct line *line = is_overrun(queue) ? &node->overrun : &node->ready;
+
     queue->ready = true;
     queue->next_ready = NULL;
-    if (node->first_ready)
-        node->last_ready->next_ready = queue;
+    if (line->first)
+        line->last->next_ready = queue;
     else
-        node->first_ready = queue;
-    node->last_ready = queue;
+        line->first = queue;
+    line->last = queue;
     event_signal(&node->work);
 }
 
 /* A flush may have run a queue while it stood in line. */
 static struct queue *next_runnable(struct node *node)
 {
-    for (struct queue *queue; (queue = node->first_ready);) {
-        node->first_ready = queue->next_ready;
+    while (node_has_line(node)) {
+        struct line *line = node->overrun.first ? &node->overrun : &node->ready;
+        struct queue *queue = line->first;
+
+        line->first = queue->next_ready;
         queue->ready = false;
-        if (is_runnable(queue))
+        if (queue_is_runnable(queue))
             return queue;
     }
     return NULL;
@@ -114,7 +128,8 @@ size_t lull__node_run(struct node *node, struct queue *queue, size_t budget)
     KEEP_ERRNO;
     uint64_t head = load_relaxed(&queue->head);
     uint64_t count = min_u64(budget, load_relaxed(&queue->ripe) - head);
-    struct runner runner = {queue, node->runners, lull__runner, lull__thread_id(), .first = head};
+    struct runner runner = {queue,        node->runners, lull__runner, lull__thread_id(),
+                            lull__helper, .first = head};
     int cancel_state;
 
     node->runners = queue->runner = lull__runner = &runner;
@@ -166,7 +181,7 @@ uint64_t lull__node_next_work(struct node *node)
 {
     if (!node->watched)
         return NEVER;
-    return node->first_ready || load_relaxed(&node->kicked) ? 0 : node->due;
+    return node_has_line(node) || load_relaxed(&node->kicked) ? 0 : node->due;
 }
 
 uint64_t lull__node_progress(struct node *node)

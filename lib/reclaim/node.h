@@ -12,6 +12,7 @@ struct runner {
     struct runner *next;  /* on the node */
     struct runner *outer; /* on the same stack, if a deleter has called destroy */
     int tid;
+    struct helper *helper;       /* if the thread is one of ours */
     uint64_t first;              /* the head when it began */
     uint64_t seen_head, seen_at; /* the watchdog's notes */
 };
@@ -21,7 +22,9 @@ struct node {
 
     /* Written under the lock. */
     struct post *watched;
-    struct queue *first_ready, *last_ready;
+    struct line {
+        struct queue *first, *last;
+    } ready, overrun;
     struct runner *runners;
     uint64_t ran;      /* deleters, by runners that have finished */
     uint64_t full_due; /* when to make a full pass, if anything is watched */
@@ -56,6 +59,12 @@ static inline void node_unlock(struct node *node)
     lull__unlock(&node->lock);
 }
 
+/* Whether some queue is in line for a runner. Needs the lock. */
+static inline bool node_has_line(const struct node *node)
+{
+    return node->ready.first || node->overrun.first;
+}
+
 static inline void node_kick(struct node *node)
 {
     store_relaxed(&node->kicked, true);
@@ -69,6 +78,12 @@ void lull__node_watch(struct node *node, struct queue *queue);
 
 /* Line a queue up for a runner, if it has ripe objects and is not lent. */
 void lull__node_offer(struct node *node, struct queue *queue);
+
+static inline bool queue_is_runnable(struct queue *queue)
+{
+    return !queue->runner && !queue->on_loan &&
+           load_relaxed(&queue->head) < load_relaxed(&queue->ripe);
+}
 
 /* Run a slice of at most `budget` deleters from a queue that has no consumer. Returns how many. */
 size_t lull__node_run(struct node *node, struct queue *queue, size_t budget);

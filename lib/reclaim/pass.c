@@ -32,10 +32,9 @@ struct pass {
     bool fence;
     uint64_t full_due, due;
 
-    /* The section that has been in the way for longest. */
-    lull_rcu_domain *blocked_domain;
+    /* One section that is in the way, to be chased once the lock is dropped. Domains take turns. */
+    struct post *blocked;
     struct reader *blocker;
-    uint64_t blocked_for;
 };
 
 /* How long a queue goes without a retire before it is closed. */
@@ -147,10 +146,9 @@ static void finish_rcu(struct pass *pass, struct post *post)
 
     if (holdup.inside || holdup.silent || post->behind)
         pass->due = min_u64(pass->due, pass->now + backoff(blocked, SHORTEST_FOLLOW_UP));
-    if (blocked > pass->blocked_for) {
-        pass->blocked_domain = domain;
+    if (blocked && (!pass->blocked || post->chased_at < pass->blocked->chased_at)) {
+        pass->blocked = post;
         pass->blocker = holdup.inside;
-        pass->blocked_for = blocked;
     }
 }
 
@@ -204,7 +202,7 @@ static void begin_handshake(struct pass *pass, struct queue *queue)
     bool quiet = pass->kind == PASS_FINAL || pass->now >= queue->seen_at + quiet_time();
     bool overdue = pass->now >= queue->loan_due && queue_done(queue) < queue->loan_goal;
 
-    if (quiet && load_relaxed(&queue->open)) {
+    if (quiet && load_relaxed(&queue->open) && queue_owner_outside(queue)) {
         store_relaxed(&queue->open, false);
         pass->fence = true;
     }
@@ -261,6 +259,11 @@ static void finish(struct pass *pass, struct post *post)
     }
 }
 
+static uint64_t postponed(uint64_t time, uint64_t delay)
+{
+    return time == NEVER ? NEVER : time + delay;
+}
+
 void lull__pass(struct node *node, uint64_t now, enum pass_kind kind)
 {
     struct pass pass = {
@@ -283,13 +286,15 @@ void lull__pass(struct node *node, uint64_t now, enum pass_kind kind)
         else
             *link = (*link)->next_watched;
     }
-    node->last_pass = now;
-    node->full_due = pass.full_due;
-    node->due = min_u64(pass.due, pass.full_due);
+    /* Count from the end, so that however long a pass takes, others get the lock afterwards. */
+    node->last_pass = clock_now();
+    node->full_due = postponed(pass.full_due, node->last_pass - now);
+    node->due = min_u64(postponed(pass.due, node->last_pass - now), node->full_due);
 
     if (pass.blocker) {
+        pass.blocked->chased_at = now;
         node_unlock(node);
-        lull__grace_chase(pass.blocked_domain, pass.blocker);
+        lull__grace_chase(rcu_of(pass.blocked->domain), pass.blocker);
         node_lock(node);
     }
 }

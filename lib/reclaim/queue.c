@@ -92,13 +92,14 @@ static bool extend(struct queue *queue, uint64_t tail)
 bool lull__queue_push(struct queue *queue, struct entry entry)
 {
     unsigned before = queue_enter(queue);
-    uint64_t tail = load_relaxed(&queue->tail);
 
     RACE_WINDOW();
     /* Being busy, we cannot be parked between the reopening and the append. */
-    bool room = (load_relaxed(&queue->open) || reopen(queue)) &&
-                (tail < queue->tail_chunk->end || extend(queue, tail));
+    bool room = load_relaxed(&queue->open) || reopen(queue);
+    /* Only now: starting a reclaimer calls malloc(), which may be one that retires. */
+    uint64_t tail = load_relaxed(&queue->tail);
 
+    room = room && (tail < queue->tail_chunk->end || extend(queue, tail));
     if (room) {
         RACE_WINDOW();
         tsan_release(&queue->tail);
@@ -109,6 +110,20 @@ bool lull__queue_push(struct queue *queue, struct entry entry)
     }
     queue_leave(queue, before);
     return room;
+}
+
+void lull__queue_abandon_deleter(void)
+{
+    lull__local.deleting = 0;
+    for (unsigned node = 0; node < topology_nodes(); node++) {
+        FOR_EACH(queue, load_acquire(&lull__nodes[node].queues), next_on_node) {
+            if (!queue->account || queue->account->thread != lull__local.thread ||
+                queue_owner_outside(queue))
+                continue;
+            store_release(&queue->done, load_relaxed(&queue->head));
+            queue_leave(queue, 0);
+        }
+    }
 }
 
 void lull__queue_next_chunk(struct queue *queue, bool at_home)

@@ -145,6 +145,9 @@ ALWAYS_INLINE bool queue_reclaim_at_home(struct queue *queue, bool observed)
 /* The owner's: append whatever state the queue is in. False without memory. */
 bool lull__queue_push(struct queue *queue, struct entry entry);
 
+/* The caller was cancelled in a deleter at home. Count that as having run, and leave its queue. */
+void lull__queue_abandon_deleter(void);
+
 /* The rest need the node's lock. */
 
 /* Declare everything up to the mark ripe; or, given `hazards`, all of it that they do not hold. */

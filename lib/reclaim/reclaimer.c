@@ -3,8 +3,8 @@
  * a moment. Both happen under the node's lock, so a watched node always has one, or is known to
  * have failed to get one; then retiring threads do the work (throttle.c).
  *
- * A reclaimer whose deleter waits in synchronize or destroy does not count, and another is started.
- * Otherwise a stalled reader would hold up every domain through it.
+ * A reclaimer that the watchdog finds stuck in a deleter does not count, and another is started.
+ * Otherwise one blocked deleter, or the reader that it waits for, would hold up every domain.
  */
 #include "reclaimer.h"
 
@@ -20,7 +20,6 @@
 
 #define IDLE_TIME (250 * MILLISECOND)
 #define RETRY_TIME (100 * MILLISECOND)
-#define WAIT_BEFORE_RELIEF (10 * MILLISECOND)
 #define LONELINESS_CHECK (500 * MILLISECOND)
 
 /* LULL_RECLAIMERS at its highest, and as many again to relieve them. */
@@ -29,23 +28,17 @@ enum {
 };
 
 /* Written under the node's lock. */
-struct reclaimer {
-    struct helper helper;
-    bool waiting;
-};
-
-/* Written under the node's lock. */
 static struct crew {
-    struct reclaimer members[MOST_RECLAIMERS];
-    _Atomic unsigned active; /* started and not waiting */
+    struct helper members[MOST_RECLAIMERS];
+    unsigned count;
+    _Atomic unsigned active; /* started and not stuck */
     _Atomic bool failed;
     uint64_t retry_at;
     uint64_t paused_until;
 } crews[MAX_NODES];
 
 static _Atomic unsigned total;
-static _Atomic bool forked; /* some nodes may have work and no crew */
-static LULL_ABI_TLS struct reclaimer *self;
+static _Atomic bool forked;             /* some nodes may have work and no crew */
 static LULL_ABI_TLS bool start_put_off; /* this thread owes every node a call of ensure() */
 
 static struct crew *crew_of(struct node *node)
@@ -94,12 +87,12 @@ static void sleep_until(struct node *node, uint64_t deadline)
     node_lock(node);
 }
 
-static void work(struct node *node)
+static void work(struct helper *self)
 {
-    lull__node_work(node, SIZE_MAX);
-    if (self->waiting) {
-        self->waiting = false;
-        crew_of(node)->active++;
+    lull__node_work(self->node, SIZE_MAX);
+    if (self->stuck) {
+        self->stuck = false;
+        crew_of(self->node)->active++;
     }
 }
 
@@ -111,7 +104,6 @@ static void reclaim(struct helper *helper)
     uint64_t needed_at = now;
     uint64_t lonely_at = now;
 
-    self = (struct reclaimer *)helper;
     for (uint64_t ran = node->ran; helper->state != DISMISSED; now = clock_now()) {
         uint64_t next_work = lull__node_next_work(node);
 
@@ -124,7 +116,7 @@ static void reclaim(struct helper *helper)
         if (is_paused(node, now) && node->watched) {
             sleep_until(node, crew->paused_until);
         } else if (next_work <= now) {
-            work(node);
+            work(helper);
         } else if (crew->active > lull__settings.reclaimers || now - needed_at >= IDLE_TIME) {
             break;
         } else if (!node->watched) {
@@ -137,8 +129,8 @@ static void reclaim(struct helper *helper)
             lonely_at = now;
         }
     }
-    self = NULL;
     crew->active--;
+    crew->count--;
     lull__node_trim(node);
     if (!--total)
         lull__watchdog_nudge();
@@ -146,6 +138,7 @@ static void reclaim(struct helper *helper)
 
 /*
  * exit() is about to destroy what deleters use, so let the running ones finish and start no more.
+ * That covers what was constructed before our first thread started; the rest is destroyed first.
  * The pause ends by itself, and at any kick, in case an exit handler waits for a deleter.
  */
 static void pause_for_exit(void)
@@ -169,29 +162,38 @@ static void pause_for_exit(void)
     }
 }
 
-static int start_one(struct node *node)
+static struct helper *vacancy(struct crew *crew)
+{
+    for (size_t i = 0; i < MOST_RECLAIMERS; i++)
+        if (crew->members[i].state == VACANT)
+            return &crew->members[i];
+    return NULL;
+}
+
+static int start(struct node *node, struct helper *reclaimer)
 {
     struct crew *crew = crew_of(node);
-    struct reclaimer *reclaimer = crew->members;
     struct cpus cpus;
 
-    while (reclaimer->helper.state != VACANT)
-        if (++reclaimer == crew->members + MOST_RECLAIMERS)
-            return -EAGAIN;
-    *reclaimer = (struct reclaimer){.helper = {.node = node, .body = reclaim}};
-    snprintf(reclaimer->helper.name, sizeof(reclaimer->helper.name), "lull-reclaim%u",
+    *reclaimer = (struct helper){.node = node, .body = reclaim};
+    snprintf(reclaimer->name, sizeof(reclaimer->name), "lull-reclaim%u",
              (unsigned)lull__topology_id(node_index(node)) % 1000);
     lull__helper_cpus(&cpus);
     lull__topology_narrow(&cpus, node_index(node));
 
     crew->active++;
+    crew->count++;
     total++;
-    int error = lull__helper_start(&reclaimer->helper, &cpus);
+    int error = lull__helper_start(reclaimer, &cpus);
 
     if (error) {
         crew->active--;
+        crew->count--;
         total--;
+        crew->retry_at = clock_now() + RETRY_TIME;
     }
+    /* Even a stuck one will come back, so only a node without any is left to its callers. */
+    store_relaxed(&crew->failed, !crew->count);
     return error;
 }
 
@@ -206,17 +208,14 @@ static void ensure(struct node *node)
     if (!atomic_flag_test_and_set(&exit_handled))
         atexit(pause_for_exit);
     node_lock(node);
-    if (clock_now() >= crew->retry_at) {
-        while (!error && node->watched && crew->active < lull__settings.reclaimers)
-            error = start_one(node);
-        store_relaxed(&crew->failed, error && !crew->active);
-        crew->retry_at = lull__reclaimers_failed(node) ? clock_now() + RETRY_TIME : 0;
-        /* Our caller will do the work, and may never call again. */
-        if (lull__reclaimers_failed(node))
-            store_relaxed(&node->kicked, true);
-    }
+    while (!error && node->watched && crew->active < lull__settings.reclaimers && vacancy(crew) &&
+           (clock_now() >= crew->retry_at || (!crew->count && !lull__reclaimers_failed(node))))
+        error = start(node, vacancy(crew));
+    /* Our caller will do the work, and may never call again. */
+    if (error)
+        store_relaxed(&node->kicked, true);
     node_unlock(node);
-    if (error && !had_failed && lull__settings.verbose)
+    if (!had_failed && lull__reclaimers_failed(node) && lull__settings.verbose)
         lull__log("cannot start a reclaimer (errno %d); retiring threads will run deleters",
                   -error);
 }
@@ -244,18 +243,10 @@ void lull__reclaimers_ensure(struct node *node)
         ensure(node);
 }
 
-void lull__reclaimer_waiting(uint64_t waited)
+void lull__reclaimer_stuck(struct helper *reclaimer)
 {
-    if (!self || self->waiting || waited < WAIT_BEFORE_RELIEF)
-        return;
-
-    struct node *node = self->helper.node;
-
-    node_lock(node);
-    self->waiting = true;
-    crew_of(node)->active--;
-    node_unlock(node);
-    ensure(node);
+    crew_of(reclaimer->node)->active -= !reclaimer->stuck;
+    reclaimer->stuck = true;
 }
 
 void lull__reclaimers_dismiss(void)
@@ -265,7 +256,7 @@ void lull__reclaimers_dismiss(void)
 
         node_lock(node);
         for (size_t member = 0; member < MOST_RECLAIMERS && !node->watched; member++)
-            lull__helper_dismiss(&crews[i].members[member].helper, &node->work);
+            lull__helper_dismiss(&crews[i].members[member], &node->work);
         lull__node_trim(node);
         node_unlock(node);
         /* In case a retire came while one was on its way out. */
@@ -275,15 +266,19 @@ void lull__reclaimers_dismiss(void)
 
 void lull__reclaimers_after_fork(void)
 {
+    struct helper *self = lull__helper && lull__helper->body == reclaim ? lull__helper : NULL;
+
     for (unsigned i = 0; i < topology_nodes(); i++) {
         for (size_t member = 0; member < MOST_RECLAIMERS; member++)
             if (&crews[i].members[member] != self)
-                crews[i].members[member].helper.state = VACANT;
-        crews[i].active = 0;
+                crews[i].members[member].state = VACANT;
+        crews[i].active = crews[i].count = 0;
     }
-    /* A deleter has forked. It counts as waiting until it returns, which it may never do. */
-    if (self)
-        self->waiting = true;
+    /* A deleter has forked. It counts as stuck until it returns, which it may never do. */
+    if (self) {
+        self->stuck = true;
+        crew_of(self->node)->count = 1;
+    }
     total = self != NULL;
     forked = true;
 }

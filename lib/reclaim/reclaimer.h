@@ -1,4 +1,4 @@
-/* The threads that do a node's work. None of these calls may be made under a node's lock. */
+/* The threads that do a node's work. Hold no node's lock, except where it says so. */
 #ifndef LULL_RECLAIM_RECLAIMER_H
 #define LULL_RECLAIM_RECLAIMER_H
 
@@ -10,11 +10,11 @@ void lull__reclaimers_ensure(struct node *node);
 /* Start those that a retire inside a fork handler could not. */
 void lull__reclaimers_catch_up(void);
 
-/* Say that the caller has been waiting for `waited`. If it is a reclaimer, another takes over. */
-void lull__reclaimer_waiting(uint64_t waited);
-
 /* Join the reclaimers of every node that has no work. */
 void lull__reclaimers_dismiss(void);
+
+/* Stop counting on a reclaimer, so that the next ensure starts another. Needs its node's lock. */
+void lull__reclaimer_stuck(struct helper *reclaimer);
 
 /* These take no lock, and may be called under one. */
 bool lull__reclaimers_running(struct node *node);

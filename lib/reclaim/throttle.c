@@ -14,6 +14,7 @@
  */
 #include "throttle.h"
 
+#include "drive.h"
 #include "lib/rcu/guard.h"
 #include "lib/rcu/lifeboat.h"
 #include "lib/rcu/reader.h"
@@ -23,9 +24,13 @@
 #include "node.h"
 #include "reclaimer.h"
 
-/* Patience is a quarter for each give-up in a row, down to a 256th. */
+/*
+ * Patience is a quarter for each give-up in a row, down to a 256th. Now and then it is whole again,
+ * or deleters that are merely slow would never be seen to move.
+ */
 enum {
-    MOST_GIVE_UPS = 4
+    MOST_QUARTERINGS = 4,
+    GIVE_UPS_IN_A_CYCLE = 32
 };
 
 struct usage {
@@ -171,6 +176,35 @@ static uint64_t stand_in(struct node *node, size_t budget)
     return next_work;
 }
 
+/* With LULL_RECLAIMERS=0: do as much as is possible without running an ordinary deleter. */
+static uint64_t help_ourselves(struct account *account)
+{
+    struct node *node = &lull__nodes[account->node];
+
+    node_lock(node);
+    lull__node_work(node, 0);
+    FOR_EACH(queue, account->queues, next_in_account)
+        if (queue->goes_home && queue_is_runnable(queue))
+            lull__node_run(node, queue, object_grant());
+
+    uint64_t next_pass = node->watched ? node->due : NEVER;
+
+    node_unlock(node);
+    return next_pass;
+}
+
+/* Nothing will move until the program polls, and that may be the caller's own job. */
+static bool waiting_for_own_poll(struct account *account)
+{
+    bool ripe = false;
+
+    if (lull__settings.reclaimers || lull__others_poll())
+        return false;
+    FOR_EACH(queue, account->queues, next_in_account)
+        ripe |= !queue->goes_home && queue_done(queue) < load_relaxed(&queue->ripe);
+    return ripe;
+}
+
 /* Whether our objects are merely in line behind others that have been moving since *progress. */
 static bool waiting_our_turn(struct account *account, uint64_t *progress)
 {
@@ -195,7 +229,8 @@ static bool own_guard_may_be_in_the_way(struct account *account, struct usage us
 static struct usage wait_for_room(struct account *account, struct usage usage)
 {
     struct node *node = &lull__nodes[account->node];
-    uint64_t patience = lull__settings.stall_timeout >> 2 * account->give_ups;
+    uint64_t patience =
+        lull__settings.stall_timeout >> 2 * min_u64(account->give_ups, MOST_QUARTERINGS);
     uint64_t start = clock_now();
     uint64_t moved_at = start;
     uint64_t node_progress = 0;
@@ -205,8 +240,10 @@ static struct usage wait_for_room(struct account *account, struct usage usage)
         uint32_t ticket = event_listen(&account->progress);
         uint64_t look_again = account->thread ? NEVER : clock_now() + MILLISECOND;
 
-        if (!lull__reclaimers_running(node))
+        if (lull__reclaimers_failed(node))
             look_again = min_u64(look_again, stand_in(node, object_grant()));
+        else if (!lull__settings.reclaimers)
+            look_again = min_u64(look_again, help_ourselves(account));
         usage = work_off_loans(account);
         if (!over_limit(usage)) {
             account->give_ups = 0;
@@ -222,10 +259,10 @@ static struct usage wait_for_room(struct account *account, struct usage usage)
         if (usage.taken != taken ||
             (now - moved_at >= patience && waiting_our_turn(account, &node_progress))) {
             moved_at = now;
-        } else if (now - moved_at >= patience) {
+        } else if (now - moved_at >= patience || waiting_for_own_poll(account)) {
             account->excused = true;
             account->excused_at = usage.taken;
-            account->give_ups += account->give_ups < MOST_GIVE_UPS;
+            account->give_ups = (account->give_ups + 1) % GIVE_UPS_IN_A_CYCLE;
             lull__stall_throttle(account->domain, now - moved_at);
             break;
         }

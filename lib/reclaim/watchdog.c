@@ -1,7 +1,7 @@
 /*
- * A blocked reclaimer cannot report itself, and the program may never call us again, hence a second
- * thread. It looks a few times in each LULL_STALL_TIMEOUT while deleters are running. When it finds
- * none it sleeps until the next runner alerts it.
+ * A reclaimer that is blocked in a deleter can neither report that nor find a replacement, and the
+ * program may never call us again. Hence a second thread, which looks now and then while deleters
+ * are running. When it finds none it sleeps until the next runner alerts it.
  */
 #include "watchdog.h"
 
@@ -9,6 +9,9 @@
 #include "lib/settings.h"
 #include "lib/stall.h"
 #include "reclaimer.h"
+
+/* Also how long one deleter may keep a reclaimer before another is started. */
+#define LONGEST_PERIOD (50 * MILLISECOND)
 
 static void watch(struct helper *helper);
 
@@ -35,14 +38,21 @@ static bool inspect(struct node *node, uint64_t now)
         if (!runner->seen_at || head != runner->seen_head) {
             runner->seen_head = head;
             runner->seen_at = now;
-        } else if (!stuck.queue || runner->seen_at < stuck.seen_at) {
+            continue;
+        }
+        if (runner->helper && runner->helper->node == node &&
+            now - runner->seen_at >= LONGEST_PERIOD)
+            lull__reclaimer_stuck(runner->helper);
+        if (!stuck.queue || runner->seen_at < stuck.seen_at) {
             stuck = *runner;
             deleter = load_relaxed(&runner->queue->running);
         }
     }
     node_unlock(node);
-    if (stuck.queue)
+    if (stuck.queue) {
+        lull__reclaimers_ensure(node);
         lull__stall_deleter(stuck.queue->bin->domain, stuck.tid, deleter, now - stuck.seen_at);
+    }
     return any;
 }
 
@@ -63,7 +73,8 @@ static void watch(struct helper *helper)
         for (unsigned i = 0; i < topology_nodes(); i++)
             stay |= inspect(&lull__nodes[i], now);
         atomic_store(&watching, stay);
-        event_wait(&alarm_bell, ticket, stay ? now + lull__settings.stall_timeout / 4 : NEVER);
+        event_wait(&alarm_bell, ticket,
+                   stay ? now + min_u64(lull__settings.stall_timeout / 4, LONGEST_PERIOD) : NEVER);
         alerted = !stay;
         node_lock(helper->node);
     }

@@ -1,4 +1,4 @@
-/* One thread that reports deleters which do not return. It lives only while a reclaimer does. */
+/* One thread that sees to deleters which do not return. It lives only while a reclaimer does. */
 #ifndef LULL_RECLAIM_WATCHDOG_H
 #define LULL_RECLAIM_WATCHDOG_H
 

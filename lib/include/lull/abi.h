@@ -21,8 +21,15 @@
 #define LULL_ABI_INLINE LULL_ABI_HELPER
 #endif
 
-/* Initial-exec keeps __tls_get_addr() out of the fast paths, in shared objects too. */
+/*
+ * Initial-exec keeps __tls_get_addr() out of the fast paths, in shared objects too. musl has no
+ * room for it in a library that is loaded with dlopen().
+ */
+#ifdef __GLIBC__
 #define LULL_ABI_TLS __thread __attribute__((tls_model("initial-exec")))
+#else
+#define LULL_ABI_TLS __thread
+#endif
 
 #define LULL_ABI_LIKELY(condition) __builtin_expect(!!(condition), 1)
 

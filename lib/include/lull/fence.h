@@ -26,7 +26,8 @@ LULL_ABI_INLINE void lull_fence_light(int order)
 #if LULL_SYMMETRIC_FENCES
     __atomic_thread_fence(order);
 #else
-    __atomic_signal_fence(__ATOMIC_SEQ_CST);
+    /* Not a signal fence, for which clang 14 emits a real one on riscv64 and ppc64le. */
+    __asm__ __volatile__("" : : : "memory");
 #endif
 }
 

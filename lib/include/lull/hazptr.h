@@ -156,6 +156,7 @@ LULL_ABI_EXPORT void lull_hazptr_retire_node(lull_node *node, void *p, void (*de
  * cohorts, and that is no longer protected. It does not wait for readers.
  *
  * Context:  runs deleters, and waits for those already running. Aborts in a deleter of this domain.
+ *           If they may synchronize, do not call this, or a destroy, inside a read section.
  * Ordering: the end of each of those deleters happens before the return.
  */
 LULL_ABI_EXPORT void lull_hazptr_cleanup(void);
