@@ -20,9 +20,12 @@ tests_harness_libharness_la_SOURCES = \
 	tests/harness/harness.h \
 	tests/harness/objects.c \
 	tests/harness/objects.h \
+	tests/harness/sandbox.c \
+	tests/harness/sandbox.h \
 	tests/harness/support.c \
 	tests/harness/support.h
 tests_harness_libharness_la_LDFLAGS =
+tests_harness_libharness_la_LIBTOOLFLAGS = --tag=disable-static
 tests_harness_libharness_la_LIBADD = $(CHECK_LIBS)
 
 # The default for every program.
@@ -34,6 +37,24 @@ c_tests = \
 	tests/hazptr.test \
 	tests/reclaimer.test \
 	tests/throttle.test \
+	tests/events.test \
+	tests/visibility.test \
+	tests/settings.test \
+	tests/fork.test \
+	tests/exit.test \
+	tests/signals.test \
+	tests/sandbox.test \
+	tests/no-memory.test \
+	tests/scale.test \
 	tests/stress.test
 check_PROGRAMS += $(c_tests)
 TESTS += $(c_tests)
+
+# These two reach inside the library.
+tests_settings_test_LDADD = tests/harness/libharness.la lib/libcore.la
+tests_no_memory_test_LDADD = tests/harness/libharness.la lib/libcore.la
+tests_no_memory_test_LDFLAGS = $(AM_LDFLAGS) -Wl,--wrap=aligned_alloc,--wrap=lull__arena_take \
+	-Wl,--wrap=lull__chunk_get,--wrap=lull__pages_map,--wrap=lull__thread_start
+
+EXTRA_DIST += tests/fuzz-settings.c tests/parse-properties.h
+EXTRA_DIST += tests/installed

@@ -23,6 +23,7 @@ enum {
 };
 
 static struct test *tests;
+char **test_arguments;
 
 void test_register(struct test *test)
 {
@@ -44,6 +45,10 @@ static const struct test *current;
 
 START_TEST(current_body)
 {
+    /* Check's handlers for these would signal the whole process group. */
+    signal(SIGALRM, SIG_DFL);
+    signal(SIGINT, SIG_DFL);
+    signal(SIGTERM, SIG_DFL);
     current->body();
 }
 END_TEST
@@ -195,6 +200,7 @@ int main(int argc, char **argv)
     bool passed = true;
     int count = 0;
 
+    test_arguments = argv;
     for (const struct test *test = tests; test; test = test->next) {
         if (!selected(test, argv + 1))
             continue;

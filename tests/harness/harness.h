@@ -31,6 +31,9 @@ struct test {
 
 void test_register(struct test *test);
 
+/* The argv of the test's process. */
+extern char **test_arguments;
+
 /* End the test as skipped, because this machine cannot run it. */
 _Noreturn void test_skip(const char *reason);
 
