@@ -21,7 +21,7 @@ pkgconfig_DATA =
 dist_man_MANS =
 TESTS =
 CLEANFILES =
-EXTRA_DIST = LICENSE bootstrap run docs tools/checks tools/common.sh
+EXTRA_DIST = LICENSE bootstrap run docs
 
 include lib/local.mk
 include arch/local.mk
@@ -30,6 +30,7 @@ include lib/containers/local.mk
 include lib/urcu/local.mk
 include lib/values/local.mk
 include lib/uring/local.mk
+include tools/local.mk
 include tests/local.mk
 include tests/torture/local.mk
 include tests/numa/local.mk

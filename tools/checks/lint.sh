@@ -1,0 +1,47 @@
+#!/usr/bin/env bash
+# clang-format, clang-tidy, shellcheck, mandoc, and strict builds with gcc and clang
+set -euo pipefail
+. tools/common.sh
+need_build_tools check git clang clang-format clang-tidy shellcheck mandoc liburcu-dev libck-dev
+
+files() { git ls-files --cached --others --exclude-standard -- "$@"; }
+
+tidy() {
+    # Another architecture's code is checked as that architecture.
+    local arch=x86_64 target=()
+    case $1 in
+    arch/aarch64/* | arch/riscv64/* | arch/ppc64le/*)
+        arch=$(cut -d/ -f2 <<<"$1")
+        target=(--target="${arch/ppc/powerpc}-linux-gnu" -Ibuild/lint/"$arch")
+        ;;
+    esac
+    clang-tidy --quiet "$1" -- "${target[@]}" -std=gnu11 -D_GNU_SOURCE -DHAVE_NUMA -DHAVE_URING \
+        -Ibuild/clang/lib/include -Ilib/include -I. -Iarch/"$arch"
+}
+
+tidy_all() {
+    need gcc-aarch64-linux-gnu libc6-dev-arm64-cross gcc-riscv64-linux-gnu libc6-dev-riscv64-cross \
+        gcc-powerpc64le-linux-gnu libc6-dev-ppc64el-cross
+    for arch in aarch64 riscv64 ppc64le; do
+        mkdir -p build/lint/$arch/lull
+        cp arch/$arch/ordering.h build/lint/$arch/lull/
+    done
+    export -f tidy
+    # shellcheck disable=SC2016 # $1 is the inner shell's
+    files '*.c' | xargs -P "$jobs" -n 1 bash -c 'tidy "$1"' tidy
+}
+
+# strict NAME ARGUMENT...: the library, tools and tests, with warnings as errors.
+strict() {
+    build "$@" --enable-werror && make -C "build/$1" -j"$jobs" check TESTS=
+}
+
+mapfile -t sources < <(files '*.c' '*.h' '*.cpp' '*.hpp')
+mapfile -t scripts < <(files '*.sh' run bootstrap .ci/run)
+mapfile -t pages < <(files 'man/*.[137]')
+
+step "clang-format" clang-format --dry-run --Werror "${sources[@]}"
+step "shellcheck" shellcheck -x "${scripts[@]}"
+step "mandoc" mandoc -T lint -W warning "${pages[@]}"
+step "clang with warnings as errors" strict clang CC=clang --disable-static
+step "clang-tidy" tidy_all
