@@ -37,4 +37,5 @@ include tests/numa/local.mk
 include tests/urcu/local.mk
 include tests/values/local.mk
 include tests/uring/local.mk
+include tests/server/local.mk
 include lib/cxx/local.mk
