@@ -69,6 +69,7 @@ void lull_uring_release(lull_uring_hold *hold)
 {
     if (hold->lull_abi_period)
         lull__period_leave(hold->lull_abi_period);
-    lull_hazptr_release(hold->lull_abi_hazptr);
+    /* Inlined here, a release would be hidden from ThreadSanitizer in the user's program. */
+    lull_hazptr_release_many(&hold->lull_abi_hazptr, 1);
     *hold = (lull_uring_hold){0};
 }
