@@ -132,5 +132,5 @@ check_with() {
 for arch in x86_64 aarch64 riscv64 ppc64le; do
     $arch
     check_with gcc "$host-gcc"
-    [ $arch != x86_64 ] || check_with clang clang --target="$host"
+    check_with clang clang --target="$host"
 done
