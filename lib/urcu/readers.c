@@ -1,6 +1,7 @@
 /* Read sections, grace periods and pointers, which are lull's under other names. */
 #include "urcu.h"
 
+#include "lib/common.h"
 #include "lib/sanitizer.h"
 
 #include <lull/rcu.h>
@@ -64,18 +65,11 @@ void *rcu_set_pointer_sym(void **cell, void *p)
  * liburcu's exchanges order everything before them with everything after, and a program may lean on
  * that. A seq_cst exchange alone does not, on the weakly ordered architectures.
  */
-static void order_later_accesses(void)
-{
-#if !LULL_ABI_THREAD_SANITIZER
-    __atomic_thread_fence(__ATOMIC_SEQ_CST);
-#endif
-}
-
 void *rcu_xchg_pointer_sym(void **cell, void *p)
 {
     void *old = __atomic_exchange_n(cell, given(p), __ATOMIC_SEQ_CST);
 
-    order_later_accesses();
+    fence_full();
     return taken(old);
 }
 
@@ -83,6 +77,6 @@ void *rcu_cmpxchg_pointer_sym(void **cell, void *expected, void *p)
 {
     __atomic_compare_exchange_n(cell, &expected, given(p), false, __ATOMIC_SEQ_CST,
                                 __ATOMIC_SEQ_CST);
-    order_later_accesses();
+    fence_full();
     return taken(expected);
 }
