@@ -105,7 +105,7 @@ LULL_ABI_EXPORT size_t lull_map_count(const lull_map *map);
 /*
  * Call visit(entry, arg) for each entry, in no particular order, until it returns other than 0.
  * Returns that value, or 0. visit() runs inside a read section, and may write to the map. A key
- * that is present throughout is visited exactly once; one that comes or goes may or may not be.
+ * that is present throughout is visited exactly once; one that comes or goes, any number of times.
  *
  * Context:  any thread, read section or deleter. Takes no lock.
  * Ordering: as a lookup for each entry.
