@@ -2,23 +2,7 @@
 #include "guest.h"
 
 #include <errno.h>
-#include <linux/filter.h>
-#include <linux/seccomp.h>
-#include <sys/prctl.h>
 #include <sys/syscall.h>
-
-static void deny(unsigned call)
-{
-    struct sock_filter filter[] = {
-        BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(struct seccomp_data, nr)),
-        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, call, 0, 1),
-        BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ERRNO | EPERM),
-        BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ALLOW),
-    };
-
-    REQUIRE(!prctl(PR_SET_SECCOMP, SECCOMP_MODE_FILTER,
-                   &(struct sock_fprog){LENGTH_OF(filter), filter}));
-}
 
 TEST(a_cpuset_confines_reclaimers_and_memory)
 {
@@ -59,9 +43,9 @@ TEST_WITH(reclaimer_cpus_outside_the_cpuset_do_not_leave_it_on_its_creators_cpu,
 TEST(denied_policy_calls_leave_placement_to_first_touch)
 {
     on_machine("plain");
-    deny(SYS_mbind);
-    deny(SYS_get_mempolicy);
-    deny(SYS_set_mempolicy);
+    deny_syscall(SYS_mbind, EPERM);
+    deny_syscall(SYS_get_mempolicy, EPERM);
+    deny_syscall(SYS_set_mempolicy, EPERM);
     restart_under("exec");
     errno = EDOM;
     ASSERT_MEMORY(0, 0);
@@ -78,7 +62,7 @@ TEST(a_reclaimer_that_cannot_be_pinned_still_runs)
 
     on_machine("plain");
     move_to(2);
-    deny(SYS_sched_setaffinity);
+    deny_syscall(SYS_sched_setaffinity, EPERM);
     ck_assert_int_eq(lull_rcu_retire(&sighting, sight), 0);
     AWAIT(sighting.seen);
     ck_assert_str_eq(sighting.name, "lull-reclaim1");

@@ -7,6 +7,7 @@
 
 #include "tests/harness/harness.h"
 #include "tests/harness/objects.h"
+#include "tests/harness/sandbox.h"
 
 /* Skip the test unless this is the machine of that name. */
 void on_machine(const char *name);

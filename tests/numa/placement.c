@@ -91,14 +91,32 @@ static void block_until_set(void *flag)
     AWAIT(*(_Atomic int *)flag == 2);
 }
 
-TEST(a_flush_takes_over_from_another_nodes_blocked_reclaimer)
+TEST(a_blocked_reclaimer_is_relieved_on_its_own_node)
+{
+    static _Atomic int blocked;
+
+    on_machine("plain");
+    move_to(2);
+    ck_assert_int_eq(lull_hazptr_retire(&blocked, block_until_set), 0);
+    AWAIT(blocked);
+    ASSERT_RECLAIMED(2, "lull-reclaim1", "2-3");
+    blocked++;
+}
+
+TEST(a_flush_takes_over_from_another_nodes_reclaimer_that_cannot_be_relieved)
 {
     static _Atomic int blocked;
     struct sighting far = {0};
 
     on_machine("plain");
     move_to(2);
+    lull_hazptr *h = lull_hazptr_acquire();
+
+    /* The reclaimer starts now, and blocks only once it can have no successor. */
+    lull_hazptr_reset(h, &blocked);
     ck_assert_int_eq(lull_hazptr_retire(&blocked, block_until_set), 0);
+    deny_threads();
+    lull_hazptr_release(h);
     AWAIT(blocked);
     ck_assert_int_eq(lull_rcu_retire(&far, sight), 0);
     move_to(0);
