@@ -86,6 +86,8 @@ static void farewell(void *rounds_left)
     act(IN_DELETER);
     if (left)
         pthread_setspecific(farewell_key, (void *)left);
+    else if (SANITIZED_THREADS)
+        signals_stop(); /* an open section would bring lull back after the sanitizer has left */
     else
         finish();
 }

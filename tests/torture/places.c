@@ -65,7 +65,7 @@ static void item_delete(void *object)
     struct item *item = object;
 
     if (!item->runs_anywhere) {
-        PROMISE(!is_our_thread || deleters_welcome || !has_reclaimers(),
+        PROMISE(!is_our_thread || deleters_welcome,
                 "an ordinary deleter never runs inside a retire or unlock");
         /* Die first, so that a reader that is still there has the whole act to notice. */
         if (one_in(64)) {

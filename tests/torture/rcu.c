@@ -91,10 +91,8 @@ void rcu_guard(enum context context)
     lull_rcu_guard guard;
     struct item *item = begin_guard(&guard);
 
-    (void)context;
     item_use(item, IN_GUARD);
-    /* Without reclaimers a retire may run deleters, and ours may wait for this very guard. */
-    if (has_reclaimers() && context >= IN_SECTION && one_in(8))
+    if (context >= IN_SECTION && one_in(8))
         retire_one(IN_GUARD);
     item_look(item);
     lull_rcu_guard_end(&guard);
@@ -198,6 +196,8 @@ void rcu_await_descriptor(enum context context)
     while (poll(&(struct pollfd){.fd = fd, .events = POLLIN}, 1, has_reclaimers() ? -1 : 1) != 1)
         if (!has_reclaimers())
             runtime_poll(context);
+    /* ThreadSanitizer takes order from a read, but none from poll(). */
+    REQUIRE(read(fd, &(uint64_t){0}, sizeof(uint64_t)) > 0);
     item_free(item);
     close(fd);
     errno = saved_errno;
