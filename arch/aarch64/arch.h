@@ -8,6 +8,12 @@
 /* Every kernel that offers the private expedited command implements it soundly. */
 #define ARCH_MEMBARRIER_NEEDS_SYNC_CORE 0
 
+/* Start taking a cache line from whichever CPU has it. Any address will do. */
+static inline void arch_prefetch_write(const void *address)
+{
+    __builtin_prefetch(address, 1);
+}
+
 /* One turn of a spin loop. */
 static inline void arch_pause(void)
 {

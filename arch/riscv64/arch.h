@@ -8,6 +8,12 @@
 /* switch_mm() lacked a barrier until the kernel series that also added the SYNC_CORE command. */
 #define ARCH_MEMBARRIER_NEEDS_SYNC_CORE 1
 
+/* Start taking a cache line from whichever CPU has it. Any address will do. */
+static inline void arch_prefetch_write(const void *address)
+{
+    __builtin_prefetch(address, 1);
+}
+
 /* One turn of a spin loop. */
 static inline void arch_pause(void)
 {

@@ -8,6 +8,13 @@
 /* Every kernel that offers the private expedited command implements it soundly. */
 #define ARCH_MEMBARRIER_NEEDS_SYNC_CORE 0
 
+/* Start taking a cache line from whichever CPU has it. Any address will do. */
+static inline void arch_prefetch_write(const void *address)
+{
+    /* The builtin fetches only for reading, unless the compiler is told which CPU it is for. */
+    __asm__("prefetchw (%0)" : : "r"(address));
+}
+
 /* One turn of a spin loop. */
 static inline void arch_pause(void)
 {

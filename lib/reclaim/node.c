@@ -115,6 +115,8 @@ static void run_slice(struct queue *queue, uint64_t head, uint64_t end)
             struct entry entry = likely(queue->account) ? queue_take(queue, head, false)
                                                         : lull__overflow_take(queue->bin);
 
+            if (likely(queue->account))
+                queue_prefetch(queue, head, end);
             store_relaxed(&queue->running, entry.deleter);
             queue_reclaim(queue, head, entry, observed);
         }

@@ -89,6 +89,15 @@ static bool extend(struct queue *queue, uint64_t tail)
     return true;
 }
 
+/* A scan or a runner has left the entries of this run in its own cache. Fetch them all at once. */
+static void prefetch_run(struct queue *queue, uint64_t tail)
+{
+    const struct entry *run = &queue->tail_chunk->entries[tail % CHUNK_ENTRIES];
+
+    for (size_t offset = 0; offset < FAST_RUN * sizeof(*run); offset += 64)
+        arch_prefetch_write((const char *)run + offset);
+}
+
 bool lull__queue_push(struct queue *queue, struct entry entry)
 {
     unsigned before = queue_enter(queue);
@@ -102,6 +111,8 @@ bool lull__queue_push(struct queue *queue, struct entry entry)
     room = room && (tail < queue->tail_chunk->end || extend(queue, tail));
     if (room) {
         RACE_WINDOW();
+        if (tail % FAST_RUN == 0)
+            prefetch_run(queue, tail);
         tsan_release(&queue->tail);
         queue_append(queue, tail, entry);
         /* Two, where the fast path does one, so that a backlog shrinks. */

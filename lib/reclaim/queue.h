@@ -8,6 +8,11 @@
 #include "lib/sanitizer.h"
 #include "lib/thread.h"
 
+/* One retire in this many takes the slow path, which extends the queue and shortens a backlog. */
+enum {
+    FAST_RUN = CHUNK_ENTRIES / 2
+};
+
 struct queue {
     struct attachment attachment;
 
@@ -104,6 +109,26 @@ ALWAYS_INLINE struct entry queue_take(struct queue *queue, uint64_t head, bool a
     return queue->head_chunk->entries[head % CHUNK_ENTRIES];
 }
 
+/* An object has gone cold while it waited. Start fetching one that is ripe and a few places on. */
+ALWAYS_INLINE void queue_prefetch(struct queue *queue, uint64_t head, uint64_t ripe)
+{
+    enum {
+        AHEAD = 8
+    };
+    struct chunk *chunk = queue->head_chunk;
+
+    if (head + AHEAD >= ripe)
+        return;
+    if (head + AHEAD >= chunk->end)
+        chunk = chunk->next;
+
+    uintptr_t object = (uintptr_t)chunk->entries[(head + AHEAD) % CHUNK_ENTRIES].object;
+
+    /* An allocator's header may be on the line before. */
+    arch_prefetch_write((void *)(object - sizeof(size_t)));
+    arch_prefetch_write((void *)(object + sizeof(size_t)));
+}
+
 /* Whether a sanitizer or LULL_DEBUG has to hear of every object. Written once. */
 extern bool lull__observed;
 
@@ -134,9 +159,11 @@ ALWAYS_INLINE bool queue_reclaim_at_home(struct queue *queue, bool observed)
         return false;
     RACE_WINDOW();
     int saved_errno = *lull__local.errno_at;
+    struct entry entry = queue_take(queue, head, true);
 
+    queue_prefetch(queue, head, lent);
     lull__local.deleting = 1;
-    queue_reclaim(queue, head, queue_take(queue, head, true), observed);
+    queue_reclaim(queue, head, entry, observed);
     lull__local.deleting = 0;
     *lull__local.errno_at = saved_errno;
     return true;

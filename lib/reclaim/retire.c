@@ -15,11 +15,6 @@
 /* Sizes are only compared with a limit, so capping them keeps the sums from wrapping. */
 #define LARGEST_SIZE ((size_t)1 << 40)
 
-/* One retire in this many takes the slow path, which extends the queue and shortens a backlog. */
-enum {
-    FAST_RUN = 32
-};
-
 struct request {
     struct bin *bin;
     struct account *account;
