@@ -38,14 +38,18 @@ void lull__eventfd_finish(int fd)
     close(fd);
 }
 
-/* The rest go through syscall(), because libc's wrappers act on cancellation. */
 void lull__close(int fd)
 {
     KEEP_ERRNO;
+    int cancel_state;
 
-    syscall(SYS_close, fd);
+    /* Through libc, so that ThreadSanitizer forgets the descriptor. */
+    pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state);
+    close(fd);
+    pthread_setcancelstate(cancel_state, NULL);
 }
 
+/* The rest go through syscall(), because libc's wrappers act on cancellation. */
 void lull__stderr_write(const char *text, size_t length)
 {
     KEEP_ERRNO;

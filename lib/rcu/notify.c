@@ -1,7 +1,7 @@
 /*
  * A grace period as a descriptor: we retire a second descriptor of the user's eventfd, with a
  * deleter that signals and closes it. It goes to a cohort of the domain's own, so that it does not
- * queue behind the caller's garbage.
+ * queue behind the caller's garbage, and so that the statistics can leave it out.
  */
 #include "domain.h"
 #include "kernel-shims/descriptors.h"
@@ -26,7 +26,7 @@ static void deliver(void *notice)
 static struct bin *notices_of(lull_rcu_domain *domain)
 {
     struct bin *existing = load_acquire(&domain->notices);
-    struct bin *made = existing ? NULL : lull__cohort_create(&domain->base);
+    struct bin *made = existing ? NULL : lull__cohort_create_unused(&domain->base);
 
     if (!made)
         return existing;

@@ -82,11 +82,11 @@ struct domain *lull__domain_create(enum kind kind, size_t size, void (*init)(str
     return domain;
 }
 
-struct bin *lull__cohort_create(struct domain *domain)
+static struct bin *create_cohort(struct domain *domain, bool may_reuse)
 {
     lull__init();
     lull__registry_lock();
-    struct bin *cohort = domain->free_cohorts;
+    struct bin *cohort = may_reuse ? domain->free_cohorts : NULL;
 
     if (cohort) {
         domain->free_cohorts = cohort->next_free;
@@ -97,6 +97,16 @@ struct bin *lull__cohort_create(struct domain *domain)
     add_alone(&domain->cohorts, cohort != NULL);
     lull__registry_unlock();
     return cohort;
+}
+
+struct bin *lull__cohort_create(struct domain *domain)
+{
+    return create_cohort(domain, true);
+}
+
+struct bin *lull__cohort_create_unused(struct domain *domain)
+{
+    return create_cohort(domain, false);
 }
 
 void lull__tally_add(struct tally *tally, struct queue *queue)

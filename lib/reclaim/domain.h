@@ -81,6 +81,7 @@ bool lull__domain_destroy(struct domain *domain, bool (*in_use)(struct domain *)
                           void (*dismantle)(struct domain *));
 
 struct bin *lull__cohort_create(struct domain *domain);
+struct bin *lull__cohort_create_unused(struct domain *domain); /* with no history in its queues */
 void lull__cohort_destroy(struct bin *cohort);
 
 /* Add a zeroed queue to a bin. The registry lock must be held. False without memory. */

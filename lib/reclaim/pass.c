@@ -203,6 +203,7 @@ static void begin_handshake(struct pass *pass, struct queue *queue)
     bool overdue = pass->now >= queue->loan_due && queue_done(queue) < queue->loan_goal;
 
     if (quiet && load_relaxed(&queue->open) && queue_owner_outside(queue)) {
+        RACE_WINDOW();
         store_relaxed(&queue->open, false);
         pass->fence = true;
     }
