@@ -17,6 +17,25 @@ typedef void *lull_abi_copy(void *dst, const void *src, size_t n, int order);
 LULL_ABI_EXPORT extern lull_abi_copy *lull_abi_memcpy_load;
 LULL_ABI_EXPORT extern lull_abi_copy *lull_abi_memcpy_store;
 
+#ifdef __OPTIMIZE__
+#define LULL_ABI_TRAMPOLINE static __attribute__((noinline, unused))
+#else
+#define LULL_ABI_TRAMPOLINE LULL_ABI_HELPER
+#endif
+
+/* A direct call and an indirect jump, as through a PLT, beat an indirect call by 2 cycles on Zen 5.
+ */
+LULL_ABI_TRAMPOLINE void *lull_abi_memcpy_jump_load(void *dst, const void *src, size_t n, int order)
+{
+    return __atomic_load_n(&lull_abi_memcpy_load, __ATOMIC_RELAXED)(dst, src, n, order);
+}
+
+LULL_ABI_TRAMPOLINE void *lull_abi_memcpy_jump_store(void *dst, const void *src, size_t n,
+                                                     int order)
+{
+    return __atomic_load_n(&lull_abi_memcpy_store, __ATOMIC_RELAXED)(dst, src, n, order);
+}
+
 /* Small constant sizes are copied inline, except that ThreadSanitizer needs the library's help. */
 #define LULL_ABI_COPIES_INLINE(shared, n)                                                          \
     (!LULL_ABI_THREAD_SANITIZER && __builtin_constant_p(n) && (n) <= 64 &&                         \
@@ -70,7 +89,7 @@ LULL_ABI_INLINE void *lull_memcpy_load(void *dst, const void *src, size_t n, int
     if (order != __ATOMIC_RELAXED && order != __ATOMIC_ACQUIRE)
         lull_abi_bad_order("lull_memcpy_load", order);
     if (!LULL_ABI_COPIES_INLINE(src, n))
-        return __atomic_load_n(&lull_abi_memcpy_load, __ATOMIC_RELAXED)(dst, src, n, order);
+        return lull_abi_memcpy_jump_load(dst, src, n, order);
     lull_abi_memcpy_small(dst, src, n, false);
     /* Pairs with the fence in lull_memcpy_store(): we see what came before the bytes we read. */
     if (order == __ATOMIC_ACQUIRE)
@@ -90,7 +109,7 @@ LULL_ABI_INLINE void *lull_memcpy_store(void *dst, const void *src, size_t n, in
     if (order != __ATOMIC_RELAXED && order != __ATOMIC_RELEASE)
         lull_abi_bad_order("lull_memcpy_store", order);
     if (!LULL_ABI_COPIES_INLINE(dst, n))
-        return __atomic_load_n(&lull_abi_memcpy_store, __ATOMIC_RELAXED)(dst, src, n, order);
+        return lull_abi_memcpy_jump_store(dst, src, n, order);
     if (order == __ATOMIC_RELEASE)
         LULL_ABI_FENCE_RELEASE();
     lull_abi_memcpy_small(dst, src, n, true);
