@@ -1,109 +1,75 @@
-/*
- * The speed of the bytewise copies as a fraction of libc's memcpy: above 1, lull is the faster.
- *
- * The three take turns on the same buffers, and each figure is the median of the rounds' ratios, so
- * a change of clock speed or a neighbour's load hits both sides alike.
- */
+/* The bytewise copies beside libc's memcpy, on the same buffers. */
+#include "copy.h"
+
+#include "harness.h"
+
 #include <lull/memcpy.h>
 
 #include <stdatomic.h>
 #include <stdio.h>
-#include <stdlib.h>
 #include <string.h>
-#include <time.h>
-
-#define LENGTH_OF(array) (sizeof(array) / sizeof(*(array)))
 
 enum {
-    ROUNDS = 31,
     LARGEST = 64 * 1024,
-    PAGE = 4096,
+    PAGE = 4096
 };
-
-static const size_t sizes[] = {64,   100,  128,  160,  200,   256,   320,   500,   512,    600,
-                               1024, 2048, 4096, 8192, 16384, 24000, 25000, 32768, LARGEST};
 
 /* Offsets from a page boundary. Where dst is just past src, loads seem to hit recent stores. */
-static const struct placement {
-    const char *name;
+static const struct {
     size_t dst, src;
-} placements[] = {
-    {"aligned", 0, 0}, {"dst +2048", PAGE / 2, 0}, {"dst +128", 128, 0},
-    {"both +3", 3, 3}, {"dst +1, src +6", 1, 6},   {"dst +45, src +2", 45, 2},
+} placements[MOST_METRICS] = {{0, 0}, {128, 0}, {3, 3}, {45, 2}};
+
+struct copier {
+    void (*loop)(char *dst, const char *src, size_t n, size_t count);
 };
 
-static double now(void)
-{
-    struct timespec time;
-
-    clock_gettime(CLOCK_MONOTONIC, &time);
-    return (double)time.tv_sec + (double)time.tv_nsec * 1e-9;
-}
-
 /* The size is hidden from the compiler, so each copy is a call into a shared library. */
-#define TIMER(name, copy)                                                                          \
-    __attribute__((noinline, aligned(64))) static double name(char *dst, const char *src,          \
-                                                              size_t n)                            \
+#define COPIER(name, copy)                                                                         \
+    __attribute__((aligned(64))) static void name##_loop(char *dst, const char *src, size_t n,     \
+                                                         size_t count)                             \
     {                                                                                              \
-        double start = now();                                                                      \
-                                                                                                   \
-        for (size_t i = (32 << 20) / (n + 256); i; i--) {                                          \
+        for (; count; count--) {                                                                   \
             __asm__ volatile("" : "+r"(n) : : "memory");                                           \
             copy;                                                                                  \
         }                                                                                          \
-        return now() - start;                                                                      \
-    }
+    }                                                                                              \
+    static const struct copier name = {name##_loop}
 
-TIMER(time_libc, memcpy(dst, src, n))
-TIMER(time_load, lull_memcpy_load(dst, src, n, memory_order_acquire))
-TIMER(time_store, lull_memcpy_store(dst, src, n, memory_order_release))
+COPIER(libc, memcpy(dst, src, n));
+COPIER(load, lull_memcpy_load(dst, src, n, memory_order_acquire));
+COPIER(store, lull_memcpy_store(dst, src, n, memory_order_release));
 
-static int by_value(const void *a, const void *b)
-{
-    double x = *(const double *)a;
-    double y = *(const double *)b;
-
-    return (x > y) - (x < y);
-}
-
-static double median(double *ratios)
-{
-    qsort(ratios, ROUNDS, sizeof(*ratios), by_value);
-    return ratios[ROUNDS / 2];
-}
-
-static void compare(char *dst, const char *src, size_t n)
-{
-    double load[ROUNDS];
-    double store[ROUNDS];
-
-    for (int round = 0; round < ROUNDS; round++) {
-        double load_time = time_load(dst, src, n);
-        double libc_time = time_libc(dst, src, n);
-
-        load[round] = libc_time / load_time;
-        store[round] = libc_time / time_store(dst, src, n);
-    }
-    printf("  %9.2f %5.2f", median(load), median(store));
-}
-
-int main(void)
+static void measure_copy(const void *copier, long size, double *results)
 {
     static _Alignas(PAGE) char dst[LARGEST + PAGE];
     static _Alignas(PAGE) char src[LARGEST + PAGE];
+    size_t count = scaled((32 << 20) / ((size_t)size + 256));
 
     memset(src, 1, sizeof(src));
-    printf("%6s", "");
-    for (size_t i = 0; i < LENGTH_OF(placements); i++)
-        printf("  %15s", placements[i].name);
-    printf("\n%6s", "bytes");
-    for (size_t i = 0; i < LENGTH_OF(placements); i++)
-        printf("  %9s %5s", "load", "store");
-    for (size_t size = 0; size < LENGTH_OF(sizes); size++) {
-        printf("\n%6zu", sizes[size]);
-        for (size_t i = 0; i < LENGTH_OF(placements); i++)
-            compare(dst + placements[i].dst, src + placements[i].src, sizes[size]);
+    for (size_t i = 0; i < MOST_METRICS; i++) {
+        double start = nanoseconds();
+
+        ((const struct copier *)copier)
+            ->loop(dst + placements[i].dst, src + placements[i].src, (size_t)size, count);
+        results[i] = (nanoseconds() - start) / (double)count;
     }
-    printf("\n");
-    return 0;
+}
+
+void run_copy_contests(void)
+{
+    static const long sizes[] = {64, 100, 128, 200, 256, 600, 1024, 4096, 16384, 25000, LARGEST};
+    char name[24];
+
+    for (size_t i = 0; i < LENGTH_OF(sizes); i++) {
+        snprintf(name, sizeof(name), "copy-%ld", sizes[i]);
+        harness_run(&(struct contest){
+            name,
+            "bytes; dst and src are this far into their pages",
+            {"0 and 0 ns", "128 and 0 ns", "3 and 3 ns", "45 and 2 ns"},
+            measure_copy,
+            sizes[i],
+            31,
+            {{"memcpy", &libc}, {"lull_memcpy_load", &load}, {"lull_memcpy_store", &store}},
+        });
+    }
 }

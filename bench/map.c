@@ -1,7 +1,7 @@
 /*
  * lull_map beside liburcu's cds_lfht and a chained table under a pthread_rwlock_t.
  *
- *     bench/map [KEYS...]        by default 1000 1000000 10000000, which needs 3 GB
+ *     ./run bench map [KEYS...]  by default 1000 1000000 10000000, which needs 3 GB
  *
  * Every table holds malloc'd entries of a 64-bit key and value, under the same hash, which the
  * others inline and lull calls. Each operation picks a key at random and takes its own read section

@@ -8,7 +8,3 @@ lib_libcore_la_SOURCES += \
 	lib/values/memcpy.c \
 	lib/values/seqlock.c \
 	lib/values/synchronized.c
-
-EXTRA_PROGRAMS += bench/copy
-bench_copy_LDADD = lib/liblull.la
-CLEANFILES += bench/copy

@@ -1,0 +1,63 @@
+# Builds the benchmarks in the current folder, against an installed lull that pkg-config can find,
+# and with whichever peers are installed. `make bench` and `./run bench` both come here.
+src := $(dir $(lastword $(MAKEFILE_LIST)))
+VPATH = $(src) $(src)schemes
+
+LULL_CFLAGS ?= $(shell pkg-config --cflags lull)
+LULL_LIBS ?= $(shell pkg-config --libs lull)
+FLAGS = -O2 -g -pthread -Wall -Wextra -D_GNU_SOURCE -MMD $(LULL_CFLAGS) $(WERROR)
+
+has = $(shell $(1) -include $(2) -E /dev/null >/dev/null 2>&1 && echo yes)
+
+objects = main.o harness.o reclamation.o values.o copy.o \
+	bare.o rwlock.o lull-rcu.o lull-hazptr-held.o lull-hazptr-acquired.o
+shared = lull-rcu.pic.o
+footprints = footprint-bare footprint-lull-rcu
+linker = $(CC)
+
+ifeq ($(call has,$(CC) -xc,urcu/urcu-memb.h),yes)
+objects += urcu-memb.o urcu-qsbr.o urcu-bp.o
+shared += urcu-memb.pic.o
+footprints += footprint-urcu-memb
+FLAGS += -DHAVE_URCU
+peers += -lurcu-cds -lurcu-memb -lurcu-qsbr -lurcu-bp -lurcu-common
+endif
+ifeq ($(call has,$(CC) -xc,ck_epoch.h),yes)
+objects += ck-epoch.o ck-hp.o
+footprints += footprint-ck-epoch
+peers += -lck
+FLAGS += -DHAVE_CK
+endif
+ifeq ($(call has,$(CXX) -xc++ -std=c++20,span),yes)
+objects += cxx.o
+linker = $(CXX)
+ifeq ($(call has,$(CXX) -xc++ -std=c++20,xenium/reclamation/hazard_pointer.hpp),yes)
+objects += xenium.o
+endif
+endif
+
+all: bench map $(footprints)
+
+map: map.o
+	$(CC) -o $@ $< -pthread $(LULL_LIBS) $(peers)
+
+bench: $(objects) libschemes.so
+	$(linker) -o $@ $(objects) -Wl,--no-as-needed,-rpath,'$$ORIGIN' -L. -lschemes $(LULL_LIBS) $(peers)
+
+libschemes.so: $(shared)
+	$(CC) -shared -o $@ $^ $(LULL_LIBS) $(peers)
+
+footprint-%: footprint.c %.o harness.o
+	$(CC) $(FLAGS) -DSCHEME=$(subst -,_,$(*:ck-epoch=ck-epoch-scheme)) -o $@ $(filter-out %.h,$^) \
+		-Wl,--as-needed $(LULL_LIBS) $(peers)
+
+%.o: %.c
+	$(CC) $(FLAGS) -c -o $@ $<
+
+%.pic.o: %.c
+	$(CC) $(FLAGS) -fPIC -DIN_SHARED_OBJECT -c -o $@ $<
+
+%.o: %.cpp
+	$(CXX) -std=c++20 -DNDEBUG $(FLAGS) -c -o $@ $<
+
+-include $(wildcard *.d)

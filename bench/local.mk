@@ -1,0 +1,19 @@
+EXTRA_DIST += bench
+
+# Install under bench-build/, and measure that. BENCH_ARGS: [--csv FILE] [--quick] [NAME...]
+bench_root = $(abs_top_builddir)/bench-build/root
+
+bench-programs: all
+	$(MAKE) -s install DESTDIR=$(bench_root) >/dev/null 2>&1
+	$(MAKE) -s -C bench-build -f $(abs_top_srcdir)/bench/bench.mk CC='$(CC)' \
+		LULL_CFLAGS=-I$(bench_root)$(includedir) \
+		LULL_LIBS='-L$(bench_root)$(libdir) -llull -Wl,-rpath,$(bench_root)$(libdir)'
+
+bench: bench-programs
+	cd bench-build && ./bench $(BENCH_ARGS)
+
+clean-bench:
+	rm -rf bench-build
+
+CLEAN_LOCAL += clean-bench
+.PHONY: bench bench-programs clean-bench

@@ -1,0 +1,152 @@
+/* lull beside its peers: the list of contests. docs/performance.md has the results. */
+#include "copy.h"
+#include "harness.h"
+#include "loop.h"
+#include "reclamation.h"
+#include "scheme.h"
+
+#include <err.h>
+#include <libgen.h>
+#include <limits.h>
+#include <spawn.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+/* clang-format off */
+#define LULL_RCU  {"lull RCU", &lull_rcu}
+#define LULL_HP   {"lull hazard pointers", &lull_hazptr_held}
+#define MEMB      {"liburcu memb", &urcu_memb}
+#define QSBR      {"liburcu qsbr", &urcu_qsbr}
+#define BP        {"liburcu bp", &urcu_bp}
+#define CK_EPOCH  {"ck_epoch", &ck_epoch_scheme}
+#define CK_HP     {"ck_hp", &ck_hp_scheme}
+#define XENIUM    {"xenium hazard_pointer", &xenium_hp}
+#define RWLOCK    {"pthread_rwlock", &rwlock}
+#define BARE      {"no protection", &bare}
+#define EVERYONE  {LULL_RCU, LULL_HP, MEMB, QSBR, CK_EPOCH, CK_HP, RWLOCK}
+#define LOOP_OF(name, function) {name, __extension__(const void *)(function)}
+#define MIX_METRICS {"ns each", "CPU ns each", "peak MiB"}
+/* clang-format on */
+
+static void measure_loop(const void *arg, long count, double *results)
+{
+    double start = nanoseconds();
+
+    (__extension__(loop *) arg)(scaled((size_t)count));
+    results[0] = (nanoseconds() - start) / (double)scaled((size_t)count);
+}
+
+static const char *folder;
+
+/* Run one of the programs made from footprint.c, which lie beside this one. */
+static double run_footprint(const char *name, const char *threads)
+{
+    char path[PATH_MAX];
+    char output[64] = "";
+    char *argv[] = {path, (char *)threads, NULL};
+    posix_spawn_file_actions_t actions;
+    int ends[2];
+    int status;
+    pid_t child;
+
+    snprintf(path, sizeof(path), "%s/footprint-%s", folder, name);
+    posix_spawn_file_actions_init(&actions);
+    if (pipe(ends) || posix_spawn_file_actions_adddup2(&actions, ends[1], STDOUT_FILENO) ||
+        posix_spawn(&child, path, &actions, NULL, argv, environ) || close(ends[1]) ||
+        read(ends[0], output, sizeof(output) - 1) < 0 || waitpid(child, &status, 0) < 0 || status)
+        errx(1, "%s failed", path);
+    close(ends[0]);
+    posix_spawn_file_actions_destroy(&actions);
+    return strtod(output, NULL);
+}
+
+static void measure_footprint(const void *name, long unused, double *results)
+{
+    double start = nanoseconds();
+
+    (void)unused;
+    for (int i = 0; i < 10; i++)
+        run_footprint(name, NULL);
+    results[0] = (nanoseconds() - start) / 10 / 1e3;
+    results[1] = run_footprint(name, "1000") / 1000;
+}
+
+int main(int argc, char **argv)
+{
+    /* clang-format off */
+    const struct contest contests[] = {
+        {"read", "RCU lock, load, unlock", {"ns"}, measure_read, 0, 21,
+         {LULL_RCU, MEMB, QSBR, BP, CK_EPOCH, RWLOCK, BARE}},
+        {"read-pic", "the same inside a shared object", {"ns"}, measure_read, 0, 21,
+         {{"lull RCU", &lull_rcu_pic}, {"liburcu memb", &urcu_memb_pic}}},
+        {"protect", "protect and reset", {"ns"}, measure_read, 0, 21, {LULL_HP, CK_HP, XENIUM}},
+        {"protect-acquire", "acquire, protect, release; ck_hp only protects", {"ns"}, measure_read, 0, 21,
+         {{"lull hazard pointers", &lull_hazptr_acquired}, CK_HP, XENIUM}},
+
+        {"synchronize-busy", "beside a busy reader", {"us"}, measure_synchronize, READING_ONE, 11,
+         {LULL_RCU, MEMB, QSBR, BP, CK_EPOCH}},
+        {"synchronize-silent", "beside a thread that runs and does not read", {"us"},
+         measure_synchronize, NOT_READING, 11, {LULL_RCU, MEMB, BP, CK_EPOCH}},
+
+        {"retire-free", "malloc and retire with free, beside a reader of one entry", {"ns"},
+         measure_retire_with_free, READING_ONE, 9, {LULL_RCU, LULL_HP, CK_EPOCH, CK_HP, XENIUM, MEMB}},
+        {"retire-free-table", "the same beside a reader of every object", {"ns"},
+         measure_retire_with_free, READING_TABLE, 9, {LULL_RCU, LULL_HP, CK_EPOCH, CK_HP, XENIUM, MEMB}},
+        {"retire-free-alone", "the same with no reader", {"ns"},
+         measure_retire_with_free, ALONE, 9, {LULL_RCU, LULL_HP, CK_EPOCH, CK_HP, BARE}},
+        {"retire-deleter", "malloc and retire with the user's deleter, beside a reader of one entry",
+         {"ns"}, measure_retire_with_deleter, READING_ONE, 9, {LULL_RCU, LULL_HP, MEMB, QSBR, CK_EPOCH}},
+
+        {"tail-free", "malloc and retire with free, and a clock read", {"p99 ns", "p99.9 ns", "p99.999 ns"},
+         measure_retire_tail, 0, 5, {LULL_RCU, LULL_HP, MEMB, CK_EPOCH, CK_HP}},
+        {"tail-deleter", "the same with the user's deleter", {"p99 ns", "p99.9 ns", "p99.999 ns"},
+         measure_retire_tail, 1, 5, {LULL_RCU, LULL_HP, MEMB, CK_EPOCH, CK_HP}},
+        {"delay", "from retire to reclaim, at 50,000 a second", {"median ms", "p99 ms"},
+         measure_time_to_reclaim, 0, 3, {LULL_RCU, LULL_HP, MEMB, CK_EPOCH, CK_HP}},
+        {"slowdown", "a read, alone and beside a million writes a second", {"alone ns", "beside ns"},
+         measure_reader_slowdown, 0, 5, EVERYONE},
+
+        {"mix-0.1%", "linked chains, 2 threads, 0.1% writes", MIX_METRICS, measure_mix, 1, 5, EVERYONE},
+        {"mix-10%", "10% writes", MIX_METRICS, measure_mix, 100, 5, EVERYONE},
+        {"mix-50%", "50% writes", MIX_METRICS, measure_mix, 500, 5, EVERYONE},
+        {"threads-8", "10% writes, 8 threads", MIX_METRICS, measure_threads, 8, 3, EVERYONE},
+        {"threads-64", "64 threads", MIX_METRICS, measure_threads, 64, 3, EVERYONE},
+        {"threads-1000", "1,000 threads", MIX_METRICS, measure_threads, 1000, 3, EVERYONE},
+        {"storm-8", "8 threads synchronize beside a busy reader", {"us each"},
+         measure_shared_synchronize, 8, 3, {LULL_RCU, MEMB}},
+        {"storm-64", "64 threads", {"us each"}, measure_shared_synchronize, 64, 3, {LULL_RCU, MEMB}},
+        {"storm-1000", "1,000 threads", {"us each"}, measure_shared_synchronize, 1000, 3, {LULL_RCU, MEMB}},
+
+        {"seqlock-read", "read 32 bytes", {"ns"}, measure_loop, 5000000, 21,
+         {LOOP_OF("lull_seqlock", bench_seqlock_read), LOOP_OF("ck_sequence", bench_ck_sequence_read)}},
+        {"seqlock-write", "write 32 bytes, excluding other writers", {"ns"}, measure_loop, 1000000, 21,
+         {LOOP_OF("lull_seqlock", bench_seqlock_write), LOOP_OF("ck_sequence", bench_ck_sequence_write)}},
+        {"apply", "add to a synchronized value", {"ns"}, measure_loop, 1000000, 21,
+         {LOOP_OF("lull apply", bench_apply), LOOP_OF("pthread_mutex", bench_mutex)}},
+
+        {"cxx-read", "RCU lock, load, unlock", {"ns"}, measure_loop, 5000000, 21,
+         {LOOP_OF("C", bench_c_rcu_read), LOOP_OF("C++", bench_cxx_rcu_read)}},
+        {"cxx-protect", "protect and reset", {"ns"}, measure_loop, 5000000, 21,
+         {LOOP_OF("C", bench_c_protect), LOOP_OF("C++", bench_cxx_protect)}},
+        {"cxx-acquire", "acquire, protect, release", {"ns"}, measure_loop, 5000000, 21,
+         {LOOP_OF("C", bench_c_make_protect), LOOP_OF("C++", bench_cxx_make_protect)}},
+        {"cxx-retire", "allocate and retire", {"ns"}, measure_loop, 1000000, 31,
+         {LOOP_OF("C", bench_c_retire), LOOP_OF("C++", bench_cxx_retire)}},
+
+        {"footprint", "a program that reads once; 1,000 threads that read and retire",
+         {"start to exit us", "KiB for each thread"}, measure_footprint, 0, 9,
+         {{"lull RCU", "lull-rcu"}, {"liburcu memb", &urcu_memb ? "urcu-memb" : NULL},
+          {"ck_epoch", &ck_epoch_scheme ? "ck-epoch" : NULL}, {"no protection", "bare"}}},
+    };
+    /* clang-format on */
+
+    folder = dirname(strdup(argv[0]));
+    harness_start(argc, argv);
+    for (size_t i = 0; i < LENGTH_OF(contests); i++)
+        harness_run(&contests[i]);
+    run_copy_contests();
+    return harness_finish();
+}

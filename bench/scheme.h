@@ -1,0 +1,43 @@
+/* A way to protect readers, as the benchmarks see it. Each file in schemes/ defines one or two. */
+#ifndef BENCH_SCHEME_H
+#define BENCH_SCHEME_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+enum {
+    TABLE_SIZE = 4096,
+    BUCKETS = 1024,
+    CHAIN = 4
+};
+
+struct scheme {
+    /* Around a process's use of it, which fills and empties the table and the chains. */
+    void (*set_up)(void);
+    void (*tear_down)(void);
+
+    /* Around a thread's use of it. These and the last two are null where there is no such thing. */
+    void (*thread_begin)(void);
+    void (*thread_end)(void);
+
+    /* `count` times over: protect, load and let go of one pointer; or of each in the table. */
+    void (*read_one)(size_t count);
+    void (*read_table)(size_t count);
+
+    /* Replace the next `count` objects in the table, from one thread. */
+    void (*replace)(size_t count, void (*deleter)(void *));
+
+    /* Lookups in chains, of which `writes` in 1,000 replace the node instead. From any thread. */
+    void (*mix)(size_t count, unsigned writes, uint64_t seed);
+
+    void (*synchronize)(void);
+    void (*barrier)(void);
+};
+
+/* Null where the peer is not installed. */
+extern const struct scheme __attribute__((weak)) bare, rwlock, lull_rcu, lull_rcu_pic,
+    lull_hazptr_held, lull_hazptr_acquired, urcu_memb, urcu_memb_pic, urcu_qsbr, urcu_bp,
+    ck_epoch_scheme, ck_hp_scheme, xenium_hp;
+
+#endif
