@@ -21,7 +21,11 @@ pkgconfig_DATA =
 dist_man_MANS =
 TESTS =
 CLEANFILES =
-EXTRA_DIST = LICENSE bootstrap run docs
+CLEAN_LOCAL =
+INSTALL_DATA_HOOKS =
+INSTALL_EXEC_HOOKS =
+UNINSTALL_HOOKS =
+EXTRA_DIST = .clang-format .clang-tidy CONTRIBUTING.md LICENSE bootstrap docs run
 
 include lib/local.mk
 include arch/local.mk
@@ -39,3 +43,12 @@ include tests/values/local.mk
 include tests/uring/local.mk
 include tests/server/local.mk
 include lib/cxx/local.mk
+include bench/local.mk
+include man/local.mk
+
+clean-local: $(CLEAN_LOCAL)
+install-data-hook: $(INSTALL_DATA_HOOKS)
+uninstall-hook: $(UNINSTALL_HOOKS)
+
+install-exec-hook: $(INSTALL_EXEC_HOOKS)
+	@test -n '$(DESTDIR)' || $(SHELL) '$(srcdir)/tools/after-install.sh' '$(libdir)'

@@ -34,6 +34,7 @@ LULL_CXX
 
 AC_CONFIG_FILES([Makefile lib/lull.pc lib/include/lull/config.h])
 AC_CONFIG_FILES([lib/uring/lull-uring.pc])
+AC_CONFIG_FILES([lib/lull-config.cmake lib/lull-config-version.cmake])
 AC_OUTPUT
 
 AC_MSG_NOTICE([

@@ -8,6 +8,8 @@ pkginclude_HEADERS += \
 	lib/include/lull/runtime.h
 nodist_pkginclude_HEADERS = lib/include/lull/config.h
 pkgconfig_DATA += lib/lull.pc
+cmakedir = $(libdir)/cmake/lull
+cmake_DATA = lib/lull-config.cmake lib/lull-config-version.cmake
 
 # All of the code, with its internal names still in reach of lull-info and a few tests.
 noinst_LTLIBRARIES += lib/libcore.la

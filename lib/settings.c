@@ -58,7 +58,7 @@ static const struct setting {
      .meaning = "abort when an object is retired twice (slow)"},
     {"LULL_STATS", SWITCH, &lull__settings.stats, false, .meaning = "print the statistics at exit"},
     {"LULL_VERBOSE", SWITCH, &lull__settings.verbose, false,
-     .meaning = "print the settings at start-up, and each fallback that lull takes"},
+     .meaning = "print the settings and the fence mechanism at start-up"},
 };
 
 static const char *sources[LENGTH_OF(table)];

@@ -15,7 +15,7 @@ AM_CONDITIONAL([HAVE_$2], [test "x$with_$1" != xno])
 # LULL_DEPENDENCIES: libnuma and liburing for the library, and Check for the tests if it is there.
 AC_DEFUN([LULL_DEPENDENCIES], [
 LULL_LIBRARY([numa], [NUMA], [numa], [numa.h], [numa_node_to_cpus], [libnuma-dev], [numactl-devel])
-LULL_LIBRARY([uring], [URING], [uring], [liburing.h], [io_uring_submit_and_wait_timeout],
+LULL_LIBRARY([uring], [URING], [uring], [liburing.h], [io_uring_get_events],
   [liburing-dev], [liburing-devel])
 
 AC_ARG_WITH([check], [AS_HELP_STRING([--without-check], [run the tests without the Check library])])

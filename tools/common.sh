@@ -69,6 +69,8 @@ build() {
     quietly make -C "$dir" -j"$jobs"
 }
 
+build_address() { build address --disable-static CFLAGS="$sanitize_address"; }
+
 # Build the ordinary library in build/default and install it under $scratch, where pkg-config and
 # the loader will then find it.
 scratch=$top/build/prefix

@@ -17,10 +17,14 @@ install_urcu = install-urcuexecLTLIBRARIES
 $(install_urcu): install-libLTLIBRARIES
 
 # liburcu has the same flavour under a second name, and a process must not get one of each.
-install-exec-hook:
+install-urcu-alias:
 	cd '$(DESTDIR)$(urcuexecdir)' && \
 		if test -f liburcu.so.8; then ln -sf liburcu.so.8 liburcu-memb.so.8; fi
 
-uninstall-hook:
+uninstall-urcu-alias:
 	rm -f '$(DESTDIR)$(urcuexecdir)/liburcu-memb.so.8'
 	-rmdir '$(DESTDIR)$(urcuexecdir)' '$(DESTDIR)$(libdir)/lull' 2>/dev/null
+
+INSTALL_EXEC_HOOKS += install-urcu-alias
+UNINSTALL_HOOKS += uninstall-urcu-alias
+.PHONY: install-urcu-alias uninstall-urcu-alias

@@ -36,8 +36,7 @@ static void bead_delete(void *bead)
 static void remove_all(void)
 {
     lull_rcu_lock();
-    lull_list_for_each(bead, &list, struct bead, link)
-    {
+    lull_list_for_each(bead, &list, struct bead, link) {
         lull_list_remove(&list, &bead->link);
         REQUIRE(!lull_rcu_retire(bead, bead_delete));
     }
@@ -148,8 +147,7 @@ static void traverse(uint64_t dice)
     uint64_t next_rank = 0, lasting = 0;
 
     lull_rcu_lock();
-    lull_list_for_each(bead, &list, struct bead, link)
-    {
+    lull_list_for_each(bead, &list, struct bead, link) {
         if (bead->rank == dice % (256 * RANKS))
             sched_yield();
         REQUIRE(!bead->dead && bead->rank >= next_rank);

@@ -2,9 +2,9 @@
 # what ./run test runs
 set -euo pipefail
 . tools/common.sh
-need_build_tools check
+need_build_tools check liburcu-dev
 
 build default --prefix="$scratch"
 make_check default
-build address CFLAGS="$sanitize_address"
+build_address
 make_check address

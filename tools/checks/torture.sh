@@ -22,7 +22,7 @@ seed=${TORTURE_SEED:-1}
 seconds=$(((total + ${#runs[@]} - 1) / ${#runs[@]}))
 
 build default --prefix="$scratch"
-build address CFLAGS="$sanitize_address"
+build_address
 for run in "${runs[@]}"; do
     read -ra words <<<"$run"
     quietly make -C "build/${words[0]}" -j"$jobs" $program

@@ -1,0 +1,11 @@
+# A user's project, built against an installed lull by `./run check package`.
+cmake_minimum_required(VERSION 3.16)
+project(consumer C CXX)
+find_package(lull 0.1 REQUIRED)
+
+foreach(library lull static)
+  add_executable(c-${library} consumer.c)
+  target_link_libraries(c-${library} lull::${library})
+  add_executable(cxx-${library} consumer.cpp)
+  target_link_libraries(cxx-${library} lull::cxx lull::${library})
+endforeach()

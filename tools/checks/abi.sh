@@ -1,0 +1,29 @@
+#!/usr/bin/env bash
+# the exported symbols and the stored ABI; UPDATE_ABI=1 stores today's
+set -euo pipefail
+. tools/common.sh
+need_build_tools check abigail-tools
+
+install_scratch
+
+exports() { nm -D --defined-only "$scratch/lib/$1.so" | awk '$2 != "A" { print $3 }'; }
+only_public_names() { ! exports "$1" | grep -vE '^lull_[a-z][a-z0-9_]*@@LULL_0\.1$'; }
+static_names_are_prefixed() {
+    ! nm -g --defined-only "$scratch/lib/$1.a" | awk 'NF == 3 { print $3 }' | grep -v '^lull_'
+}
+
+for library in liblull liblull-uring; do
+    step "$library exports only lull_* at LULL_0.1" only_public_names $library
+    step "$library.a defines only lull_*" static_names_are_prefixed $library
+    stored=tools/abi/$library.abi
+    if [ "$(uname -m)" != x86_64 ]; then
+        record SKIP "$library: the stored ABI is that of x86_64"
+        continue
+    fi
+    mkdir -p build/abi
+    abidw --headers-dir "$scratch/include" --drop-private-types --drop-undefined-syms \
+        --exported-interfaces-only --no-corpus-path --no-comp-dir-path --no-show-locs --short-locs \
+        --no-elf-needed --type-id-style hash "$scratch/lib/$library.so" >build/abi/$library.abi
+    [ -z "${UPDATE_ABI:-}" ] || cp build/abi/$library.abi $stored
+    step "$library has the stored ABI" abidiff $stored build/abi/$library.abi
+done

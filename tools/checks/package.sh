@@ -1,0 +1,64 @@
+#!/usr/bin/env bash
+# make distcheck, and consumers of installs from the tarball and from a git clone
+set -euo pipefail
+. tools/common.sh
+need_build_tools check git g++ cmake dpkg-dev
+
+work=$(mktemp -d)
+trap 'chmod -R u+w "$work"; rm -rf "$work"' EXIT
+consumer=$top/tests/consumer
+
+# consume PREFIX: by pkg-config and CMake, shared and static, in C and C++.
+consume() (
+    export PKG_CONFIG_PATH=$1/lib/pkgconfig LD_LIBRARY_PATH=$1/lib
+    cd "$(mktemp -d -p "$work")" || exit
+    for static in '' -static; do
+        read -ra flags < <(pkg-config ${static:+--static} --cflags --libs lull)
+        cc $static "$consumer/consumer.c" "${flags[@]}" && ./a.out || exit
+        read -ra flags < <(pkg-config ${static:+--static} --cflags --libs lull-cxx)
+        c++ -std=c++20 $static "$consumer/consumer.cpp" "${flags[@]}" && ./a.out || exit
+    done
+    unset LD_LIBRARY_PATH
+    cmake -DCMAKE_PREFIX_PATH="$1" "$consumer" && make -j"$jobs" &&
+        ./c-lull && ./c-static && ./cxx-lull && ./cxx-static && ! ldd c-static | grep liblull
+)
+
+# The tools that a user of the tarball need not have are replaced by ones that fail.
+install_tarball() (
+    mkdir "$work/absent" && cd "$work" && tar xf "$top"/build/default/lull-*.tar.gz && cd lull-* || exit
+    for tool in aclocal automake autoconf autoreconf libtoolize c++ g++ clang++ pkg-config; do
+        ln -s /bin/false "$work/absent/$tool"
+    done
+    export PATH=$work/absent:$PATH
+    ./configure --prefix="$work/tarball" && make -j"$jobs" install
+)
+
+# As a distribution would build it: hardened, with LTO, through DESTDIR.
+install_clone() (
+    git clone -q "file://$top" "$work/src" && cd "$work/src" && ./bootstrap || exit
+    eval "$(DEB_BUILD_MAINT_OPTIONS='hardening=+all optimize=+lto' dpkg-buildflags --export=sh)"
+    ./configure --prefix="$work/clone" && make -j"$jobs" install DESTDIR="$work/stage" &&
+        mv "$work/stage$work/clone" "$work/clone" && [ -z "$(git status --porcelain)" ]
+)
+
+# Everything that git has, but for its own files and CI's, is in the tarball.
+tarball_is_complete() {
+    ! comm -23 <(git ls-files | grep -v '^\.ci/\|^\.gitignore' | sort) \
+        <(tar tf build/default/lull-*.tar.gz | cut -d/ -f2- | sort) | grep .
+}
+
+names_the_missing_package() (
+    cd "$(mktemp -d -p "$work")" && ! ac_cv_header_numa_h=no "$top/configure" 2>errors &&
+        grep libnuma-dev errors
+)
+
+build default --prefix="$scratch"
+# Other checks run the whole suite. Here it only has to build, and some of it to run.
+step "make distcheck" make -C build/default -j"$jobs" distcheck \
+    DISTCHECK_CONFIGURE_FLAGS="--disable-static CFLAGS=-O0 CXXFLAGS=-O0" TESTS=tests/rcu.test
+step "the tarball is complete" tarball_is_complete
+step "the tarball installs without autotools, Check or C++" install_tarball
+step "consumers of the tarball" consume "$work/tarball"
+step "a clone installs with a distribution's flags" install_clone
+step "consumers of the clone" consume "$work/clone"
+step "configure names a missing package" names_the_missing_package
