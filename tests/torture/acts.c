@@ -23,7 +23,9 @@ static const struct act {
     ACT(hazptr_read_many, IN_GUARD, 20),     ACT(hazptr_hand_over, IN_GUARD, 20),
     ACT(retire_one, IN_SECTION, 300),        ACT(retire_burst, IN_THREAD, 4),
     ACT(retire_receipt, IN_SECTION, 60),     ACT(flush_receipts, IN_THREAD, 6),
-    ACT(live_and_destroy, IN_DELETER, 3),    ACT(fence_duel, IN_HANDLER, 20),
+    ACT(live_and_destroy, IN_DELETER, 3),    ACT(seqlock_use, IN_GUARD, 20),
+    ACT(synchronized_use, IN_GUARD, 10),     ACT(map_read, IN_HANDLER, 100),
+    ACT(map_write, IN_THREAD, 20),           ACT(fence_duel, IN_HANDLER, 20),
     ACT(runtime_poll, IN_SECTION, 10),       ACT(runtime_observe, IN_GUARD, 2),
     ACT(fork_and_carry_on, IN_THREAD, 1),
 };

@@ -17,7 +17,8 @@ tests_torture_torture_test_SOURCES = \
 	tests/torture/rcu.c \
 	tests/torture/retire.c \
 	tests/torture/runtime.c \
-	tests/torture/torture.h
+	tests/torture/torture.h \
+	tests/torture/values.c
 # Flags of its own give its copy of support.c an object of its own.
 tests_torture_torture_test_CPPFLAGS = $(AM_CPPFLAGS)
 tests_torture_torture_test_LDFLAGS = $(AM_LDFLAGS) \

@@ -11,7 +11,7 @@ __thread bool is_our_thread;
 static _Atomic uint64_t last_serial;
 static _Atomic long alive;
 
-static struct item *item_new(void)
+struct item *item_new(void)
 {
     struct item *item = malloc(sizeof(*item));
 
@@ -135,15 +135,18 @@ void places_open(void)
     for (size_t i = 0; i < PLACES; i++)
         for (size_t cell = 0; cell < CELLS; cell++)
             lull_rcu_publish(&places[i].cells[cell], item_new());
+    map_open();
 }
 
 bool places_settled(void)
 {
-    return atomic_load_explicit(&alive, memory_order_acquire) == (long)PLACES * CELLS;
+    return atomic_load_explicit(&alive, memory_order_acquire) ==
+           (long)map_entries() + PLACES * CELLS;
 }
 
 void places_close(void)
 {
+    map_close();
     for (size_t i = 0; i < PLACES; i++) {
         for (size_t cell = 0; cell < CELLS; cell++)
             item_free(places[i].cells[cell]);

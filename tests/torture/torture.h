@@ -71,6 +71,7 @@ struct item {
     uint64_t serial; /* never the same twice, and 0 once reclaimed */
     uint64_t check;  /* its complement */
     bool runs_anywhere;
+    const void *key; /* in the map */
     lull_node node;
 };
 
@@ -90,7 +91,7 @@ extern struct place places[PLACES]; /* RCU's first */
 void places_open(void);
 void places_close(void);
 
-/* Whether every item that is not in a cell has been reclaimed. */
+/* Whether every item that is not in a cell or the map has been reclaimed. */
 bool places_settled(void);
 
 static inline struct place *any_place(void)
@@ -107,6 +108,8 @@ static inline struct place *any_hazptr_place(void)
 {
     return &places[RCU_PLACES + dice(PLACES - RCU_PLACES)];
 }
+
+struct item *item_new(void);
 
 /* Replace the item in one of the cells, and return it. */
 struct item *item_unlink(struct place *place);
@@ -158,6 +161,15 @@ void retire_burst(enum context context);
 void retire_receipt(enum context context);
 void flush_receipts(enum context context);
 void live_and_destroy(enum context context);
+
+/* values.c */
+void seqlock_use(enum context context);
+void synchronized_use(enum context context);
+void map_read(enum context context);
+void map_write(enum context context);
+void map_open(void);
+void map_close(void);
+size_t map_entries(void);
 
 /* runtime.c */
 void fence_duel(enum context context);
