@@ -9,6 +9,10 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+#ifndef SCHEME
+#define SCHEME bare
+#endif
+
 static pthread_mutex_t one_writer = PTHREAD_MUTEX_INITIALIZER;
 static pthread_barrier_t everyone;
 

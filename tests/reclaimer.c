@@ -6,6 +6,7 @@
 #include <sched.h>
 #include <signal.h>
 #include <stdlib.h>
+#include <sys/syscall.h>
 #include <unistd.h>
 
 static _Atomic int deleted;
@@ -351,7 +352,7 @@ static void check_inheritance(void *counter)
     REQUIRE(!sched_getaffinity(0, sizeof(cpus), &cpus));
     /* On several nodes the reclaimer has its own node's share. */
     REQUIRE(CPU_EQUAL(&cpus, &process_cpus) || !access("/sys/devices/system/node/node1", F_OK));
-    REQUIRE(sched_getscheduler(0) == SCHED_OTHER);
+    REQUIRE(syscall(SYS_sched_getscheduler, 0) == SCHED_OTHER);
     pthread_sigmask(SIG_BLOCK, NULL, &blocked);
     REQUIRE(sigismember(&blocked, SIGTERM) && sigismember(&blocked, SIGRTMIN + 1));
     REQUIRE(!sigismember(&blocked, SIGSEGV));
@@ -367,7 +368,7 @@ static void *retire_while_pinned(void *unused)
     CPU_ZERO(&one);
     CPU_SET((size_t)sched_getcpu(), &one);
     REQUIRE(!sched_setaffinity(0, sizeof(one), &one));
-    REQUIRE(!sched_setscheduler(0, SCHED_BATCH, &(struct sched_param){0}));
+    REQUIRE(!syscall(SYS_sched_setscheduler, 0, SCHED_BATCH, &(struct sched_param){0}));
     lull_rcu_retire(&deleted, check_inheritance);
 
     REQUIRE(!sched_getaffinity(0, sizeof(after), &after) && CPU_EQUAL(&one, &after));
@@ -378,7 +379,7 @@ static void *retire_while_pinned(void *unused)
 
 TEST(a_reclaimer_inherits_nothing_from_the_thread_that_starts_it)
 {
-    if (sched_getscheduler(0) != SCHED_OTHER)
+    if (syscall(SYS_sched_getscheduler, 0) != SCHED_OTHER)
         test_skip("the tests are running under an unusual scheduling policy");
     ck_assert(!sched_getaffinity(0, sizeof(process_cpus), &process_cpus));
     thread_join(thread_start(retire_while_pinned, NULL));

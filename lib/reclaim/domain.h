@@ -65,10 +65,12 @@ static inline bool is_cohort(const struct bin *bin)
 }
 
 /* A cohort's queues, or all of a domain's. */
+/* NOLINTBEGIN(bugprone-macro-parentheses): `queue` is being declared */
 #define FOR_EACH_QUEUE_IN(queue, bin)                                                              \
     for (struct queue *queue =                                                                     \
              load_acquire(is_cohort(bin) ? &(bin)->queues : &(bin)->domain->queues);               \
          queue; queue = is_cohort(bin) ? queue->next_in_cohort : queue->next_in_domain)
+/* NOLINTEND(bugprone-macro-parentheses) */
 
 /* Set up zeroed memory as a domain. The registry lock must be held. */
 void lull__domain_enlist(struct domain *domain, enum kind kind);

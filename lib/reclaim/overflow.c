@@ -44,7 +44,7 @@ uint64_t lull__overflow_ripen(struct bin *bin, uint64_t count, const struct haza
 {
     uint64_t ripened = 0;
 
-    while (count--) {
+    for (; count && bin->unripe_nodes.first; count--) {
         lull_node *link = list_take(&bin->unripe_nodes);
         bool kept = hazards && hazards_contain(hazards, link->lull_abi_object);
 

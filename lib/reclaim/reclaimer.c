@@ -62,8 +62,11 @@ unsigned lull__reclaimers_total(void)
 }
 
 /* What is left may never ripen: the threads that held it up have all exited. */
-static bool alone_in_process(void)
+static bool alone_in_process(uint64_t now, uint64_t *checked_at)
 {
+    if (now - *checked_at < LONELINESS_CHECK)
+        return false;
+    *checked_at = now;
     return lull__only_threads_left(lull__reclaimers_total() + lull__watchdog_running());
 }
 
@@ -117,16 +120,11 @@ static void reclaim(struct helper *helper)
             sleep_until(node, crew->paused_until);
         } else if (next_work <= now) {
             work(helper);
-        } else if (crew->active > lull__settings.reclaimers || now - needed_at >= IDLE_TIME) {
-            break;
-        } else if (!node->watched) {
-            sleep_until(node, needed_at + IDLE_TIME);
-        } else if (now - lonely_at < LONELINESS_CHECK) {
-            sleep_until(node, next_work);
-        } else if (alone_in_process()) {
+        } else if (crew->active > lull__settings.reclaimers || now - needed_at >= IDLE_TIME ||
+                   alone_in_process(now, &lonely_at)) {
             break;
         } else {
-            lonely_at = now;
+            sleep_until(node, node->watched ? next_work : needed_at + IDLE_TIME);
         }
     }
     crew->active--;

@@ -53,5 +53,5 @@ void restart_after(void (*prepare)(void))
     prepare();
     setenv("TEST_RESTARTED", "1", 1);
     execv(test_arguments[0], test_arguments);
-    REQUIRE(!"execv");
+    requirement_failed(__FILE__, __LINE__, "execv");
 }

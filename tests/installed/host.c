@@ -27,7 +27,9 @@ int main(int argc, char **argv)
         EXPECT(!pthread_create(&thread, NULL, use_plugin, NULL));
         void *plugin = dlopen(argv[1], RTLD_NOW);
 
-        EXPECT(plugin || !puts(dlerror()));
+        if (!plugin)
+            puts(dlerror());
+        EXPECT(plugin);
         *(void **)&plugin_run = dlsym(plugin, "plugin_run");
         pthread_barrier_wait(&step);
         pthread_barrier_wait(&step);
