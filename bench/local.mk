@@ -1,4 +1,21 @@
-EXTRA_DIST += bench
+# File by file, because naming the folder would make the target below.
+EXTRA_DIST += \
+	bench/bench.mk \
+	bench/chart.awk \
+	bench/copy.c \
+	bench/copy.h \
+	bench/cxx.cpp \
+	bench/footprint.c \
+	bench/harness.c \
+	bench/harness.h \
+	bench/loop.h \
+	bench/main.c \
+	bench/map.c \
+	bench/reclamation.c \
+	bench/reclamation.h \
+	bench/scheme.h \
+	bench/schemes \
+	bench/values.c
 
 # Install under bench-build/, and measure that. BENCH_ARGS: [--csv FILE] [--quick] [NAME...]
 bench_root = $(abs_top_builddir)/bench-build/root

@@ -220,13 +220,19 @@ TEST_BOTH_WITH(intrusive_garbage_is_bounded_without_memory, .env = "LULL_MAX_PEN
     scheme->flush();
 }
 
-/* And once with the kernel itself refusing. */
-static void use_everything_with_no_address_space(void)
+/* The stack cannot grow without address space either. */
+__attribute__((noinline)) static void grow_stack(void)
 {
     volatile char stack[256 * 1024];
 
     for (size_t i = 0; i < sizeof(stack); i += 1024)
         stack[i] = 0;
+}
+
+/* And once with the kernel itself refusing. */
+static void use_everything_with_no_address_space(void)
+{
+    grow_stack();
     REQUIRE(!setrlimit(RLIMIT_AS, &(struct rlimit){0, 0}));
     REQUIRE(lull_rcu_retire(items, count_up) == -ENOMEM);
     use_everything();

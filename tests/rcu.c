@@ -150,7 +150,7 @@ static void *write_in_section(void *inside)
 
 TEST(the_unlock_happens_before_synchronize_returns)
 {
-    _Atomic bool inside = false;
+    static _Atomic bool inside;
     pthread_t thread = thread_start(write_in_section, &inside);
 
     AWAIT(inside);

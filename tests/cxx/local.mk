@@ -1,8 +1,6 @@
 # make check runs one program, if there is a C++20 compiler. tools/checks/cxx.sh runs them all.
 TESTS += tests/cxx/spellings.sh
 EXTRA_DIST += \
-	bench/cxx.cpp \
-	examples/queue.cpp \
 	tests/cxx/.clang-tidy \
 	tests/cxx/boundary.cpp \
 	tests/cxx/deleters.cpp \
