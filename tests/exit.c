@@ -134,9 +134,10 @@ static struct {
     void (*action)(void);
 } late;
 
-/* ThreadSanitizer has let go of the thread by the last round. */
+/* ThreadSanitizer has let go of the thread by the last round, which a call in the one before uses.
+ */
 enum {
-    LAST_ROUND = PTHREAD_DESTRUCTOR_ITERATIONS - SANITIZED_THREADS
+    LAST_ROUND = PTHREAD_DESTRUCTOR_ITERATIONS - 2 * SANITIZED_THREADS
 };
 
 static void destroy_late(void *value)

@@ -25,9 +25,18 @@ static void delete_slowly(void *object)
     object_delete(object);
 }
 
+static void wait_for_the_limit(void *unused)
+{
+    (void)unused;
+    AWAIT(pending() >= 65535);
+    linger();
+}
+
 TEST_BOTH_WITH(the_default_bound_is_65536, .env = PATIENT)
 {
-    for (int i = 0; i < 200000; i++) {
+    /* The first deleter lets the backlog build up, however slow this machine's retires are. */
+    scheme->retire(NULL, wait_for_the_limit);
+    for (int i = 0; i < 100000; i++) {
         scheme->retire(object_new(), delete_slowly);
         REQUIRE(pending() <= 65536);
     }
@@ -275,7 +284,7 @@ static _Atomic bool flooding = true;
 
 static void free_slowly(void *p)
 {
-    for (double until = seconds_now() + 1e-6; seconds_now() < until;)
+    for (double until = seconds_now() + 2e-6; flooding && seconds_now() < until;)
         continue;
     free(p);
 }
@@ -283,7 +292,8 @@ static void free_slowly(void *p)
 static void flood(size_t index)
 {
     if (index == 8) {
-        sleep_ms(1500);
+        AWAIT(stats_now().throttled_ns);
+        sleep_ms(500);
         flooding = false;
     }
     while (flooding) {
@@ -299,6 +309,5 @@ TEST_BOTH_WITH(eight_threads_flat_out_stay_within_the_bound, .env = PATIENT "LUL
 {
     run_threads(9, flood);
     ck_assert_uint_le(stats_now().pending, 8 * 65536);
-    ck_assert_uint_gt(stats_now().throttled_ns, 0);
     lull_drain();
 }

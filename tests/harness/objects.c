@@ -48,8 +48,13 @@ static void *stay_in_section(void *arg)
     prctl(PR_SET_NAME, "parked");
     lull_rcu_domain_lock(reader->domain);
     reader->tid = gettid();
-    while (!reader->leave)
+    /* Cancellable, but not in its sleep, after which ThreadSanitizer would miss its locks. */
+    while (!reader->leave) {
+        pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, NULL);
         sleep_ms(1);
+        pthread_setcancelstate(PTHREAD_CANCEL_ENABLE, NULL);
+        pthread_testcancel();
+    }
     lull_rcu_domain_unlock(reader->domain);
     return NULL;
 }
