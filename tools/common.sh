@@ -93,14 +93,16 @@ step() {
     if quietly "$@"; then record PASS "$description"; else record FAIL "$description"; fi
 }
 
-# make_check NAME [MAKE ARGUMENT...]: run the tests in build/NAME, one at a time, and count them.
+# make_check NAME [MAKE ARGUMENT...]: run the tests in build/NAME, and count them. They spend much
+# of their time waiting, so more run at once than there are cores.
 make_check() {
     local dir=build/$1 status=0
     shift
     quietly make -C "$dir" -j"$jobs" check "$@" TESTS= || status=$?
-    [ $status = 0 ] && { make -s -C "$dir" check "$@" >"$dir/check.out" 2>&1 || status=$?; }
+    [ $status = 0 ] && { make -s -C "$dir" -j$((2 * jobs)) check "$@" >"$dir/check.out" 2>&1 || status=$?; }
     touch "$dir/check.out"
-    grep -E '^(FAIL|ERROR|SKIP): |^# [^ ]+: [^ ]' "$dir/check.out" | grep -vE '^# [A-Z]+:' || true
+    grep -E '^(FAIL|ERROR|SKIP): ' "$dir/check.out" || true
+    [ $status = 0 ] || grep -E '^# [^ ]+/' "$dir/check.out" || true
     sed -nE "s/^ERROR: /FAIL: /; s,^(PASS|FAIL|SKIP): ,&$dir/,p" "$dir/check.out" >>"$results"
     echo "$dir: $(grep -c '^PASS: ' "$dir/check.out") passed"
     if [ $status != 0 ] && ! grep -qE '^(FAIL|ERROR): ' "$dir/check.out"; then

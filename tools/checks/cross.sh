@@ -21,8 +21,7 @@ emulate() {
     make_check "$1" TEST_EMULATOR="$2" check_PROGRAMS="${*:3}" TESTS="${*:3}"
 }
 
-# The builds run side by side, since configure keeps only one core busy. The tests race threads
-# against each other, so they get the machine to themselves.
+# The builds run side by side, since configure keeps only one core busy.
 builds=()
 for target in "${targets[@]}"; do
     build "${target%:*}" --host="${target#*:}" --without-numa --without-uring --disable-static \
