@@ -67,8 +67,9 @@ bool lull__parse_is(struct text text, const char *words)
 {
     while (!is_word(text, words)) {
         words = strchr(words, ' ');
-        if (!words++)
+        if (!words)
             return false;
+        words++;
     }
     return true;
 }
