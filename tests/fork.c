@@ -9,8 +9,8 @@
 static struct parked_reader reader;
 static _Atomic int deleted;
 
-/* ThreadSanitizer cannot start threads in the child of a threaded process. */
-#define FORK_TEST(id) TEST_WITH(id, .env = SANITIZED_THREADS ? "LULL_RECLAIMERS=0" : NULL)
+/* The sanitizers cannot safely start threads in the child of a threaded process. */
+#define FORK_TEST(id) TEST_WITH(id, .env = SANITIZED ? "LULL_RECLAIMERS=0" : NULL)
 
 static void await_count(_Atomic int *counter, int count)
 {
@@ -168,8 +168,8 @@ static void fork_in_deleter(void *counter)
 
 TEST(a_deleter_may_fork)
 {
-    if (SANITIZED_THREADS)
-        test_skip("ThreadSanitizer cannot start threads in the child of a threaded process");
+    if (SANITIZED)
+        test_skip("a sanitizer cannot start threads in the child of a threaded process");
     lull_rcu_retire(&deleted, fork_in_deleter);
     AWAIT(deleted);
 }
