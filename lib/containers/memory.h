@@ -11,11 +11,8 @@ static inline void *allocate_zeroed(size_t alignment, size_t size)
 {
     KEEP_ERRNO;
     void *memory;
-    int error = posix_memalign(&memory, alignment, size);
 
-    /* gcc believes that the call leaves errno alone, and without this would not put it back. */
-    __asm__ __volatile__("" : : : "memory");
-    return error ? NULL : memset(memory, 0, size);
+    return posix_memalign(&memory, alignment, size) ? NULL : memset(memory, 0, size);
 }
 
 #endif

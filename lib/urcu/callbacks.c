@@ -9,11 +9,11 @@
  */
 #include "urcu.h"
 
+#include "kernel-shims/keep-errno.h"
 #include "lib/sanitizer.h"
 
 #include <lull/rcu.h>
 
-#include <errno.h>
 #include <pthread.h>
 #include <semaphore.h>
 #include <signal.h>
@@ -100,8 +100,8 @@ static void ensure_worker(void)
 
 void urcu_memb_call_rcu(struct rcu_head *head, void (*callback)(struct rcu_head *head))
 {
+    KEEP_ERRNO;
     struct rcu_head *older = atomic_load_explicit(&newest, memory_order_relaxed);
-    int saved_errno = errno;
 
     head->callback = callback;
     tsan_release(head);
@@ -114,7 +114,6 @@ void urcu_memb_call_rcu(struct rcu_head *head, void (*callback)(struct rcu_head 
         ensure_worker();
         sem_post(&work);
     }
-    errno = saved_errno;
 }
 
 struct barrier {
@@ -129,8 +128,8 @@ static void reach(struct rcu_head *head)
 
 void urcu_memb_barrier(void)
 {
+    KEEP_ERRNO;
     struct barrier barrier;
-    int saved_errno = errno;
     int cancel_state;
 
     if (is_worker || lull_rcu_locked())
@@ -146,7 +145,6 @@ void urcu_memb_barrier(void)
     await(&barrier.reached);
     sem_destroy(&barrier.reached);
     pthread_setcancelstate(cancel_state, NULL);
-    errno = saved_errno;
 }
 
 /* As under liburcu, what the parent had queued runs in the parent only. */
