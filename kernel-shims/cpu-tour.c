@@ -9,7 +9,7 @@
 #include "cpu-tour.h"
 
 #include "cpus.h"
-#include "threads.h"
+#include "signals.h"
 
 #include <errno.h>
 #include <string.h>

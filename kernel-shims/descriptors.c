@@ -1,9 +1,10 @@
 #include "descriptors.h"
 
 #include "keep-errno.h"
-#include "threads.h"
+#include "signals.h"
 
 #include <fcntl.h>
+#include <pthread.h>
 #include <stdint.h>
 #include <sys/eventfd.h>
 #include <sys/syscall.h>

@@ -13,6 +13,8 @@ lib_libcore_la_SOURCES += \
 	kernel-shims/membarrier.h \
 	kernel-shims/pages.c \
 	kernel-shims/pages.h \
+	kernel-shims/signals.c \
+	kernel-shims/signals.h \
 	kernel-shims/threads.c \
 	kernel-shims/threads.h \
 	kernel-shims/topology.c \

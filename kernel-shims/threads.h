@@ -3,9 +3,9 @@
 #define LULL_SHIMS_THREADS_H
 
 #include "cpus.h"
+#include "signals.h"
 
 #include <pthread.h>
-#include <signal.h>
 
 #define THREAD_NAME_SIZE 16
 
@@ -38,8 +38,5 @@ void lull__thread_stack(uintptr_t *low, uintptr_t *high);
 
 /* Whether the main thread has exited, and at most `threads` others are left. */
 bool lull__only_threads_left(unsigned threads);
-
-void lull__signals_block(sigset_t *before);
-void lull__signals_restore(const sigset_t *before);
 
 #endif

@@ -10,13 +10,13 @@
 #include "urcu.h"
 
 #include "kernel-shims/keep-errno.h"
+#include "kernel-shims/signals.h"
 #include "lib/sanitizer.h"
 
 #include <lull/rcu.h>
 
 #include <pthread.h>
 #include <semaphore.h>
-#include <signal.h>
 #include <stdatomic.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -79,22 +79,16 @@ static _Noreturn void *run_callbacks(void *unused)
 
 static void ensure_worker(void)
 {
-    static const int faults[] = {SIGBUS, SIGFPE, SIGILL, SIGSEGV, SIGSYS, SIGTRAP};
-    sigset_t blocked;
     sigset_t before;
     pthread_t worker;
 
     if (atomic_load_explicit(&has_worker, memory_order_relaxed) ||
         atomic_exchange(&has_worker, true))
         return;
-    /* It must not take the program's signals, nor hide its own faults from a crash handler. */
-    sigfillset(&blocked);
-    for (size_t i = 0; i < sizeof(faults) / sizeof(*faults); i++)
-        sigdelset(&blocked, faults[i]);
-    pthread_sigmask(SIG_BLOCK, &blocked, &before);
+    lull__signals_block(&before);
     if (pthread_create(&worker, NULL, run_callbacks, NULL))
         die("call_rcu cannot start the thread that runs callbacks; raise the limit on threads");
-    pthread_sigmask(SIG_SETMASK, &before, NULL);
+    lull__signals_restore(&before);
     pthread_detach(worker);
 }
 

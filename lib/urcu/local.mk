@@ -2,6 +2,7 @@
 urcuexecdir = $(libdir)/lull/urcu
 urcuexec_LTLIBRARIES = lib/urcu/liburcu.la
 lib_urcu_liburcu_la_SOURCES = \
+	kernel-shims/signals.c \
 	lib/urcu/callbacks.c \
 	lib/urcu/imports.c \
 	lib/urcu/readers.c \
