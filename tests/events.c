@@ -21,15 +21,6 @@ static bool readable(int fd, int ms)
     return poll(&(struct pollfd){fd, POLLIN, 0}, 1, ms) == 1;
 }
 
-static int open_descriptors(void)
-{
-    int count = 0;
-
-    for (int fd = 0; fd < 1024; fd++)
-        count += fcntl(fd, F_GETFD) >= 0;
-    return count;
-}
-
 TEST(a_cookie_passes_when_earlier_readers_have_left_and_stays_passed)
 {
     struct parked_reader later;
@@ -84,7 +75,7 @@ TEST_WITH(epoll_sees_the_descriptor_only_after_the_reader_leaves, .env = "LULL_M
 TEST(closing_a_descriptor_early_leaks_nothing_and_harms_no_other)
 {
     lull_rcu_domain *domain = lull_rcu_domain_create();
-    int before = open_descriptors();
+    size_t before = open_descriptors();
     int ends[2];
 
     reader_park(&reader, domain);
@@ -94,7 +85,7 @@ TEST(closing_a_descriptor_early_leaks_nothing_and_harms_no_other)
     reader_release(&reader);
     lull_rcu_domain_destroy(domain);
     ck_assert(!readable(ends[0], 0));
-    ck_assert_int_eq(open_descriptors(), before + 2);
+    ck_assert_uint_eq(open_descriptors(), before + 2);
 }
 
 TEST(running_out_of_descriptors_is_an_error_that_leaks_none)

@@ -33,7 +33,6 @@ _Noreturn void test_fail(const char *file, int line, const char *format, ...)
 #define ck_assert_ptr_eq(a, b) ASSERT_RELATION(const void *, "%p", a, ==, b)
 #define ck_assert_ptr_ne(a, b) ASSERT_RELATION(const void *, "%p", a, !=, b)
 #define ck_assert_ptr_null(p) ck_assert_ptr_eq(p, NULL)
-#define ck_assert_ptr_nonnull(p) ck_assert_ptr_ne(p, NULL)
 #define ck_assert_str_eq(a, b) ck_assert_msg(!strcmp(a, b), "\"%s\" is not \"%s\"", a, b)
 
 #endif

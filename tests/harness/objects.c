@@ -145,6 +145,18 @@ size_t threads_named(const char *prefix, pid_t *tids, size_t size)
     return count;
 }
 
+size_t open_descriptors(void)
+{
+    DIR *dir = opendir("/proc/self/fd");
+    size_t count = 0;
+
+    REQUIRE(dir);
+    while (readdir(dir))
+        count++;
+    closedir(dir);
+    return count;
+}
+
 bool passes_in_child(void (*body)(void))
 {
     int status;

@@ -59,7 +59,7 @@ extern const struct scheme *scheme;
 
 /* A thread, named "parked", that is inside a read section from start to stop. */
 struct parked_reader {
-    lull_rcu_domain *domain;
+    lull_rcu_domain *domain; /* reader_park() takes NULL for the default one */
     pthread_t thread;
     _Atomic pid_t tid;
     _Atomic bool leave;
@@ -83,6 +83,9 @@ size_t threads_named(const char *prefix, pid_t *tids, size_t size);
 
 /* The number after `field` in a thread's status file, or the process's for 0. */
 long status_field(pid_t tid, const char *field);
+
+/* The number of open descriptors, plus a constant. */
+size_t open_descriptors(void);
 
 /* Run body() in a forked child, and return whether it exited with 0. */
 bool passes_in_child(void (*body)(void));

@@ -29,19 +29,9 @@ void restart_under(const char *prefix)
     if (getenv("NUMA_TEST_RESTARTED"))
         return;
     setenv("NUMA_TEST_RESTARTED", "yes", 1);
-
     /* The harness ran us as `program --only name`. */
-    char arguments[256] = "";
-    FILE *file = fopen("/proc/self/cmdline", "r");
-
-    REQUIRE(file);
-    size_t length = fread(arguments, 1, sizeof(arguments) - 1, file);
-
-    fclose(file);
-    for (size_t i = 0; i < length; i++)
-        if (!arguments[i])
-            arguments[i] = ' ';
-    snprintf(command, sizeof(command), "%s %s", prefix, arguments);
+    snprintf(command, sizeof(command), "%s %s --only %s", prefix, test_arguments[0],
+             test_arguments[2]);
     execl("/bin/sh", "sh", "-ec", command, (char *)NULL);
     ck_abort_msg("cannot run /bin/sh");
 }

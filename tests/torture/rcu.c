@@ -33,11 +33,6 @@ static struct item *any_item(struct place *place)
     return lull_rcu_dereference(&place->cells[dice(CELLS)]);
 }
 
-static enum context at_most(enum context context, enum context limit)
-{
-    return context < limit ? context : limit;
-}
-
 void rcu_read(enum context context)
 {
     struct place *place = any_rcu_place();

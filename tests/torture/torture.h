@@ -51,6 +51,11 @@ enum context {
     IN_THREAD
 };
 
+static inline enum context at_most(enum context context, enum context limit)
+{
+    return context < limit ? context : limit;
+}
+
 /* Choose the acts of a round, and how often each comes up. */
 void acts_shuffle(void);
 

@@ -140,7 +140,7 @@ void map_read(enum context context)
 
     PROMISE(entry ? entry->key == (void *)key : key >= LASTING_KEYS, "a lookup finds its key");
     if (entry)
-        item_use(entry, context < IN_SECTION ? context : IN_SECTION);
+        item_use(entry, at_most(context, IN_SECTION));
     rcu_leave(map_place);
     if (context != IN_HANDLER && one_in(64)) {
         lull_map_for_each(map, count_lasting, &lasting);

@@ -1,12 +1,12 @@
 /* The sleep hint, and hosts that refuse io_uring. */
 #include "ring.h"
 
-#include <linux/filter.h>
-#include <linux/seccomp.h>
+#include "tests/harness/sandbox.h"
+
 #include <poll.h>
 #include <sys/epoll.h>
 #include <sys/eventfd.h>
-#include <sys/prctl.h>
+#include <sys/syscall.h>
 #include <unistd.h>
 
 static int (*wait_on_ring)(struct io_uring *ring, unsigned wait_nr);
@@ -82,21 +82,6 @@ TEST(the_hint_leaves_an_open_section_open)
     expect_grace(1, &hold);
 }
 
-static void refuse(unsigned call, unsigned error)
-{
-    struct sock_filter filter[] = {
-        BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(struct seccomp_data, nr)),
-        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, call, 0, 1),
-        BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ERRNO | error),
-        BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ALLOW),
-    };
-    struct sock_fprog program = {LENGTH_OF(filter), filter};
-
-    if (prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0) ||
-        prctl(PR_SET_SECCOMP, SECCOMP_MODE_FILTER, &program))
-        test_skip("seccomp filters are not available");
-}
-
 TEST(the_probe_agrees_with_the_kernel)
 {
     int error = io_uring_queue_init(1, &ring, 0);
@@ -114,9 +99,9 @@ TEST(where_rings_are_refused_the_descriptor_form_works)
     struct epoll_event event = {.events = EPOLLIN};
     int epoll = epoll_create1(0);
 
-    refuse(__NR_io_uring_setup, ENOSYS);
+    deny_syscall(__NR_io_uring_setup, ENOSYS);
     ck_assert_int_eq(lull_uring_probe(), -ENOSYS);
-    refuse(__NR_io_uring_setup, EPERM);
+    deny_syscall(__NR_io_uring_setup, EPERM);
     ck_assert_int_eq(lull_uring_probe(), -EPERM);
 
     reader_park(&reader, lull_rcu_default_domain());
@@ -133,7 +118,7 @@ TEST(a_filter_that_comes_after_the_ring_gives_an_error_and_no_leak)
     ring_open(0);
     size_t before = open_descriptors();
 
-    refuse(__NR_io_uring_enter, EPERM);
+    deny_syscall(__NR_io_uring_enter, EPERM);
     ck_assert_int_eq(lull_uring_probe(), -EPERM);
     grace_for(1, &hold);
     ck_assert_int_eq(lull_uring_submit_and_wait(&ring, 1), -EPERM);

@@ -1,7 +1,5 @@
 #include "ring.h"
 
-#include <dirent.h>
-
 struct io_uring ring;
 
 void ring_open(unsigned flags)
@@ -80,16 +78,4 @@ void expect_grace(uint64_t data, lull_uring_hold *hold)
     REQUIRE(cqe->user_data == data);
     REQUIRE(cqe->res > 0);
     REQUIRE(lull_uring_complete(hold, cqe));
-}
-
-size_t open_descriptors(void)
-{
-    DIR *dir = opendir("/proc/self/fd");
-    size_t count = 0;
-
-    REQUIRE(dir);
-    while (readdir(dir))
-        count++;
-    closedir(dir);
-    return count;
 }

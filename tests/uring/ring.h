@@ -50,6 +50,4 @@ struct io_uring_sqe *grace_for(uint64_t data, lull_uring_hold *hold);
 /* Take the next CQE, which must be the successful end of that request. */
 void expect_grace(uint64_t data, lull_uring_hold *hold);
 
-size_t open_descriptors(void);
-
 #endif
