@@ -2,4 +2,14 @@ bin_PROGRAMS += tools/lull-info
 tools_lull_info_LDADD = lib/libcore.la $(URING_LIBS)
 tools_lull_info_LDFLAGS = -pthread
 
-EXTRA_DIST += examples tools/abi tools/after-install.sh tools/checks tools/common.sh
+EXTRA_DIST += \
+	examples \
+	tools/abi \
+	tools/after-install.sh \
+	tools/build-server.sh \
+	tools/checks \
+	tools/common.sh \
+	tools/mutants.txt \
+	tools/mutate.mk \
+	tools/mutate.sh \
+	tools/serve.sh

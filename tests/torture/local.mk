@@ -28,5 +28,3 @@ tests_torture_torture_test_LDADD = tests/torture/libwindows.la -lrt
 check_PROGRAMS += tests/races.test
 TESTS += tests/races.test
 tests_races_test_LDADD = tests/harness/libharness.la tests/torture/libwindows.la
-
-EXTRA_DIST += tests/models tools/mutants.txt tools/mutate.mk tools/mutate.sh
