@@ -3,6 +3,7 @@
 set -euo pipefail
 . tools/common.sh
 
+# It installs its own packages, which are all that the rest needs.
 step "the demo runs" ./run demo /etc/services 0.3
 install_scratch
 file=build/services.txt

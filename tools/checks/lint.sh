@@ -2,7 +2,10 @@
 # clang-format, clang-tidy, shellcheck, mandoc, and strict builds with gcc and clang
 set -euo pipefail
 . tools/common.sh
-need_build_tools check git clang clang-format clang-tidy shellcheck mandoc liburcu-dev libck-dev
+need_build_tools check git clang clang-format clang-tidy shellcheck mandoc liburcu-dev libck-dev \
+    gcc-aarch64-linux-gnu libc6-dev-arm64-cross \
+    gcc-riscv64-linux-gnu libc6-dev-riscv64-cross \
+    gcc-powerpc64le-linux-gnu libc6-dev-ppc64el-cross
 
 files() { git ls-files --cached --others --exclude-standard -- "$@"; }
 
@@ -20,8 +23,6 @@ tidy() {
 }
 
 tidy_all() {
-    need gcc-aarch64-linux-gnu libc6-dev-arm64-cross gcc-riscv64-linux-gnu libc6-dev-riscv64-cross \
-        gcc-powerpc64le-linux-gnu libc6-dev-ppc64el-cross
     for arch in aarch64 riscv64 ppc64le; do
         mkdir -p build/lint/$arch/lull
         cp arch/$arch/ordering.h build/lint/$arch/lull/

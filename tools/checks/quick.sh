@@ -2,7 +2,7 @@
 # what ./run test runs
 set -euo pipefail
 . tools/common.sh
-need_build_tools check liburcu-dev
+need_build_tools check g++ liburcu-dev
 
 build default --prefix="$scratch"
 make_check default
