@@ -65,8 +65,7 @@ COPY_INLINE void move_fragment(struct copy *copy, size_t n, size_t width)
     }
 }
 
-/* A load covers each ragged end with a whole vector that overlaps its neighbour. A store may not.
- */
+/* A load covers each ragged end with a whole vector that overlaps the rest. A store may not. */
 COPY_INLINE void align_destination(struct copy *copy, size_t width, enum direction direction)
 {
     size_t head = -(uintptr_t)copy->dst % width;

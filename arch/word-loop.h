@@ -44,8 +44,7 @@ COPY_INLINE void advance(struct copy *copy, size_t size)
     copy->left -= size;
 }
 
-/* A release copy is one fence and then relaxed stores. It pairs with finish() of an acquire copy.
- */
+/* A release copy is one fence and then relaxed stores. Pairs with an acquire copy's finish(). */
 COPY_INLINE struct copy start(void *dst, const void *src, size_t n, int order,
                               enum direction direction)
 {

@@ -134,8 +134,7 @@ static struct {
     void (*action)(void);
 } late;
 
-/* ThreadSanitizer has let go of the thread by the last round, which a call in the one before uses.
- */
+/* ThreadSanitizer has left the thread by the last round, which a call in the one before uses. */
 enum {
     LAST_ROUND = PTHREAD_DESTRUCTOR_ITERATIONS - 2 * SANITIZED_THREADS
 };

@@ -86,8 +86,7 @@ AVX2 LINE_ALIGNED static void *store_avx2(void *dst, const void *src, size_t n, 
     return copy_avx2(dst, src, n, order, STORE);
 }
 
-/* At most one vector. The bytes that a mask leaves out are not read or written, and cannot fault.
- */
+/* At most one vector. Bytes that a mask leaves out are not read or written, and cannot fault. */
 AVX512 COPY_INLINE void move_first(struct copy *copy, size_t n)
 {
     __mmask64 mask = _bzhi_u64(UINT64_MAX, (unsigned)n);
@@ -170,8 +169,7 @@ struct copier lull__fastest_copier(void)
 
     fast_strings = __get_cpuid_count(7, 0, &eax, &ebx, &ecx, &edx) && ebx & CPUID_7_ERMS;
     __builtin_cpu_init();
-    /* VBMI2 marks Ice Lake, Zen 4 and later. Earlier cores lower their clock for 64-byte vectors.
-     */
+    /* VBMI2 marks Ice Lake, Zen 4 and later. 64-byte vectors lower earlier cores' clocks. */
     if (__builtin_cpu_supports("avx512bw") && __builtin_cpu_supports("bmi2") &&
         __builtin_cpu_supports("avx512vbmi2"))
         return (struct copier){load_avx512, store_avx512};

@@ -2,8 +2,7 @@
  * The test harness. A test program is a file of
  *
  *     TEST(named_for_the_promise_it_checks) { ck_assert(...); }
- *     TEST_WITH(another, .env = "LULL_BATCH=4 LULL_FENCE=affinity", .aborts = "part of the line")
- * {}
+ *     TEST_WITH(another, .env = "LULL_BATCH=4 LULL_NUMA=off", .aborts = "part of a line") { ... }
  *
  * Each test runs in a process of its own, under Check, or under a small built-in runner where Check
  * is not packaged. Both print TAP. Arguments select tests by name.

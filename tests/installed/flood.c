@@ -1,5 +1,4 @@
-/* Eight threads retire 64-byte objects flat out, with slower deleters. Fails past 128 MB resident.
- */
+/* Eight threads retire 64-byte objects flat out, with slower deleters. Fails past 128 MB RSS. */
 #include "workout.h"
 
 #include <pthread.h>

@@ -1,5 +1,4 @@
-/* Knows nothing of lull. Its threads start before the plugin is loaded, and end after it is gone.
- */
+/* Knows nothing of lull. Its threads start before the plugin is loaded, and outlive it. */
 #include "workout.h"
 
 #include <dlfcn.h>

@@ -4,9 +4,9 @@
 #include <errno.h>
 #include <stdio.h>
 
-#define ACT(function, needs, weight)                                                               \
+#define ACT(function, ...)                                                                         \
     {                                                                                              \
-#function, function, needs, weight                                                         \
+        .name = #function, function, __VA_ARGS__                                                   \
     }
 
 static const struct act {
