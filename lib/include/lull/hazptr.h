@@ -99,7 +99,8 @@ LULL_ABI_EXPORT void lull_hazptr_release_many(lull_hazptr **h, size_t n);
  *     One attempt. If *src still equals *p, protect that and return true. If not, protect nothing,
  *     copy *src to *p and return false.
  *
- * *src may be plain, _Atomic or std::atomic. Each argument is evaluated once.
+ * *src may be plain, _Atomic or std::atomic. It must be a place from which the object is unlinked
+ * before it is retired, which the link in a removed node is not. Each argument is evaluated once.
  *
  * Context:  any; async-signal-safe.
  * Ordering: the load acquires. The earlier protection ends as in lull_hazptr_reset().
@@ -166,7 +167,8 @@ typedef struct lull_hazptr_domain lull_hazptr_domain;
 
 /*
  * Where a domain gets the memory for its hazard pointers. `allocate` returns NULL on failure. A
- * domain makes one call at a time, from a thread that is acquiring from it or destroying it.
+ * domain makes one call at a time, from a thread that is acquiring from it or destroying it. Both
+ * functions are required, and neither may acquire from that domain.
  */
 typedef struct lull_allocator {
     void *(*allocate)(void *context, size_t size, size_t alignment);
@@ -214,7 +216,11 @@ LULL_ABI_EXPORT void lull_hazptr_domain_cleanup(lull_hazptr_domain *domain);
  */
 typedef struct lull_hazptr_cohort lull_hazptr_cohort;
 
-/* A new cohort in `domain`, or NULL without memory. Context: any thread, section or deleter. */
+/*
+ * A new cohort, or NULL without memory. `domain` may be lull_hazptr_default_domain(), but not NULL.
+ *
+ * Context: any thread, read section or deleter.
+ */
 LULL_ABI_EXPORT lull_hazptr_cohort *lull_hazptr_cohort_create(lull_hazptr_domain *domain);
 
 /*

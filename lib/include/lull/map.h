@@ -16,7 +16,8 @@ LULL_ABI_BEGIN
 typedef struct lull_map lull_map;
 
 /*
- * Zero what you do not set. Later versions add fields at the end.
+ * Set hash, matches and node_offset, and zero what else you do not set. Later versions add fields
+ * at the end.
  *
  * A key is whatever hash() and matches() take it for; the map never reads or keeps one. Those two
  * run on many threads at once, and matches() also with a lock held: they must not block or write to
@@ -59,7 +60,8 @@ LULL_ABI_EXPORT void lull_map_destroy(lull_map *map);
  * The entry for a key, valid until the section ends, or NULL. Takes no lock and writes nothing
  * shared.
  *
- * Context:  a read section or guard of the map's domain, or it aborts. Async-signal-safe.
+ * Context:  a read section or guard of the map's domain; it aborts if it can tell that there is
+ *           none. Async-signal-safe if hash() and matches() are.
  * Ordering: the call that added the entry happens before the return.
  */
 LULL_ABI_EXPORT void *lull_map_lookup(const lull_map *map, const void *key);

@@ -23,8 +23,7 @@ LULL_ABI_EXPORT extern lull_abi_copy *lull_abi_memcpy_store;
 #define LULL_ABI_TRAMPOLINE LULL_ABI_HELPER
 #endif
 
-/* A direct call and an indirect jump, as through a PLT, beat an indirect call by 2 cycles on Zen 5.
- */
+/* A direct call and an indirect jump, as through a PLT, beat an indirect call on Zen 5. */
 LULL_ABI_TRAMPOLINE void *lull_abi_memcpy_jump_load(void *dst, const void *src, size_t n, int order)
 {
     return __atomic_load_n(&lull_abi_memcpy_load, __ATOMIC_RELAXED)(dst, src, n, order);

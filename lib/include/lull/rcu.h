@@ -144,7 +144,8 @@ typedef struct lull_rcu_guard {
  * Open or end a guard. Opening cannot fail. Ending a guard that is not open aborts.
  *
  * Context:  any thread or deleter; not a signal handler. Whoever holds a guard must not wait for
- *           its domain: lull cannot tell who that is, so it reports a stall and does not abort.
+ *           its domain: lull cannot tell who that is, so it reports a stall and waits for ever.
+ *           Ending one may wait at the garbage limit, as an unlock may.
  * Ordering: as lull_rcu_lock() and lull_rcu_unlock().
  */
 LULL_ABI_EXPORT void lull_rcu_guard_begin(lull_rcu_guard *guard);
@@ -199,7 +200,7 @@ LULL_ABI_EXPORT lull_rcu_domain *lull_rcu_domain_create(void);
 
 /*
  * Reclaim all that was retired to a domain, and all that those deleters retire to it, then destroy
- * it. NULL is ignored.
+ * it. Destroy its maps first. NULL is ignored.
  *
  * Context:  blocks, and runs deleters. Aborts if a section or guard is open in the domain, in one
  *           of its own deleters, and for the default domain.

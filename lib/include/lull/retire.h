@@ -7,9 +7,10 @@
  *   retire_sized(p, deleter, size, flags)       `size` bytes count towards LULL_MAX_PENDING_BYTES
  *   retire_node(node, p, deleter, size, flags)  intrusive: cannot fail; `size` may be 0
  *
- * Each arranges one call of deleter(p), soon after no reader can be using p. Unlink p first. The
- * first two return 0, -ENOMEM, or -EINVAL for a null deleter or an unknown flag; after a failure
- * the object is still the caller's. The third aborts where they return -EINVAL.
+ * Each arranges one call of deleter(p), even for a null p, soon after no reader of that domain can
+ * be using it. Unlink p first. The first two return 0, -ENOMEM, or -EINVAL for a null deleter or an
+ * unknown flag; after a failure the object is still the caller's. The third aborts where they
+ * return -EINVAL, and for a null node.
  *
  * Context:  any thread, read section or deleter; not a signal handler. A thread that is past its
  *           garbage limit waits for the reclaimer, but only while that makes progress, and inside a
@@ -18,7 +19,8 @@
  *
  * Deleters run on a reclaimer thread, or inside a barrier, cleanup, poll, drain or destroy call,
  * with no lock of lull's held. They may run concurrently and in any order. A deleter may read,
- * retire, synchronize, and destroy other domains and cohorts. It must return.
+ * retire, synchronize, and destroy other domains and cohorts. It must return. In a process that
+ * cannot create threads, retire and unlock run them too. At exit those pending may never run.
  */
 #ifndef LULL_RETIRE_H
 #define LULL_RETIRE_H

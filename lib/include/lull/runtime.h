@@ -9,7 +9,8 @@ LULL_ABI_BEGIN
 /*
  * Do whatever reclamation is due, in every domain, running at most `budget` deleters. With
  * LULL_RECLAIMERS=0 this takes the place of the reclaimer threads. Returns the milliseconds until
- * the next call is due, ready for epoll_wait(): 0 for at once, -1 if nothing is pending.
+ * the next call is due, ready for epoll_wait(): 0 for at once, -1 if nothing is pending. That does
+ * not allow for what any thread retires afterwards.
  *
  * Context: runs deleters; waits for no reader and no other thread. Inside a read section or a
  *          deleter it runs none.
@@ -53,7 +54,8 @@ LULL_ABI_EXPORT int lull_stats_get(lull_stats *stats, size_t size, int node);
 /*
  * Send lull's messages to log(context, line) in place of stderr; NULL restores that. A line has no
  * newline. The callback may run on any thread, on several at once, and once more just after it has
- * been replaced. It must not wait for a grace period or a deleter.
+ * been replaced. It also runs inside the call that stalls or aborts, so it must not take a lock
+ * that is held around a call to lull, nor retire, nor wait for a grace period or a deleter.
  *
  * Context: any thread, read section or deleter.
  */
