@@ -167,13 +167,10 @@ static bool map_matches(const void *entry, const void *key, void *context)
 
 static void *map_create(uint64_t keys)
 {
-    lull_map_config config = {.hash = map_hash,
-                              .matches = map_matches,
-                              .node_offset = offsetof(struct map_entry, node),
-                              .deleter = free};
+    lull_map_config config = {.hash = map_hash, .matches = map_matches, .deleter = free};
 
     (void)keys;
-    return allocated(lull_map_create(&config, sizeof(config)));
+    return allocated(lull_map_create(&config, sizeof(config), offsetof(struct map_entry, node)));
 }
 
 INLINE struct map_entry *map_entry_new(uint64_t key)

@@ -73,7 +73,6 @@ void store_open(size_t max_bytes)
         .hash = hash,
         .matches = matches,
         .context = seed,
-        .node_offset = offsetof(struct item, node),
         .deleter = retire_item,
         .size = item_size,
         .flags = LULL_RUN_ANYWHERE,
@@ -82,7 +81,7 @@ void store_open(size_t max_bytes)
     if (getrandom(seed, sizeof(seed), 0) != sizeof(seed))
         err(1, "getrandom");
     byte_limit = max_bytes;
-    map = lull_map_create(&config, sizeof(config));
+    map = lull_map_create(&config, sizeof(config), offsetof(struct item, node));
     if (!map)
         errx(1, "out of memory");
 }

@@ -36,6 +36,7 @@ struct shard {
 struct lull_map {
     /* Written once. */
     lull_map_config config;
+    size_t node_offset;
     struct bin *cohort;
 
     _Atomic table_t tables[SHARDS]; /* each written under its shard's latch */
@@ -44,7 +45,7 @@ struct lull_map {
 
 /* A key to search for. */
 struct query {
-    const lull_map_config *config;
+    const lull_map *map;
     const void *key;
 };
 
@@ -115,8 +116,8 @@ ALWAYS_INLINE bool has_key(void *entry, const void *arg)
 {
     const struct query *query = arg;
 
-    tsan_acquire(entry_node(entry, query->config->node_offset));
-    return query->config->matches(entry, query->key, query->config->context);
+    tsan_acquire(entry_node(entry, query->map->node_offset));
+    return query->map->config.matches(entry, query->key, query->map->config.context);
 }
 
 static NOINLINE void *search(const lull_map *map, const void *key, uint64_t hash)
@@ -125,7 +126,7 @@ static NOINLINE void *search(const lull_map *map, const void *key, uint64_t hash
     struct place place;
 
     RACE_WINDOW();
-    return table_find(table, hash, has_key, &(struct query){&map->config, key}, &place);
+    return table_find(table, hash, has_key, &(struct query){map, key}, &place);
 }
 
 /*
@@ -145,7 +146,7 @@ void *lull_map_lookup(const lull_map *map, const void *key)
     if (slots) {
         void *entry = place_load((struct place){bucket, lowest_slot(slots)});
 
-        if (likely(entry && has_key(entry, &(struct query){&map->config, key})))
+        if (likely(entry && has_key(entry, &(struct query){map, key})))
             return entry;
     } else if (likely(control < ONE_PASSED)) {
         return NULL;
@@ -162,7 +163,7 @@ static int visit_table(const lull_map *map, table_t table, int (*visit)(void *en
 
             if (!entry)
                 continue;
-            tsan_acquire(entry_node(entry, map->config.node_offset));
+            tsan_acquire(entry_node(entry, map->node_offset));
 
             int result = visit(entry, arg);
 
@@ -200,9 +201,8 @@ static void retire_entry(lull_map *map, void *entry)
     const lull_map_config *config = &map->config;
 
     if (config->deleter)
-        lull__retire_node(map->cohort, entry_node(entry, config->node_offset), entry,
-                          config->deleter, config->size ? config->size(entry) : 0,
-                          (unsigned)config->flags);
+        lull__retire_node(map->cohort, entry_node(entry, map->node_offset), entry, config->deleter,
+                          config->size ? config->size(entry) : 0, (unsigned)config->flags);
 }
 
 static void retire_table(lull_map *map, table_t table)
@@ -235,8 +235,8 @@ ALWAYS_INLINE struct write begin(lull_map *map, const void *key, void **old)
     struct write write = lock_shard(map, shard_of(hash));
 
     write.hash = hash;
-    write.found = table_find(load_relaxed(write.table), hash, has_key,
-                             &(struct query){&map->config, key}, &write.place);
+    write.found = table_find(load_relaxed(write.table), hash, has_key, &(struct query){map, key},
+                             &write.place);
     if (old)
         *old = write.found;
     return write;
@@ -267,8 +267,7 @@ ALWAYS_INLINE void switch_table(struct write *write, table_t table)
 
 ALWAYS_INLINE bool resize(struct write *write, unsigned order)
 {
-    table_t copy =
-        lull__table_copy(load_relaxed(write->table), order, write->map->config.node_offset);
+    table_t copy = lull__table_copy(load_relaxed(write->table), order, write->map->node_offset);
 
     if (copy)
         switch_table(write, copy);
@@ -277,7 +276,7 @@ ALWAYS_INLINE bool resize(struct write *write, unsigned order)
 
 ALWAYS_INLINE void adopt(struct write *write, void *entry)
 {
-    lull_node *node = entry_node(entry, write->map->config.node_offset);
+    lull_node *node = entry_node(entry, write->map->node_offset);
 
     node_set_hash(node, write->hash);
     tsan_release(node);
@@ -383,22 +382,25 @@ static lull_map_config checked_config(const lull_map_config *given, size_t size)
     if (unknown)
         lull__die("this map config has a flag or field that lull %s lacks; zero it, or upgrade",
                   LULL_VERSION);
-    if (config.node_offset % _Alignof(lull_node))
-        lull__die("a map's node_offset of %zu is misaligned; use offsetof() on a lull_node",
-                  config.node_offset);
     if (!config.domain)
         config.domain = &lull__default_rcu;
     return config;
 }
 
-lull_map *lull_map_create(const lull_map_config *config, size_t size)
+lull_map *lull_map_create(const lull_map_config *config, size_t size, size_t node_offset)
 {
     lull_map_config checked = checked_config(config, size);
+
+    if (node_offset % _Alignof(lull_node))
+        lull__die("a map's node_offset of %zu is misaligned; use offsetof() on a lull_node",
+                  node_offset);
+
     lull_map *map = allocate_zeroed(_Alignof(lull_map), sizeof(*map));
 
     if (!map)
         return NULL;
     map->config = checked;
+    map->node_offset = node_offset;
     for (size_t shard = 0; shard < SHARDS; shard++)
         atomic_init(&map->tables[shard], NO_TABLE);
     map->cohort = lull__cohort_create(&checked.domain->base);

@@ -53,15 +53,12 @@ static inline uint64_t item_hash(const void *key, void *modulus)
 
 static inline lull_map_config item_config(void)
 {
-    return (lull_map_config){.hash = item_hash,
-                             .matches = item_matches,
-                             .node_offset = offsetof(struct item, node),
-                             .deleter = item_delete};
+    return (lull_map_config){.hash = item_hash, .matches = item_matches, .deleter = item_delete};
 }
 
 static inline lull_map *map_from(lull_map_config config)
 {
-    lull_map *map = lull_map_create(&config, sizeof(config));
+    lull_map *map = lull_map_create(&config, sizeof(config), offsetof(struct item, node));
 
     REQUIRE(map);
     return map;

@@ -34,7 +34,8 @@ TEST(create_without_memory_returns_null)
 
     refusing = true;
     errno = EDOM;
-    REQUIRE(!lull_map_create(&config, sizeof(config)) && errno == EDOM);
+    REQUIRE(!lull_map_create(&config, sizeof(config), offsetof(struct item, node)) &&
+            errno == EDOM);
 }
 
 /* Every allocation that the map ever wants is refused once. */

@@ -339,7 +339,7 @@ TEST(a_longer_config_is_accepted_if_the_rest_is_zero)
         uint64_t future;
     } longer = {item_config(), 0};
 
-    map = lull_map_create(&longer.config, sizeof(longer));
+    map = lull_map_create(&longer.config, sizeof(longer), offsetof(struct item, node));
     insert_range(map, 0, 1);
     ck_assert(contains(map, 0));
     destroy_last(map);
@@ -350,7 +350,7 @@ TEST_WITH(an_unknown_field_aborts, .aborts = "flag or field")
 {
     lull_map_config configs[2] = {item_config(), item_config()};
 
-    lull_map_create(configs, sizeof(configs));
+    lull_map_create(configs, sizeof(configs), offsetof(struct item, node));
 }
 
 TEST_WITH(an_unknown_flag_aborts, .aborts = "flag or field")
@@ -364,6 +364,13 @@ TEST_WITH(an_unknown_flag_aborts, .aborts = "flag or field")
 TEST_WITH(a_config_without_a_hash_aborts, .aborts = "needs hash and matches")
 {
     map_from((lull_map_config){.matches = item_matches});
+}
+
+TEST_WITH(a_misaligned_node_aborts, .aborts = "is misaligned")
+{
+    lull_map_config config = item_config();
+
+    lull_map_create(&config, sizeof(config), offsetof(struct item, node) + 1);
 }
 
 TEST_WITH(a_lookup_outside_a_section_aborts, .aborts = "outside a read section")

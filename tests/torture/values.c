@@ -99,13 +99,12 @@ void map_open(void)
     lull_map_config config = {
         .hash = hash,
         .matches = matches,
-        .node_offset = offsetof(struct item, node),
         .deleter = delete_entry,
         .domain = map_place->rcu,
         .flags = one_in(2) ? LULL_RUN_ANYWHERE : 0,
     };
 
-    map = lull_map_create(&config, sizeof(config));
+    map = lull_map_create(&config, sizeof(config), offsetof(struct item, node));
     REQUIRE(map);
     for (uintptr_t key = 0; key < LASTING_KEYS; key++)
         REQUIRE(!lull_map_insert(map, (void *)key, entry_new((void *)key), NULL));

@@ -16,8 +16,7 @@ LULL_ABI_BEGIN
 typedef struct lull_map lull_map;
 
 /*
- * Set hash, matches and node_offset, and zero what else you do not set. Later versions add fields
- * at the end.
+ * Set hash and matches, and zero what else you do not set. Later versions add fields at the end.
  *
  * A key is whatever hash() and matches() take it for; the map never reads or keeps one. Those two
  * run on many threads at once, and matches() also with a lock held: they must not block or write to
@@ -28,9 +27,6 @@ typedef struct lull_map_config {
     bool (*matches)(const void *entry, const void *key, void *context);
     void *context;
 
-    /* Where each entry has a lull_node, which is the map's until the entry's deleter starts. */
-    size_t node_offset;
-
     /* As in <lull/retire.h>. If NULL the map retires no entry, and that is left to you. */
     void (*deleter)(void *entry);
     size_t (*size)(const void *entry); /* asked when the entry is retired; may be NULL */
@@ -40,11 +36,14 @@ typedef struct lull_map_config {
 
 /*
  * A new, empty map, or NULL without memory. Pass sizeof(*config) as `size`; the map keeps a copy.
- * Aborts without hash() and matches(), or for a flag or field that this library does not know.
+ * `node_offset` is where each entry has a lull_node, which is the map's until the entry's deleter
+ * starts. Aborts without hash() and matches(), or for a flag or field that this library does not
+ * know.
  *
  * Context: any thread, read section or deleter.
  */
-LULL_ABI_EXPORT lull_map *lull_map_create(const lull_map_config *config, size_t size);
+LULL_ABI_EXPORT lull_map *lull_map_create(const lull_map_config *config, size_t size,
+                                          size_t node_offset);
 
 /*
  * Wait for the read sections that began before this call, delete every entry, and free the map.
