@@ -153,13 +153,13 @@ struct map_entry {
     lull_node node;
 };
 
-static uint64_t map_hash(const void *key, void *context)
+static uint64_t map_hash(void *context, const void *key)
 {
     (void)context;
     return hash(*(const uint64_t *)key);
 }
 
-static bool map_matches(const void *entry, const void *key, void *context)
+static bool map_matches(void *context, const void *entry, const void *key)
 {
     (void)context;
     return ((const struct map_entry *)entry)->key == *(const uint64_t *)key;

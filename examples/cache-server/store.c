@@ -32,14 +32,14 @@ static struct text key_of(const struct item *item)
     return (struct text){item->reply + strlen(prefix), item->key_length};
 }
 
-static uint64_t hash(const void *key, void *context)
+static uint64_t hash(void *context, const void *key)
 {
     const struct text *text = key;
 
     return siphash(context, text->start, text->length);
 }
 
-static bool matches(const void *item, const void *key, void *context)
+static bool matches(void *context, const void *item, const void *key)
 {
     const struct text *wanted = key;
     struct text own = key_of(item);

@@ -66,7 +66,7 @@ struct write {
 /* Spread the user's hash over all the bits, one to one, in case it is as plain as the identity. */
 ALWAYS_INLINE uint64_t hash_of(const lull_map *map, const void *key)
 {
-    uint64_t hash = map->config.hash(key, map->config.context);
+    uint64_t hash = map->config.hash(map->config.context, key);
 
     hash *= UINT64_C(0x9e3779b97f4a7c15);
     hash = (hash ^ hash >> 32) * UINT64_C(0x9e3779b97f4a7c15);
@@ -117,7 +117,7 @@ ALWAYS_INLINE bool has_key(void *entry, const void *arg)
     const struct query *query = arg;
 
     tsan_acquire(entry_node(entry, query->map->node_offset));
-    return query->map->config.matches(entry, query->key, query->map->config.context);
+    return query->map->config.matches(query->map->config.context, entry, query->key);
 }
 
 static NOINLINE void *search(const lull_map *map, const void *key, uint64_t hash)
@@ -154,8 +154,8 @@ void *lull_map_lookup(const lull_map *map, const void *key)
     return search(map, key, hash);
 }
 
-static int visit_table(const lull_map *map, table_t table, int (*visit)(void *entry, void *arg),
-                       void *arg)
+static int visit_table(const lull_map *map, table_t table, int (*visit)(void *context, void *entry),
+                       void *context)
 {
     for (size_t i = 0; i < table_length(table); i++) {
         for (struct place place = {&table_buckets(table)[i], 0}; place.slot < SLOTS; place.slot++) {
@@ -165,7 +165,7 @@ static int visit_table(const lull_map *map, table_t table, int (*visit)(void *en
                 continue;
             tsan_acquire(entry_node(entry, map->node_offset));
 
-            int result = visit(entry, arg);
+            int result = visit(context, entry);
 
             if (result)
                 return result;
@@ -175,13 +175,13 @@ static int visit_table(const lull_map *map, table_t table, int (*visit)(void *en
 }
 
 /* A section for each shard, so that a long walk does not hold up all of the domain's garbage. */
-int lull_map_for_each(const lull_map *map, int (*visit)(void *entry, void *arg), void *arg)
+int lull_map_for_each(const lull_map *map, int (*visit)(void *context, void *entry), void *context)
 {
     int result = 0;
 
     for (size_t shard = 0; shard < SHARDS && !result; shard++) {
         lull_rcu_domain_lock(map->config.domain);
-        result = visit_table(map, table_for_reading(map, shard), visit, arg);
+        result = visit_table(map, table_for_reading(map, shard), visit, context);
         lull_rcu_domain_unlock(map->config.domain);
     }
     return result;
@@ -244,7 +244,7 @@ ALWAYS_INLINE struct write begin(lull_map *map, const void *key, void **old)
 
 ALWAYS_INLINE struct write begin_with(lull_map *map, const void *key, const void *entry, void **old)
 {
-    if (unlikely(!entry || !map->config.matches(entry, key, map->config.context)))
+    if (unlikely(!entry || !map->config.matches(map->config.context, entry, key)))
         lull__die("map entry %p does not match its key; fill it in before adding it", entry);
     return begin(map, key, old);
 }
@@ -410,7 +410,7 @@ lull_map *lull_map_create(const lull_map_config *config, size_t size, size_t nod
     return NULL;
 }
 
-static int retire_visited(void *entry, void *map)
+static int retire_visited(void *map, void *entry)
 {
     retire_entry(map, entry);
     return 0;

@@ -36,7 +36,7 @@ static inline void item_delete(void *entry)
     atomic_fetch_add_explicit(&objects_deleted, 1, memory_order_relaxed);
 }
 
-static inline bool item_matches(const void *entry, const void *key, void *context)
+static inline bool item_matches(void *context, const void *entry, const void *key)
 {
     const struct item *item = entry;
 
@@ -46,7 +46,7 @@ static inline bool item_matches(const void *entry, const void *key, void *contex
 }
 
 /* The key itself, modulo the context if there is one: 1 makes every key collide. */
-static inline uint64_t item_hash(const void *key, void *modulus)
+static inline uint64_t item_hash(void *modulus, const void *key)
 {
     return modulus ? *(const uint64_t *)key % (uintptr_t)modulus : *(const uint64_t *)key;
 }
@@ -113,7 +113,7 @@ static inline bool contains(lull_map *map, uint64_t key)
     return item;
 }
 
-static inline int count_item(void *entry, void *count)
+static inline int count_item(void *count, void *entry)
 {
     REQUIRE(((struct item *)entry)->state == ALIVE);
     ++*(size_t *)count;

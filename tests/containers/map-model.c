@@ -68,7 +68,7 @@ static void step(struct model *model, enum operation operation, uint64_t key)
     lull_rcu_unlock();
 }
 
-static int tick_off(void *entry, void *unvisited)
+static int tick_off(void *unvisited, void *entry)
 {
     struct item **item = &((struct item **)unvisited)[((struct item *)entry)->key];
 

@@ -29,13 +29,13 @@ static bool unfinished(void)
 }
 
 /* Yielding now and then, in the middle of a search, makes overlaps likely even on one CPU. */
-static bool match_slowly(const void *entry, const void *key, void *context)
+static bool match_slowly(void *context, const void *entry, const void *key)
 {
     static _Thread_local unsigned calls;
 
     if (++calls % 4096 == 0)
         sched_yield();
-    return item_matches(entry, key, context);
+    return item_matches(context, entry, key);
 }
 
 static void start_map(uintptr_t distinct_hashes)
@@ -86,7 +86,7 @@ static void look_up_residents(void)
     }
 }
 
-static int note_resident(void *entry, void *visits)
+static int note_resident(void *visits, void *entry)
 {
     struct item *item = entry;
 
@@ -197,7 +197,7 @@ static void write_at_random(size_t thread)
     }
 }
 
-static int subtract_value(void *item, void *total)
+static int subtract_value(void *total, void *item)
 {
     *(uint64_t *)total -= ((struct item *)item)->value;
     return 0;
@@ -223,13 +223,13 @@ TEST(each_entry_is_displaced_by_exactly_one_writer)
 #define STUCK_KEY 1000
 static _Atomic bool stuck, let_go;
 
-static bool match_or_stick(const void *entry, const void *key, void *context)
+static bool match_or_stick(void *context, const void *entry, const void *key)
 {
     if (*(const uint64_t *)key == STUCK_KEY) {
         stuck = true;
         AWAIT(let_go);
     }
-    return item_matches(entry, key, context);
+    return item_matches(context, entry, key);
 }
 
 static void remove_stuck_key(void)

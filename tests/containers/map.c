@@ -246,7 +246,7 @@ TEST_WITH(destroy_needs_no_reclaimer, .env = "LULL_RECLAIMERS=0")
     destroy_last(map);
 }
 
-static int stop_at_third(void *entry, void *visits)
+static int stop_at_third(void *visits, void *entry)
 {
     (void)entry;
     REQUIRE(lull_rcu_locked());
@@ -265,7 +265,7 @@ TEST(a_walk_stops_with_the_visitors_result)
     destroy_last(map);
 }
 
-static int evict(void *item, void *from)
+static int evict(void *from, void *item)
 {
     return lull_map_remove_entry(from, &((struct item *)item)->key, item);
 }
@@ -281,10 +281,10 @@ TEST(a_walk_may_remove_every_entry_as_the_map_shrinks)
 
 static unsigned long comparisons;
 
-static bool count_comparison(const void *entry, const void *key, void *context)
+static bool count_comparison(void *context, const void *entry, const void *key)
 {
     comparisons++;
-    return item_matches(entry, key, context);
+    return item_matches(context, entry, key);
 }
 
 TEST(an_identity_hash_seldom_leads_to_the_wrong_entry)
@@ -312,11 +312,11 @@ static void look_up_in_handler(int signal)
     found_in_handler = contains(map, 0);
 }
 
-static bool match_after_a_signal(const void *entry, const void *key, void *context)
+static bool match_after_a_signal(void *context, const void *entry, const void *key)
 {
     if (*(const uint64_t *)key == 1 && ((const struct item *)entry)->key == 0)
         raise(SIGUSR1);
-    return item_matches(entry, key, context);
+    return item_matches(context, entry, key);
 }
 
 TEST(a_handler_looks_up_in_the_shard_that_its_thread_is_writing)

@@ -65,13 +65,13 @@ void synchronized_use(enum context context)
 static lull_map *map;
 static struct place *map_place;
 
-static uint64_t hash(const void *key, void *context)
+static uint64_t hash(void *context, const void *key)
 {
     (void)context;
     return (uintptr_t)key / 2; /* so that some collide */
 }
 
-static bool matches(const void *entry, const void *key, void *context)
+static bool matches(void *context, const void *entry, const void *key)
 {
     (void)context;
     dawdle();
@@ -120,7 +120,7 @@ void map_close(void)
     lull_map_destroy(map);
 }
 
-static int count_lasting(void *entry, void *count)
+static int count_lasting(void *count, void *entry)
 {
     item_look(entry);
     *(size_t *)count += (uintptr_t)((struct item *)entry)->key < LASTING_KEYS;

@@ -23,8 +23,8 @@ typedef struct lull_map lull_map;
  * a map. Equal keys must have equal hashes. The map mixes the bits itself.
  */
 typedef struct lull_map_config {
-    uint64_t (*hash)(const void *key, void *context);
-    bool (*matches)(const void *entry, const void *key, void *context);
+    uint64_t (*hash)(void *context, const void *key);
+    bool (*matches)(void *context, const void *entry, const void *key);
     void *context;
 
     /* As in <lull/retire.h>. If NULL the map retires no entry, and that is left to you. */
@@ -104,15 +104,15 @@ LULL_ABI_EXPORT int lull_map_remove_entry(lull_map *map, const void *key, const 
 LULL_ABI_EXPORT size_t lull_map_count(const lull_map *map);
 
 /*
- * Call visit(entry, arg) for each entry, in no particular order, until it returns other than 0.
+ * Call visit(context, entry) for each entry, in no particular order, until it returns other than 0.
  * Returns that value, or 0. visit() runs inside a read section, and may write to the map. A key
  * that is present throughout is visited exactly once; one that comes or goes, any number of times.
  *
  * Context:  any thread, read section or deleter. Takes no lock.
  * Ordering: as a lookup for each entry.
  */
-LULL_ABI_EXPORT int lull_map_for_each(const lull_map *map, int (*visit)(void *entry, void *arg),
-                                      void *arg);
+LULL_ABI_EXPORT int lull_map_for_each(const lull_map *map, int (*visit)(void *context, void *entry),
+                                      void *context);
 
 LULL_ABI_END
 
