@@ -7,13 +7,22 @@ need_build_tools check abigail-tools
 install_scratch
 
 exports() { nm -D --defined-only "$scratch/lib/$1.so" | awk '$2 != "A" { print $3 }'; }
-only_public_names() { ! exports "$1" | grep -vE '^lull_[a-z][a-z0-9_]*@@LULL_0\.1$'; }
+only_public_names() { ! exports "$1" | grep -vE '^lull_[a-z][a-z0-9_]*@@LULL_[0-9]+\.[0-9]+$'; }
 static_names_are_prefixed() {
     ! nm -g --defined-only "$scratch/lib/$1.a" | awk 'NF == 3 { print $3 }' | grep -v '^lull_'
 }
 
+# declared LIBRARY: the names that its headers mark as exported or inline.
+declared() {
+    local headers=(--exclude=uring.h "$scratch"/include/lull/*.h)
+    [ "$1" = liblull ] || headers=("$scratch/include/lull/uring.h")
+    grep -Pohz '(?m)^LULL_ABI_(EXPORT|INLINE)\s[^;{]*?\K\blull_\w+(?=[(;])' "${headers[@]}" | tr '\0' '\n'
+}
+exports_what_is_declared() { diff <(declared "$1" | sort -u) <(exports "$1" | cut -d@ -f1 | sort -u); }
+
 for library in liblull liblull-uring; do
-    step "$library exports only lull_* at LULL_0.1" only_public_names $library
+    step "$library exports only lull_* at LULL_x.y" only_public_names $library
+    step "$library's version script has every declared name" exports_what_is_declared $library
     step "$library.a defines only lull_*" static_names_are_prefixed $library
     stored=tools/abi/$library.abi
     if [ "$(uname -m)" != x86_64 ]; then
