@@ -23,6 +23,21 @@ consume() (
         ./c-lull && ./c-static && ./cxx-lull && ./cxx-static && ! ldd c-static | grep liblull
 )
 
+stays_mapped() { readelf -d "$1" | grep NODELETE; }
+
+# nodelete_has_a_switch PREFIX: it is on unless turned off, and always for the static library.
+nodelete_has_a_switch() (
+    flags() { PKG_CONFIG_PATH=$1/lib/pkgconfig pkg-config "${@:2}" --libs lull-cxx; }
+    cd "$(mktemp -d -p "$work")" || exit
+    flags "$1" | grep nodelete &&
+        ! flags "$1" --define-variable=nodelete= | grep nodelete &&
+        flags "$1" --define-variable=nodelete= --static | grep nodelete &&
+        cmake -DCMAKE_PREFIX_PATH="$1" "$consumer" && make plugin-lull &&
+        stays_mapped libplugin-lull.so &&
+        cmake -Dlull_NODELETE=OFF . && make plugin-lull plugin-static &&
+        ! stays_mapped libplugin-lull.so && stays_mapped libplugin-static.so
+)
+
 # The tools that a user of the tarball need not have are replaced by ones that fail.
 install_tarball() (
     mkdir "$work/absent" && cd "$work" && tar xf "$top"/build/default/lull-*.tar.gz && cd lull-* || exit
@@ -59,6 +74,7 @@ step "make distcheck" make -C build/default -j"$jobs" distcheck \
 step "the tarball is complete" tarball_is_complete
 step "the tarball installs without autotools, Check or C++" install_tarball
 step "consumers of the tarball" consume "$work/tarball"
+step "a consumer can turn nodelete off" nodelete_has_a_switch "$work/tarball"
 step "a clone installs with a distribution's flags" install_clone
 step "consumers of the clone" consume "$work/clone"
 step "configure names a missing package" names_the_missing_package
