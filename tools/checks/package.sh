@@ -20,7 +20,8 @@ consume() (
     done
     unset LD_LIBRARY_PATH
     cmake -DCMAKE_PREFIX_PATH="$1" "$consumer" && make -j"$jobs" &&
-        ./c-lull && ./c-static && ./cxx-lull && ./cxx-static && ! ldd c-static | grep liblull
+        ./c-lull && ./c-static && ./cxx-lull && ./cxx-static &&
+        ! ldd c-static cxx-static | grep liblull
 )
 
 stays_mapped() { readelf -d "$1" | grep NODELETE; }
