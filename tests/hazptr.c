@@ -325,6 +325,18 @@ TEST(a_cohorts_objects_are_reclaimed_without_destroying_it)
     ck_assert(!survives_cleanup(&b));
 }
 
+TEST(a_cohort_made_without_a_domain_is_in_the_default)
+{
+    lull_hazptr *h = acquire_and_protect(&a);
+
+    cohort = lull_hazptr_cohort_create(NULL);
+    lull_hazptr_cohort_retire(cohort, &a, count_up);
+    ck_assert(survives_cleanup(&a));
+    lull_hazptr_release(h);
+    ck_assert(!survives_cleanup(&a));
+    lull_hazptr_cohort_destroy(cohort);
+}
+
 static void destroy_cohort(void)
 {
     lull_hazptr_cohort_destroy(cohort);

@@ -101,6 +101,8 @@ void lull_hazptr_cleanup(void)
 
 lull_hazptr_cohort *lull_hazptr_cohort_create(lull_hazptr_domain *domain)
 {
+    if (!domain)
+        domain = &lull__default_hazptr;
     return (lull_hazptr_cohort *)lull__cohort_create(&domain->base);
 }
 

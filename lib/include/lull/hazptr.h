@@ -217,7 +217,7 @@ LULL_ABI_EXPORT void lull_hazptr_domain_cleanup(lull_hazptr_domain *domain);
 typedef struct lull_hazptr_cohort lull_hazptr_cohort;
 
 /*
- * A new cohort, or NULL without memory. `domain` may be lull_hazptr_default_domain(), but not NULL.
+ * A new cohort, or NULL without memory. A NULL `domain` means the default.
  *
  * Context: any thread, read section or deleter.
  */
