@@ -51,11 +51,20 @@ static bool has_reader(struct domain *domain)
     return false;
 }
 
+/* Asked once the domain is empty, since a deleter may destroy a map. The notices' cohort stays. */
+static void refuse_live_maps(struct domain *domain)
+{
+    size_t own_cohorts = load_relaxed(&rcu_of(domain)->notices) != NULL;
+
+    if (load_relaxed(&domain->cohorts) > own_cohorts)
+        lull__die("destroying an RCU domain that still has a map; destroy its maps first");
+}
+
 void lull_rcu_domain_destroy(lull_rcu_domain *domain)
 {
     if (domain == &lull__default_rcu)
         lull__die("the default RCU domain cannot be destroyed; use lull_drain to empty it");
-    if (domain && !lull__domain_destroy(&domain->base, has_reader, NULL))
+    if (domain && !lull__domain_destroy(&domain->base, has_reader, refuse_live_maps))
         lull__die("destroying an RCU domain that is in use; end its sections and guards first");
 }
 

@@ -2,6 +2,7 @@
 #include "items.h"
 
 #include <signal.h>
+#include <unistd.h>
 
 static lull_map *map;
 
@@ -371,6 +372,40 @@ TEST_WITH(a_misaligned_node_aborts, .aborts = "is misaligned")
     lull_map_config config = item_config();
 
     lull_map_create(&config, sizeof(config), offsetof(struct item, node) + 1);
+}
+
+static lull_rcu_domain *domain_with_a_map(void)
+{
+    lull_map_config config = item_config();
+
+    config.domain = lull_rcu_domain_create();
+    map = map_from(config);
+    insert_range(map, 0, 10);
+    return config.domain;
+}
+
+TEST_WITH(destroying_its_domain_first_aborts, .aborts = "still has a map")
+{
+    lull_rcu_domain_destroy(domain_with_a_map());
+}
+
+static void destroy_retired_map(void *retired)
+{
+    lull_map_destroy(retired);
+}
+
+/* The second domain reuses the first, with what lull keeps there for grace descriptors. */
+TEST_WITH(a_pending_deleter_may_destroy_a_domains_last_map, .env = "LULL_MAX_DELAY=1min")
+{
+    for (int round = 0; round < 2; round++) {
+        lull_rcu_domain *domain = domain_with_a_map();
+
+        if (round == 0)
+            ck_assert_int_eq(close(lull_rcu_domain_grace_fd(domain)), 0);
+        ck_assert_int_eq(lull_rcu_domain_retire(domain, map, destroy_retired_map), 0);
+        lull_rcu_domain_destroy(domain);
+        ck_assert_uint_eq(objects_deleted, objects_made);
+    }
 }
 
 TEST_WITH(a_lookup_outside_a_section_aborts, .aborts = "outside a read section")

@@ -200,7 +200,7 @@ LULL_ABI_EXPORT lull_rcu_domain *lull_rcu_domain_create(void);
 
 /*
  * Reclaim all that was retired to a domain, and all that those deleters retire to it, then destroy
- * it. Destroy its maps first. NULL is ignored.
+ * it. Aborts if that leaves a map in the domain. NULL is ignored.
  *
  * Context:  blocks, and runs deleters. Aborts if a section or guard is open in the domain, in one
  *           of its own deleters, and for the default domain.
