@@ -4,8 +4,10 @@ set -eu
 libdir=$1
 PATH=$PATH:/sbin:/usr/sbin
 
+# ldconfig lists each folder under one of its names: /lib for /usr/lib, where /usr is merged.
 searched_by_loader() {
-    ldconfig -vNX 2>/dev/null | sed -n 's/^\(\/[^:]*\):.*/\1/p' | grep -Fqx "$libdir"
+    ldconfig -vNX 2>/dev/null | sed -n 's/^\(\/[^:]*\):.*/\1/p' |
+        while read -r folder; do realpath "$folder"; done | grep -Fqx "$(realpath "$libdir")"
 }
 
 if ! searched_by_loader; then

@@ -68,6 +68,14 @@ names_the_missing_package() (
         grep libnuma-dev errors
 )
 
+# With a stand-in for ldconfig that knows usr/lib only as lib, as where /usr is merged.
+advises_only_for_unsearched_folders() (
+    cd "$(mktemp -d -p "$work")" && mkdir -p usr/lib opt && ln -s usr/lib lib || exit
+    printf '#!/bin/sh\necho "%s/lib:"\n' "$PWD" >ldconfig && chmod +x ldconfig || exit
+    advice() { PATH=$PWD:/usr/bin:/bin sh "$top/tools/after-install.sh" "$PWD/$1"; }
+    advice opt | grep LD_LIBRARY_PATH && ! advice usr/lib | grep LD_LIBRARY_PATH
+)
+
 build default --prefix="$scratch"
 # Other checks run the whole suite. Here it only has to build, and some of it to run.
 step "make distcheck" make -C build/default -j"$jobs" distcheck \
@@ -78,4 +86,5 @@ step "consumers of the tarball" consume "$work/tarball"
 step "a consumer can turn nodelete off" nodelete_has_a_switch "$work/tarball"
 step "a clone installs with a distribution's flags" install_clone
 step "consumers of the clone" consume "$work/clone"
+step "an install asks for LD_LIBRARY_PATH only if it is needed" advises_only_for_unsearched_folders
 step "configure names a missing package" names_the_missing_package
