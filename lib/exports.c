@@ -2,6 +2,4 @@
 #define LULL_ABI_INLINE __attribute__((visibility("default")))
 #pragma GCC diagnostic ignored "-Wmissing-prototypes"
 
-#include <lull/fence.h>
-#include <lull/hazptr.h>
-#include <lull/rcu.h>
+#include <lull.h>

@@ -3,7 +3,6 @@ pkginclude_HEADERS += \
 	lib/include/lull/map.h
 
 lib_libcore_la_SOURCES += \
-	lib/containers/inlines.c \
 	lib/containers/latch.c lib/containers/latch.h \
 	lib/containers/list.c \
 	lib/containers/map.c \

@@ -4,7 +4,6 @@ pkginclude_HEADERS += \
 	lib/include/lull/synchronized.h
 
 lib_libcore_la_SOURCES += \
-	lib/values/inlines.c \
 	lib/values/memcpy.c \
 	lib/values/seqlock.c \
 	lib/values/synchronized.c
