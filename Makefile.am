@@ -34,15 +34,17 @@ include lib/containers/local.mk
 include lib/urcu/local.mk
 include lib/values/local.mk
 include lib/uring/local.mk
+include lib/cxx/local.mk
 include tools/local.mk
 include tests/local.mk
 include tests/torture/local.mk
 include tests/numa/local.mk
+include tests/containers/local.mk
 include tests/urcu/local.mk
 include tests/values/local.mk
 include tests/uring/local.mk
 include tests/server/local.mk
-include lib/cxx/local.mk
+include tests/cxx/local.mk
 include bench/local.mk
 include man/local.mk
 

@@ -8,5 +8,3 @@ lib_libcore_la_SOURCES += \
 	lib/containers/map.c \
 	lib/containers/memory.h \
 	lib/containers/table.c lib/containers/table.h
-
-include tests/containers/local.mk

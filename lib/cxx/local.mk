@@ -22,5 +22,3 @@ experimental_HEADERS = \
 	lib/cxx/include/experimental/hazard_pointer \
 	lib/cxx/include/experimental/rcu \
 	lib/cxx/include/experimental/synchronized_value
-
-include tests/cxx/local.mk
