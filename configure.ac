@@ -30,10 +30,9 @@ LULL_ARCH
 LULL_WARNINGS
 LULL_FENCES
 LULL_DEPENDENCIES
-LULL_CXX
 
 AC_CONFIG_FILES([Makefile lib/lull.pc lib/include/lull/config.h])
-AC_CONFIG_FILES([lib/uring/lull-uring.pc])
+AC_CONFIG_FILES([lib/cxx/lull-cxx.pc lib/uring/lull-uring.pc])
 AC_CONFIG_FILES([lib/lull-config.cmake lib/lull-config-version.cmake])
 AC_OUTPUT
 
