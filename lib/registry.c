@@ -1,6 +1,7 @@
 #include "registry.h"
 
 #include "kernel-shims/pages.h"
+#include "kernel-shims/signals.h"
 #include "kernel-shims/threads.h"
 #include "kernel-shims/topology.h"
 #include "sanitizer.h"
