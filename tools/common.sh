@@ -48,6 +48,12 @@ need_build_tools() {
     [ -x configure ] || quietly ./bootstrap
 }
 
+need_cross_compilers() {
+    need gcc-aarch64-linux-gnu libc6-dev-arm64-cross \
+        gcc-riscv64-linux-gnu libc6-dev-riscv64-cross \
+        gcc-powerpc64le-linux-gnu libc6-dev-ppc64el-cross
+}
+
 # quietly COMMAND...: show its output only if it fails.
 quietly() {
     local output

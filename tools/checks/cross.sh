@@ -5,10 +5,8 @@
 # disassembly.sh checks the barriers.
 set -euo pipefail
 . tools/common.sh
-need_build_tools qemu-user \
-    gcc-aarch64-linux-gnu libc6-dev-arm64-cross \
-    gcc-riscv64-linux-gnu libc6-dev-riscv64-cross \
-    gcc-powerpc64le-linux-gnu libc6-dev-ppc64el-cross
+need_build_tools qemu-user
+need_cross_compilers
 
 copy_tests=(tests/values/{memcpy,startup}.test)
 all_tests=("${copy_tests[@]}" tests/values/{seqlock,synchronized}.test

@@ -4,10 +4,8 @@
 # docs/architectures.md says why the instructions that are expected here suffice.
 set -euo pipefail
 . tools/common.sh
-need_build_tools clang \
-    gcc-aarch64-linux-gnu libc6-dev-arm64-cross \
-    gcc-riscv64-linux-gnu libc6-dev-riscv64-cross \
-    gcc-powerpc64le-linux-gnu libc6-dev-ppc64el-cross
+need_build_tools clang
+need_cross_compilers
 [ "$(uname -m)" = x86_64 ] || need gcc-x86-64-linux-gnu libc6-dev-amd64-cross
 
 # For each architecture: patterns for its instructions, then what each ordering must come out as.

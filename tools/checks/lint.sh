@@ -2,10 +2,8 @@
 # clang-format, clang-tidy, shellcheck, mandoc, and strict builds with gcc and clang
 set -euo pipefail
 . tools/common.sh
-need_build_tools check git clang clang-format clang-tidy shellcheck mandoc liburcu-dev libck-dev \
-    gcc-aarch64-linux-gnu libc6-dev-arm64-cross \
-    gcc-riscv64-linux-gnu libc6-dev-riscv64-cross \
-    gcc-powerpc64le-linux-gnu libc6-dev-ppc64el-cross
+need_build_tools check git clang clang-format clang-tidy shellcheck mandoc liburcu-dev libck-dev
+need_cross_compilers
 
 files() { git ls-files --cached --others --exclude-standard -- "$@"; }
 
