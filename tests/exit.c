@@ -6,6 +6,9 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <unistd.h>
+#if SANITIZED_ADDRESSES
+#include <sanitizer/asan_interface.h>
+#endif
 
 static struct parked_reader reader;
 static _Atomic int deleted;
@@ -87,6 +90,10 @@ static void be_cancelled_at_home(void *counter)
 {
     count_up(counter);
     if (is_owner) {
+#if SANITIZED_ADDRESSES
+        /* It does not see a cancellation unwind, and would keep the red zones of these frames. */
+        __asan_handle_no_return();
+#endif
         pthread_cancel(pthread_self());
         pthread_testcancel();
     }

@@ -9,7 +9,10 @@
 static struct parked_reader reader;
 static _Atomic int deleted;
 
-/* The sanitizers cannot safely start threads in the child of a threaded process. */
+/*
+ * A sanitizer does not lock its allocator across a fork, so the child hangs in malloc(), or in
+ * pthread_create(), if another thread was allocating. A thread that is just starting does that.
+ */
 #define FORK_TEST(id) TEST_WITH(id, .env = SANITIZED ? "LULL_RECLAIMERS=0" : NULL)
 
 static void await_count(_Atomic int *counter, int count)
@@ -19,7 +22,6 @@ static void await_count(_Atomic int *counter, int count)
     AWAIT(*counter == count);
 }
 
-/* Allocates nothing, since a sanitizer's allocator may have been locked by a lost thread. */
 static void use_everything(void)
 {
     static _Atomic int mine, held;
@@ -251,7 +253,11 @@ static void settle_counter(void *counter)
 
 static void churn_or_fork(size_t index)
 {
+    static _Atomic int started;
+
+    started++;
     if (index == CHURNERS) {
+        AWAIT(started > CHURNERS);
         for (double end = seconds_now() + 1.5; seconds_now() < end;)
             REQUIRE(passes_in_child(use_everything));
         stage = 1;
