@@ -39,7 +39,6 @@ extern LULL_ABI_TLS struct local {
     struct thread *thread;
     struct reader *reader;      /* in the default RCU domain */
     struct queue *recent[2][2]; /* the last one retired to, by kind of domain and way home */
-    int *errno_at;              /* set with `recent` */
     unsigned deleting;          /* how many deleters are running on this stack */
 } lull__local;
 

@@ -16,7 +16,7 @@
  * used. A chunk is therefore freed only after every other cursor has left it.
  *
  * There is one consumer at a time. Usually it is a runner (see node.c). But where the deleters may
- * run anywhere, ripe objects are lent back: the owner reclaims up to `lent`, one at each retire.
+ * run anywhere, ripe objects are lent back: the owner reclaims up to `lent`, as fast as it retires.
  *
  * Twice something must be taken from an owner that uses no atomic operation: a loan, when it stops
  * retiring, and the queue itself, so that the reclaimer can sleep. Both use one handshake:
@@ -115,12 +115,32 @@ bool lull__queue_push(struct queue *queue, struct entry entry)
             prefetch_run(queue, tail);
         tsan_release(&queue->tail);
         queue_append(queue, tail, entry);
-        /* Two, where the fast path does one, so that a backlog shrinks. */
-        if (queue->goes_home && queue_reclaim_at_home(queue, lull__observed))
-            queue_reclaim_at_home(queue, lull__observed);
     }
     queue_leave(queue, before);
     return room;
+}
+
+void lull__queue_reclaim_at_home(struct queue *queue, uint64_t most)
+{
+    if (unlikely(lull__local.deleting))
+        return;
+
+    KEEP_ERRNO;
+    unsigned before = queue_enter(queue);
+    /* Pairs with lull__queue_lend(). Without a loan the head is not ours to act on. */
+    uint64_t lent = load_acquire(&queue->lent);
+    uint64_t head = load_relaxed(&queue->head);
+
+    lull__local.deleting = 1;
+    for (uint64_t end = min_u64(lent, head + most); head < end; head++) {
+        RACE_WINDOW();
+        struct entry entry = queue_take(queue, head, true);
+
+        queue_prefetch(queue, head, lent);
+        queue_reclaim(queue, head, entry, lull__observed);
+    }
+    lull__local.deleting = 0;
+    queue_leave(queue, before);
 }
 
 void lull__queue_abandon_deleter(void)
@@ -195,7 +215,10 @@ void lull__queue_ripen(struct queue *queue, const struct hazards *hazards)
 
     if (!queue->account) {
         ripe.position += lull__overflow_ripen(queue->bin, queue->mark - ripe.position, hazards);
-    } else if (hazards && !hazards_none(hazards)) {
+    } else if (!hazards) {
+        /* Walking the chunks would take them from the owner's cache. */
+        ripe = (struct cursor){NULL, queue->mark};
+    } else if (!hazards_none(hazards)) {
         kept_bytes = sift(&ripe, queue->mark, hazards);
     } else {
         while (ripe.chunk->end < queue->mark)
@@ -213,7 +236,7 @@ void lull__queue_ripen(struct queue *queue, const struct hazards *hazards)
 void lull__queue_lend(struct queue *queue)
 {
     queue->on_loan = true;
-    /* Pairs with queue_reclaim_at_home(): it sees the head, and the end of the readers' reads. */
+    /* Pairs with the owner's acquire: it sees the head, and the end of the readers' reads. */
     store_release(&queue->lent, load_relaxed(&queue->ripe));
 }
 

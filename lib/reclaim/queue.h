@@ -8,9 +8,12 @@
 #include "lib/sanitizer.h"
 #include "lib/thread.h"
 
-/* One retire in this many takes the slow path, which extends the queue and shortens a backlog. */
 enum {
-    FAST_RUN = CHUNK_ENTRIES / 2
+    /* One retire in this many takes the slow path, which extends the queue and cuts a backlog. */
+    FAST_RUN = CHUNK_ENTRIES / 2,
+
+    /* One in this many reclaims as many lent objects. glibc's thread cache has room for seven. */
+    HOME_RUN = 4
 };
 
 struct queue {
@@ -40,7 +43,7 @@ struct queue {
 
     /* Written under the node's lock. Those that are atomic are also read without it. */
     OWN_LINE _Atomic uint64_t ripe;
-    struct chunk *ripe_chunk;
+    struct chunk *ripe_chunk; /* hazard pointers only */
     uint64_t mark;
     uint64_t cookie;                   /* RCU: the grace period that `mark` waits for */
     _Atomic uint64_t kept, kept_bytes; /* hazard pointers: what the last scan found protected */
@@ -148,26 +151,8 @@ ALWAYS_INLINE void queue_reclaim(struct queue *queue, uint64_t head, struct entr
     store_release(&queue->done, head + 1);
 }
 
-/* Reclaim one lent object, if there is one, between queue_enter() and queue_leave(). */
-ALWAYS_INLINE bool queue_reclaim_at_home(struct queue *queue, bool observed)
-{
-    /* Pairs with lull__queue_lend(). Without a loan the head is not ours to act on. */
-    uint64_t lent = load_acquire(&queue->lent);
-    uint64_t head = load_relaxed(&queue->head);
-
-    if (head >= lent || unlikely(lull__local.deleting))
-        return false;
-    RACE_WINDOW();
-    int saved_errno = *lull__local.errno_at;
-    struct entry entry = queue_take(queue, head, true);
-
-    queue_prefetch(queue, head, lent);
-    lull__local.deleting = 1;
-    queue_reclaim(queue, head, entry, observed);
-    lull__local.deleting = 0;
-    *lull__local.errno_at = saved_errno;
-    return true;
-}
+/* The owner's: reclaim up to `most` lent objects. In a deleter it does nothing. */
+void lull__queue_reclaim_at_home(struct queue *queue, uint64_t most);
 
 /* The owner's: append whatever state the queue is in. False without memory. */
 bool lull__queue_push(struct queue *queue, struct entry entry);

@@ -43,7 +43,6 @@ static struct queue *own_queue(struct bin *bin, bool goes_home)
     enum role role = goes_home ? ROLE_HOME_QUEUE : ROLE_QUEUE;
     struct queue *queue = attachment_find(self, attachment_key(bin, node, role));
 
-    lull__local.errno_at = &errno;
     if (node != self->node)
         lull__thread_rehome();
     if (likely(queue))
@@ -86,9 +85,52 @@ static NOINLINE int retire_slowly(struct bin *bin, void *p, void (*deleter)(void
     bool on_our_own = lull__reclaimers_failed(&lull__nodes[queue->node]);
 
     lull__local.recent[bin->domain->kind][goes_home] = on_our_own || lull__observed ? NULL : queue;
+    uint64_t position = load_relaxed(&queue->tail) - 1;
+
+    /* Now and then one more, so that a backlog shrinks. */
+    if (goes_home && position % HOME_RUN == 0)
+        lull__queue_reclaim_at_home(queue, HOME_RUN + (position % CHUNK_ENTRIES == 0));
     if (account_charge(queue->account, size) || on_our_own)
         lull__throttle(queue->account);
     return 0;
+}
+
+static NOINLINE int catch_up(struct queue *queue, bool at_home, bool review)
+{
+    if (at_home)
+        lull__queue_reclaim_at_home(queue, HOME_RUN);
+    if (unlikely(review))
+        lull__throttle(queue->account);
+    return 0;
+}
+
+/* Each call from here is the last thing done, so that the fast path saves no registers. */
+ALWAYS_INLINE int retire_to(struct queue *queue, void *p, void (*deleter)(void *), size_t size,
+                            bool goes_home)
+{
+    unsigned before = queue_enter(queue);
+    uint64_t tail = load_relaxed(&queue->tail);
+
+    if (unlikely(tail % FAST_RUN == 0 || !load_relaxed(&queue->open))) {
+        queue_leave(queue, before);
+        return retire_slowly(queue->bin, p, deleter, size, goes_home);
+    }
+    RACE_WINDOW();
+    queue_append(queue, tail, (struct entry){p, deleter, size});
+    queue_leave(queue, before);
+
+    bool at_home = goes_home && tail % HOME_RUN == 0;
+    bool review = account_charge(queue->account, size);
+
+    return at_home || unlikely(review) ? catch_up(queue, at_home, review) : 0;
+}
+
+static NOINLINE int retire_among_nodes(struct queue *queue, void *p, void (*deleter)(void *),
+                                       size_t size)
+{
+    if (unlikely(queue->node != lull__topology_current()))
+        return retire_slowly(queue->bin, p, deleter, size, queue->goes_home);
+    return retire_to(queue, p, deleter, size, queue->goes_home);
 }
 
 ALWAYS_INLINE int retire_by(struct bin *bin, enum kind kind, void *p, void (*deleter)(void *),
@@ -96,25 +138,11 @@ ALWAYS_INLINE int retire_by(struct bin *bin, enum kind kind, void *p, void (*del
 {
     struct queue *queue = lull__local.recent[kind][goes_home];
 
-    if (unlikely(!queue || queue->bin != bin ||
-                 (topology_nodes() > 1 && queue->node != lull__topology_current())))
+    if (unlikely(!queue || queue->bin != bin))
         return retire_slowly(bin, p, deleter, size, goes_home);
-
-    unsigned before = queue_enter(queue);
-    uint64_t tail = load_relaxed(&queue->tail);
-
-    if (unlikely(tail % FAST_RUN == 0 || !load_relaxed(&queue->open))) {
-        queue_leave(queue, before);
-        return retire_slowly(bin, p, deleter, size, goes_home);
-    }
-    RACE_WINDOW();
-    queue_append(queue, tail, (struct entry){p, deleter, size});
-    if (goes_home)
-        queue_reclaim_at_home(queue, false);
-    queue_leave(queue, before);
-    if (unlikely(account_charge(queue->account, size)))
-        lull__throttle(queue->account);
-    return 0;
+    if (topology_nodes() > 1)
+        return retire_among_nodes(queue, p, deleter, size);
+    return retire_to(queue, p, deleter, size, goes_home);
 }
 
 ALWAYS_INLINE int retire(struct bin *bin, enum kind kind, void *p, void (*deleter)(void *),

@@ -9,8 +9,9 @@
  *   - In a read section it runs up a debt, and waits at its outermost unlock. With a guard open in
  *     the domain it waits only for objects that are already ripe.
  *   - If nothing moves for LULL_STALL_TIMEOUT, then a reader or deleter may be waiting for the
- *     caller. It gives up, and is excused until something moves. A program that retires under a
- * lock that its deleters take would meet this again and again, so each give-up in a row is quicker.
+ *     caller. It gives up, and is excused until something moves. A program that retires under
+ *     a lock that its deleters take would meet this again and again, so each give-up in a row is
+ *     quicker.
  */
 #include "throttle.h"
 
@@ -116,24 +117,16 @@ static bool near_limit(struct usage usage)
     return over_limit(usage);
 }
 
-/* Near the limit, reclaim lent objects now rather than one at each retire. */
+/* Near the limit, reclaim lent objects now rather than a few at a time. */
 static struct usage work_off_loans(struct account *account)
 {
     struct usage usage = usage_of(account);
 
     if (!near_limit(usage))
         return usage;
-    FOR_EACH(queue, account->queues, next_in_account) {
-        if (!queue->goes_home)
-            continue;
-
-        unsigned before = queue_enter(queue);
-
-        for (uint64_t left = 2 * object_grant(); left; left--)
-            if (!queue_reclaim_at_home(queue, lull__observed))
-                break;
-        queue_leave(queue, before);
-    }
+    FOR_EACH(queue, account->queues, next_in_account)
+        if (queue->goes_home)
+            lull__queue_reclaim_at_home(queue, 2 * object_grant());
     return usage_of(account);
 }
 
@@ -324,8 +317,6 @@ void lull__throttle_pay_debts(void)
     struct thread *self = lull__local.thread;
     struct account *debts = self->debts;
 
-    /* They may be an earlier thread's, if this one took over its struct. */
-    lull__local.errno_at = &errno;
     self->debts = NULL;
     while (debts) {
         struct account *account = debts;
