@@ -100,10 +100,15 @@ static uint64_t passed_by(const struct survey *survey, const struct reader *read
     return max_u64(epoch_of(state), survey->fenced);
 }
 
+/* One that did not acknowledge the last epoch either is not reading. */
+static bool is_dormant(const struct survey *survey, uint64_t state)
+{
+    return !(state & INSIDE) && epoch_of(state) < survey->completed;
+}
+
 static bool keep_spinning(struct survey *survey, uint64_t state, unsigned turn)
 {
-    /* One that did not acknowledge the last epoch either is not reading. */
-    if (!survey->may_spin || (!(state & INSIDE) && epoch_of(state) < survey->completed))
+    if (!survey->may_spin || is_dormant(survey, state))
         return false;
     if (turn % 16 == 0) {
         uint64_t now = clock_now();
@@ -147,8 +152,11 @@ struct holdup lull__grace_survey(lull_rcu_domain *domain, uint64_t cookie)
         tsan_acquire(&reader->state);
 
         passed_by_all = min_u64(passed_by_all, passed);
+        if (passed >= cookie)
+            continue;
         if (!(state & INSIDE)) {
-            holdup.silent |= passed < cookie;
+            holdup.silent = true;
+            holdup.dormant |= is_dormant(&survey, state);
         } else if (passed < oldest_section) {
             oldest_section = passed;
             holdup.inside = reader;

@@ -11,6 +11,9 @@
  *
  * A deleter's retires cannot be made to wait. So a queue that has overrun the limit goes ahead of
  * the others, which stops the deleters that feed it, and so in the end the threads that feed them.
+ *
+ * Waking a reclaimer on another CPU costs the retiring thread an interprocessor interrupt. So after
+ * a batch from there the reclaimer only naps, and a batch that fills meanwhile wakes nobody.
  */
 #include "node.h"
 
@@ -61,6 +64,16 @@ void lull__node_watch(struct node *node, struct queue *queue)
         node->due = due;
         event_signal(&node->work);
     }
+}
+
+void lull__node_kick_for_batch(struct node *node)
+{
+    store_relaxed(&node->batch_cpu, lull__current_cpu());
+    store_relaxed(&node->kicked, true);
+    /* Pairs with the event_listen() before any sleep: it sees the kick, or we see it is no nap. */
+    fence_full();
+    if (!load_relaxed(&node->napping))
+        event_signal(&node->work);
 }
 
 static bool is_overrun(struct queue *queue)
@@ -164,15 +177,24 @@ size_t lull__node_run(struct node *node, struct queue *queue, size_t budget)
     return count;
 }
 
+static void pass_if_due(struct node *node)
+{
+    uint64_t now = clock_now();
+
+    if (load_relaxed(&node->kicked) && atomic_exchange(&node->kicked, false)) {
+        int cpu = load_relaxed(&node->batch_cpu);
+        bool remote = lull__helper && cpu >= 0 && cpu != lull__current_cpu();
+
+        lull__pass(node, now, remote ? PASS_BEFORE_NAP : PASS_FULL);
+    } else if (now >= node->due) {
+        lull__pass(node, now, now >= node->full_due ? PASS_FULL : PASS_FOLLOW_UP);
+    }
+}
+
 size_t lull__node_work(struct node *node, size_t budget)
 {
-    if (node->watched) {
-        uint64_t now = clock_now();
-        bool kicked = load_relaxed(&node->kicked) && atomic_exchange(&node->kicked, false);
-
-        if (kicked || now >= node->due)
-            lull__pass(node, now, kicked || now >= node->full_due ? PASS_FULL : PASS_FOLLOW_UP);
-    }
+    if (node->watched)
+        pass_if_due(node);
 
     struct queue *queue = budget ? next_runnable(node) : NULL;
 

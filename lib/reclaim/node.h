@@ -34,6 +34,8 @@ struct node {
 
     /* Written by any thread. */
     OWN_LINE _Atomic bool kicked; /* make a full pass now */
+    _Atomic int batch_cpu;        /* where the last kick came from, or -1 if it cannot wait */
+    _Atomic bool napping;         /* a reclaimer is about to wake by itself */
     struct event work;            /* reclaimers sleep on this */
     struct event progress;        /* a runner has finished */
     struct queue *_Atomic queues; /* every one; grows under the registry lock */
@@ -65,11 +67,16 @@ static inline bool node_has_line(const struct node *node)
     return node->ready.first || node->overrun.first;
 }
 
+/* Have a full pass made now. */
 static inline void node_kick(struct node *node)
 {
+    store_relaxed(&node->batch_cpu, -1);
     store_relaxed(&node->kicked, true);
     event_signal(&node->work);
 }
+
+/* The same for a full batch, which can wait for the end of a nap. */
+void lull__node_kick_for_batch(struct node *node);
 
 /* The rest need the node's lock. Those that run deleters or report stalls drop it meanwhile. */
 

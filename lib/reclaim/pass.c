@@ -17,7 +17,6 @@
 #include "lib/stall.h"
 #include "throttle.h"
 
-#define SHORTEST_FOLLOW_UP (100 * MICROSECOND)
 #define LONGEST_RESCAN (900 * MILLISECOND)
 
 /* An owner that retires fewer than this between passes is not worth the fence of a recall. */
@@ -128,6 +127,9 @@ static void begin_rcu(struct pass *pass, struct post *post)
         if (cookie) {
             lull__grace_start(domain, cookie);
             holdup = advance(pass, post);
+            /* We may have preempted a busy reader, which will acknowledge while we nap. */
+            if (pass->kind == PASS_BEFORE_NAP)
+                holdup.silent = holdup.dormant;
         }
     }
     post->epoch = load_relaxed(domain->epoch);
@@ -145,7 +147,7 @@ static void finish_rcu(struct pass *pass, struct post *post)
     uint64_t blocked = holdup.inside ? lull__grace_blocked_for(holdup.inside, pass->now) : 0;
 
     if (holdup.inside || holdup.silent || post->behind)
-        pass->due = min_u64(pass->due, pass->now + backoff(blocked, SHORTEST_FOLLOW_UP));
+        pass->due = min_u64(pass->due, pass->now + backoff(blocked, NAP));
     if (blocked && (!pass->blocked || post->chased_at < pass->blocked->chased_at)) {
         pass->blocked = post;
         pass->blocker = holdup.inside;
@@ -272,7 +274,7 @@ void lull__pass(struct node *node, uint64_t now, enum pass_kind kind)
         .now = now,
         .kind = kind,
         .full_due = kind == PASS_FOLLOW_UP ? node->full_due : NEVER,
-        .due = NEVER,
+        .due = kind == PASS_BEFORE_NAP ? now + NAP : NEVER,
     };
 
     FOR_EACH(post, node->watched, next_watched)

@@ -3,10 +3,14 @@
 
 #include "node.h"
 
+/* The shortest time from a pass to its follow-up. */
+#define NAP (100 * MICROSECOND)
+
 enum pass_kind {
-    PASS_FOLLOW_UP, /* see whether the grace periods under way have ended */
-    PASS_FULL,      /* also take in what has been retired since the last one */
-    PASS_FINAL,     /* also close every queue, however recently it was used */
+    PASS_FOLLOW_UP,  /* see whether the grace periods under way have ended */
+    PASS_FULL,       /* also take in what has been retired since the last one */
+    PASS_BEFORE_NAP, /* full, and followed up in any case, as another batch is on its way */
+    PASS_FINAL,      /* also close every queue, however recently it was used */
 };
 
 /* Needs the node's lock, and drops it at the end if there is a stall to report. */

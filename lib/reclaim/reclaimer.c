@@ -13,6 +13,7 @@
 #include "lib/log.h"
 #include "lib/rcu/reader.h"
 #include "lib/settings.h"
+#include "pass.h"
 #include "watchdog.h"
 
 #include <stdio.h>
@@ -79,15 +80,17 @@ static bool is_paused(struct node *node, uint64_t now)
 
 static void sleep_until(struct node *node, uint64_t deadline)
 {
+    store_relaxed(&node->napping, deadline <= clock_now() + NAP);
     uint32_t ticket = event_listen(&node->work);
 
     /* A kick comes without the lock. */
-    if (node->watched && load_relaxed(&node->kicked))
-        return;
-    node_unlock(node);
-    lull__readers_idle();
-    event_wait(&node->work, ticket, deadline);
-    node_lock(node);
+    if (!node->watched || !load_relaxed(&node->kicked)) {
+        node_unlock(node);
+        lull__readers_idle();
+        event_wait(&node->work, ticket, deadline);
+        node_lock(node);
+    }
+    store_relaxed(&node->napping, false);
 }
 
 static void work(struct helper *self)

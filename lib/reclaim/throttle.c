@@ -280,7 +280,7 @@ void lull__throttle(struct account *account)
     struct node *node = &lull__nodes[account->node];
 
     if (account->credit <= 0 || account->byte_credit <= 0)
-        node_kick(node);
+        lull__node_kick_for_batch(node);
     lull__reclaimers_ensure(node);
     if (lull__reclaimers_failed(node) && may_block(account))
         stand_in(node, 2 * object_grant());
