@@ -11,12 +11,30 @@
 #include <stdlib.h>
 #include <string.h>
 
+enum {
+    LINE_SIZE = 512
+};
+
+enum {
+    EMPTY,
+    BUSY,
+    FULL
+};
+
 /* Written under the registry lock. `version` is odd meanwhile, so that readers need no lock. */
 static struct {
     _Atomic unsigned version;
     void (*_Atomic log)(void *context, const char *line);
     void *_Atomic context;
 } sink;
+
+LULL_ABI_TLS bool lull__log_later;
+
+/* `line` belongs to whoever makes the state BUSY. */
+static struct {
+    _Atomic int state;
+    char line[LINE_SIZE];
+} kept;
 
 void lull_log_set(void (*log)(void *context, const char *line), void *context)
 {
@@ -27,6 +45,18 @@ void lull_log_set(void (*log)(void *context, const char *line), void *context)
     sink.context = context;
     sink.version++;
     lull__registry_unlock();
+}
+
+/* Copy a line to or from `kept`, if that is in the state `before`. */
+static bool move_line(char *to, const char *from, int before, int after)
+{
+    if (kept.state != before || !atomic_compare_exchange_strong(&kept.state, &before, BUSY))
+        return false;
+    tsan_acquire(&kept);
+    memcpy(to, from, LINE_SIZE);
+    tsan_release(&kept);
+    kept.state = after;
+    return true;
 }
 
 static void deliver(char *line)
@@ -42,7 +72,9 @@ static void deliver(char *line)
         context = sink.context;
     } while (version & 1 || version != sink.version);
 
-    if (!log) {
+    if (log && lull__log_later && move_line(kept.line, line, EMPTY, FULL))
+        return;
+    if (!log || lull__log_later) {
         size_t length = strlen(line);
 
         line[length] = '\n';
@@ -55,10 +87,19 @@ static void deliver(char *line)
     pthread_setcancelstate(cancel_state, NULL);
 }
 
+void lull__log_catch_up(void)
+{
+    KEEP_ERRNO;
+    char line[LINE_SIZE];
+
+    if (move_line(line, kept.line, FULL, EMPTY))
+        deliver(line);
+}
+
 __attribute__((format(printf, 1, 0))) static void log_line(const char *format, va_list args)
 {
     KEEP_ERRNO;
-    char line[512] = "lull: ";
+    char line[LINE_SIZE] = "lull: ";
     size_t prefix = strlen(line);
 
     vsnprintf(line + prefix, sizeof(line) - prefix, format, args);
@@ -78,6 +119,7 @@ void lull__die(const char *format, ...)
 {
     va_list args;
 
+    lull__log_later = false;
     va_start(args, format);
     log_line(format, args);
     va_end(args);

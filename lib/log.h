@@ -8,6 +8,13 @@
 
 PRINTF_LIKE void lull__log(const char *format, ...);
 
+/*
+ * Set while a retire waits, under locks that the callback might want. A line is then kept for the
+ * next lull__log_catch_up(), or goes to stderr if one is kept already.
+ */
+extern LULL_ABI_TLS bool lull__log_later;
+void lull__log_catch_up(void);
+
 /* Name the cause and the remedy, then abort. */
 PRINTF_LIKE __attribute__((cold)) _Noreturn void lull__die(const char *format, ...);
 

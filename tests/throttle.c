@@ -241,6 +241,41 @@ TEST_BOTH_WITH(retiring_under_a_lock_that_deleters_want_makes_progress,
     AWAIT(!pending());
 }
 
+static _Atomic bool limit_reported;
+
+static void log_under_lock(void *unused, const char *line)
+{
+    (void)unused;
+    pthread_mutex_lock(&mutex);
+    limit_reported |= strstr(line, "garbage limit") != NULL;
+    pthread_mutex_unlock(&mutex);
+}
+
+static void retire_under_the_loggers_lock(void)
+{
+    lull_log_set(log_under_lock, NULL);
+    pthread_mutex_lock(&mutex);
+    for (int i = 0; i < 200; i++)
+        scheme->retire(object_new(), delete_under_lock);
+    pthread_mutex_unlock(&mutex);
+}
+
+TEST_BOTH_WITH(retiring_under_a_lock_that_the_logger_wants_makes_progress,
+               .env = "LULL_MAX_PENDING=100 LULL_STALL_TIMEOUT=50ms")
+{
+    retire_under_the_loggers_lock();
+    AWAIT(limit_reported && !pending());
+}
+
+TEST_BOTH_WITH(a_retire_leaves_its_report_to_the_next_poll,
+               .env = "LULL_MAX_PENDING=100 LULL_STALL_TIMEOUT=50ms LULL_RECLAIMERS=0")
+{
+    retire_under_the_loggers_lock();
+    ck_assert(!limit_reported);
+    lull_poll(0);
+    ck_assert(limit_reported);
+}
+
 static _Atomic bool blocked_reader_inside;
 
 static void *read_then_lock(void *unused)

@@ -37,6 +37,8 @@ int lull_poll(size_t budget)
         store_relaxed(&somebody_polls, we_poll = true);
     if (in_section_or_deleter())
         budget = 0;
+    else
+        lull__log_catch_up();
 
     unsigned nodes = topology_nodes();
     /* Start somewhere else each time, or a small budget would never reach the last node. */

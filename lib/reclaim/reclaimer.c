@@ -86,6 +86,7 @@ static void sleep_until(struct node *node, uint64_t deadline)
     /* A kick comes without the lock. */
     if (!node->watched || !load_relaxed(&node->kicked)) {
         node_unlock(node);
+        lull__log_catch_up();
         lull__readers_idle();
         event_wait(&node->work, ticket, deadline);
         node_lock(node);

@@ -16,6 +16,7 @@
 #include "throttle.h"
 
 #include "drive.h"
+#include "lib/log.h"
 #include "lib/rcu/guard.h"
 #include "lib/rcu/lifeboat.h"
 #include "lib/rcu/reader.h"
@@ -288,8 +289,11 @@ void lull__throttle(struct account *account)
     struct usage usage = work_off_loans(account);
 
     account->excused &= over_limit(usage) && usage.taken == account->excused_at;
-    if (over_limit(usage) && !account->excused && may_block(account))
+    if (over_limit(usage) && !account->excused && may_block(account)) {
+        lull__log_later = !lull__reclaimers_failed(node);
         usage = wait_for_room(account, usage);
+        lull__log_later = false;
+    }
 
     account->credit =
         renewed(account->credit, object_grant(), excess(lull__settings.max_pending, usage.objects));

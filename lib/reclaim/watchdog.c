@@ -6,6 +6,7 @@
 #include "watchdog.h"
 
 #include "helper.h"
+#include "lib/log.h"
 #include "lib/settings.h"
 #include "lib/stall.h"
 #include "reclaimer.h"
@@ -66,6 +67,7 @@ static void watch(struct helper *helper)
         if (helper->state == DISMISSED || !lull__reclaimers_total())
             break;
         node_unlock(helper->node);
+        lull__log_catch_up();
 
         uint64_t now = clock_now();
         bool stay = alerted; /* for one period at least, so that short slices do not each ring */
