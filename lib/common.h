@@ -29,7 +29,7 @@
 #define store_release(object, value) atomic_store_explicit(object, value, memory_order_release)
 #define add_relaxed(object, value) atomic_fetch_add_explicit(object, value, memory_order_relaxed)
 #define fence_full() atomic_thread_fence(memory_order_seq_cst)
-#define fence_light() lull_fence_light(memory_order_seq_cst)
+#define fence_light() lull_abi_fence_light(memory_order_seq_cst)
 
 /* Keep this thread's accesses in order for its own signal handlers. */
 #define fence_signals() __asm__ volatile("" ::: "memory")

@@ -16,6 +16,7 @@
 #include "kernel-shims/cpu-tour.h"
 #include "kernel-shims/membarrier.h"
 #include "log.h"
+#include "sanitizer.h"
 #include "settings.h"
 #include "stats.h"
 
@@ -132,6 +133,24 @@ void lull__fence_heavy(void)
     fence_full();
 }
 
+/* ThreadSanitizer does not model fences. To it, the user's are operations on these two. */
+static uint64_t light_fences, heavy_fences;
+
+static void announce(int order, const uint64_t *own, const uint64_t *partners)
+{
+    if (order != memory_order_release) {
+        tsan_acquire(&heavy_fences);
+        tsan_acquire(partners);
+    }
+    if (order >= memory_order_release)
+        tsan_release(own);
+}
+
+void lull_abi_fence_announce(int order)
+{
+    announce(order, &light_fences, &heavy_fences);
+}
+
 void lull_fence_heavy(int order)
 {
     if (order < memory_order_relaxed || order > memory_order_seq_cst)
@@ -140,6 +159,7 @@ void lull_fence_heavy(int order)
         return;
     lull__init();
     lull__fence_heavy();
+    announce(order, &heavy_fences, &light_fences);
 }
 
 void lull__fence_after_fork(void)

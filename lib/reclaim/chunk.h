@@ -16,7 +16,7 @@ struct entry {
 
 /* Written by the queue's owner. Position p of a queue is entries[p % CHUNK_ENTRIES]. */
 struct chunk {
-    struct chunk *next, *previous;
+    struct chunk *next;
     uint64_t end; /* the first position that is in the next chunk */
     _Alignas(64) struct entry entries[CHUNK_ENTRIES];
 };

@@ -156,6 +156,35 @@ static void use_correctly(const struct pairing *pairing)
     pthread_join(thread, NULL);
 }
 
+/* The two sides of a message that only fences order. */
+static long message;
+
+static void fence_lightly(int order)
+{
+    lull_fence_light(order);
+}
+
+static void *send_message(void *fence)
+{
+    message = 1;
+    (*(void (**)(int))fence)(memory_order_release);
+    set_stage(1);
+    return NULL;
+}
+
+static void pass_message(void (*senders)(int order), void (*receivers)(int order))
+{
+    pthread_t thread;
+
+    set_stage(0);
+    EXPECT(!pthread_create(&thread, NULL, send_message, &senders));
+    while (!stage_now())
+        sched_yield();
+    receivers(memory_order_acquire);
+    EXPECT(*(volatile long *)&message == 1);
+    pthread_join(thread, NULL);
+}
+
 static void *read_too_late(void *mistake)
 {
     long *value;
@@ -195,10 +224,17 @@ int main(int argc, char **argv)
     shared = new_value();
     domain = lull_rcu_domain_create();
     cohort = lull_hazptr_cohort_create(lull_hazptr_default_domain());
-    if (argc > 1)
+    if (argc == 1) {
+        for (size_t i = 0; i < sizeof(pairings) / sizeof(*pairings); i++)
+            use_correctly(&pairings[i]);
+        pass_message(fence_lightly, lull_fence_heavy);
+        pass_message(lull_fence_heavy, fence_lightly);
+        pass_message(lull_fence_heavy, lull_fence_heavy);
+    } else if (!strcmp(argv[1], "fences")) {
+        pass_message(fence_lightly, fence_lightly);
+    } else {
         make_mistake(argv[1]);
-    for (size_t i = 0; argc == 1 && i < sizeof(pairings) / sizeof(*pairings); i++)
-        use_correctly(&pairings[i]);
+    }
     lull_hazptr_cohort_destroy(cohort);
     lull_rcu_domain_destroy(domain);
     return 0;

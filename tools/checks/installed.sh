@@ -52,6 +52,7 @@ for compiler in gcc clang; do
     step "$compiler: nor with small batches" env LULL_BATCH=64 LULL_MAX_PENDING=256 $out/races
     step "$compiler: it reports a use after unlock" reported $out/races unlock
     step "$compiler: it reports a use after release" reported $out/races release
+    step "$compiler: it reports data that only light fences order" reported $out/races fences
 done
 
 link cc flood $src/flood.c

@@ -11,6 +11,20 @@
 
 LULL_ABI_BEGIN
 
+/* The light fence itself. lull's protocols use this, and tell ThreadSanitizer more exactly. */
+LULL_ABI_HELPER void lull_abi_fence_light(int order)
+{
+#if LULL_SYMMETRIC_FENCES
+    __atomic_thread_fence(order);
+#else
+    (void)order;
+    /* Not a signal fence, for which clang 14 emits a real one on riscv64 and ppc64le. */
+    __asm__ __volatile__("" : : : "memory");
+#endif
+}
+
+LULL_ABI_EXPORT void lull_abi_fence_announce(int order);
+
 /*
  * The side that runs often: it binds the compiler and emits no instruction.
  *
@@ -23,12 +37,9 @@ LULL_ABI_INLINE void lull_fence_light(int order)
         lull_abi_bad_order("lull_fence_light", order);
     if (order == __ATOMIC_RELAXED)
         return;
-#if LULL_SYMMETRIC_FENCES
-    __atomic_thread_fence(order);
-#else
-    /* Not a signal fence, for which clang 14 emits a real one on riscv64 and ppc64le. */
-    __asm__ __volatile__("" : : : "memory");
-#endif
+    if (LULL_ABI_THREAD_SANITIZER)
+        lull_abi_fence_announce(order);
+    lull_abi_fence_light(order);
 }
 
 /*

@@ -80,11 +80,12 @@ LULL_ABI_INLINE void lull_hazptr_release(lull_hazptr *h)
 LULL_ABI_EXPORT int lull_hazptr_acquire_many(lull_hazptr **h, size_t n);
 LULL_ABI_EXPORT void lull_hazptr_release_many(lull_hazptr **h, size_t n);
 
-/* Protect `address`, then return what *src holds. */
+/*
+ * Protect `address`, then return what *src holds. The fence pairs with a scan's heavy fence: it
+ * sees our slot, or we see that *src has changed.
+ */
 #define LULL_ABI_HAZPTR_CONFIRM(h, address, src)                                                   \
-    (lull_hazptr_reset(h, address), /* Pairs with a scan's heavy fence: it sees our slot, or we    \
-                                       see that *src has changed. */                               \
-     lull_fence_light(__ATOMIC_SEQ_CST),                                                           \
+    (lull_hazptr_reset(h, address), lull_abi_fence_light(__ATOMIC_SEQ_CST),                        \
      LULL_ABI_LOAD_ACQUIRE(LULL_ABI_CAST(const volatile lull_abi_pointer *, src)))
 
 /*

@@ -42,7 +42,7 @@ LULL_ABI_INLINE void lull_rcu_lock(void)
     else
         lull_abi_rcu_lock();
     /* Pairs with a grace period's heavy fence: it sees us inside, or we see what was unlinked. */
-    lull_fence_light(__ATOMIC_SEQ_CST);
+    lull_abi_fence_light(__ATOMIC_SEQ_CST);
 }
 
 /*
@@ -55,7 +55,7 @@ LULL_ABI_INLINE void lull_rcu_lock(void)
 LULL_ABI_INLINE void lull_rcu_unlock(void)
 {
     /* Pairs with the same heavy fence: our reads are over by then, or we see the new epoch. */
-    lull_fence_light(__ATOMIC_SEQ_CST);
+    lull_abi_fence_light(__ATOMIC_SEQ_CST);
 
     uint64_t *state = lull_abi_rcu_state;
     uint64_t epoch = __atomic_load_n(&lull_abi_rcu_epoch.now, __ATOMIC_RELAXED);
