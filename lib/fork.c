@@ -11,6 +11,7 @@
 
 #include "fence.h"
 #include "hazptr/domain.h"
+#include "log.h"
 #include "rcu/domain.h"
 #include "reclaim/reclaimer.h"
 #include "reclaim/watchdog.h"
@@ -50,6 +51,7 @@ static void repair_child(void)
 {
     lull__forks++;
     lull__fence_after_fork();
+    lull__log_after_fork();
     FOR_EACH(domain, load_relaxed(&lull__domains), next) {
         if (domain->kind == KIND_RCU)
             lull__rcu_after_fork(rcu_of(domain));

@@ -4,6 +4,7 @@
 #include "fork.h"
 #include "hazptr/domain.h"
 #include "kernel-shims/threads.h"
+#include "log.h"
 #include "rcu/domain.h"
 #include "registry.h"
 #include "settings.h"
@@ -49,6 +50,7 @@ __attribute__((constructor(101))) void lull__init(void)
 
 __attribute__((destructor)) static void finish(void)
 {
+    lull__log_at_exit();
     if (lull__settings.stats)
         lull__stats_print();
 }

@@ -59,6 +59,14 @@ static bool move_line(char *to, const char *from, int before, int after)
     return true;
 }
 
+static void write_to_stderr(char *line)
+{
+    size_t length = strlen(line);
+
+    line[length] = '\n';
+    lull__stderr_write(line, length + 1);
+}
+
 static void deliver(char *line)
 {
     void (*log)(void *, const char *);
@@ -75,10 +83,7 @@ static void deliver(char *line)
     if (log && lull__log_later && move_line(kept.line, line, EMPTY, FULL))
         return;
     if (!log || lull__log_later) {
-        size_t length = strlen(line);
-
-        line[length] = '\n';
-        lull__stderr_write(line, length + 1);
+        write_to_stderr(line);
         return;
     }
     tsan_acquire(&sink);
@@ -94,6 +99,19 @@ void lull__log_catch_up(void)
 
     if (move_line(line, kept.line, FULL, EMPTY))
         deliver(line);
+}
+
+void lull__log_at_exit(void)
+{
+    char line[LINE_SIZE];
+
+    if (move_line(line, kept.line, FULL, EMPTY))
+        write_to_stderr(line);
+}
+
+void lull__log_after_fork(void)
+{
+    kept.state = EMPTY;
 }
 
 __attribute__((format(printf, 1, 0))) static void log_line(const char *format, va_list args)

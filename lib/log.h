@@ -15,6 +15,10 @@ PRINTF_LIKE void lull__log(const char *format, ...);
 extern LULL_ABI_TLS bool lull__log_later;
 void lull__log_catch_up(void);
 
+/* Write a line that is still kept to stderr: the callback's state may have been destroyed. */
+void lull__log_at_exit(void);
+void lull__log_after_fork(void);
+
 /* Name the cause and the remedy, then abort. */
 PRINTF_LIKE __attribute__((cold)) _Noreturn void lull__die(const char *format, ...);
 

@@ -276,6 +276,13 @@ TEST_BOTH_WITH(a_retire_leaves_its_report_to_the_next_poll,
     ck_assert(limit_reported);
 }
 
+TEST_BOTH_WITH(a_report_that_nobody_polls_for_is_written_at_exit, .prints = "garbage limit",
+               .env = "LULL_MAX_PENDING=100 LULL_STALL_TIMEOUT=50ms LULL_RECLAIMERS=0")
+{
+    retire_under_the_loggers_lock();
+    ck_assert(!limit_reported);
+}
+
 static _Atomic bool blocked_reader_inside;
 
 static void *read_then_lock(void *unused)

@@ -54,8 +54,9 @@ LULL_ABI_EXPORT int lull_stats_get(lull_stats *stats, size_t size, int node);
 /*
  * Send lull's messages to log(context, line) in place of stderr; NULL restores that. A line has no
  * newline. The callback may run on any thread, on several at once, and once more just after it has
- * been replaced. It runs inside a call that aborts or that waits for a stalled reader, but inside a
- * retire only where deleters do. It must not retire, nor wait for a grace period or a deleter.
+ * been replaced. Reclamation may pause while it runs. It must not retire, nor wait for a grace
+ * period or a deleter, nor take a lock that is held around any poll or any call that blocks, other
+ * than a retire.
  *
  * Context: any thread, read section or deleter.
  */
