@@ -132,7 +132,21 @@ BENCH(bench_cxx_retire)
     lull::rcu_barrier();
 }
 
+/* The C calls on the same allocator, since new and delete cost more than malloc and free. */
 BENCH(bench_c_retire)
+{
+    replace_entries(
+        iterations, [] { return new entry; },
+        [](entry *old) {
+            auto deleter = [](void *p) { delete static_cast<entry *>(p); };
+
+            if (lull_rcu_retire_sized(old, deleter, sizeof(entry), LULL_RUN_ANYWHERE) != 0)
+                std::abort();
+        });
+    lull_rcu_barrier();
+}
+
+BENCH(bench_c_retire_with_free)
 {
     replace_entries(
         iterations, [] { return checked(static_cast<entry *>(std::malloc(sizeof(entry)))); },
