@@ -72,6 +72,25 @@ TEST_BOTH_WITH(a_full_batch_does_not_wait_for_the_delay,
     AWAIT(objects_deleted == 100);
 }
 
+/* The reclaimer then naps, wakes for no batch meanwhile, and puts off its heavy fence. */
+TEST_BOTH_WITH(batches_from_another_cpu_go_though_a_reader_falls_silent,
+               .env = "LULL_BATCH=100 LULL_MAX_DELAY=1min LULL_RECLAIMER_CPUS=0")
+{
+    cpu_set_t others;
+
+    REQUIRE(!sched_getaffinity(0, sizeof(others), &others));
+    CPU_CLR(0, &others);
+    if (sched_setaffinity(0, sizeof(others), &others))
+        test_skip("there is only one CPU");
+    for (unsigned long round = 0; round < 30; round++) {
+        lull_rcu_lock();
+        lull_rcu_unlock();
+        for (unsigned long batch = 0; batch <= round % 3; batch++)
+            retire_objects(100, 0);
+        AWAIT(objects_deleted == objects_made);
+    }
+}
+
 static void retire_and_exit(size_t index)
 {
     retire_objects(500, index % 2 ? LULL_RUN_ANYWHERE : 0);
