@@ -279,10 +279,12 @@ static void retire_to_an_open_queue(void)
     retire_one();
 }
 
+/* One retire in four reclaims lent objects. */
 static void retire_during_a_loan(void)
 {
     unobserved(earn_a_loan);
-    retire_one_for_home();
+    for (int i = 0; i < 4; i++)
+        retire_one_for_home();
 }
 
 static void make_passes_during(void (*call)(void))
