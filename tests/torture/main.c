@@ -16,6 +16,7 @@
 #include <inttypes.h>
 #include <limits.h>
 #include <signal.h>
+#include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -49,17 +50,29 @@ bool has_reclaimers(void)
     return lull__settings.reclaimers;
 }
 
+/* Not dprintf(), which wants a lock that a deadlocked fork holds. */
+__attribute__((format(printf, 1, 2))) static void say(const char *format, ...)
+{
+    char line[256];
+    va_list args;
+
+    va_start(args, format);
+    vsnprintf(line, sizeof(line), format, args);
+    va_end(args);
+    REQUIRE(write(STDOUT_FILENO, line, strlen(line)) > 0);
+}
+
 void broken(const char *promise)
 {
-    dprintf(STDOUT_FILENO, "not ok 1 - broken%s: %s\n# --seed %" PRIu64 " --round %" PRIu64 "\n",
-            in_child ? " in a child" : "", promise, seed, round_number);
-    dprintf(STDOUT_FILENO, "# delay odds %u, signal period %ld ns, forks %d, famine %d\n",
-            weather.delay_odds, weather.signal_period_ns, weather.forks, weather.famine);
+    say("not ok 1 - broken%s: %s\n# --seed %" PRIu64 " --round %" PRIu64 "\n",
+        in_child ? " in a child" : "", promise, seed, round_number);
+    say("# delay odds %u, signal period %ld ns, forks %d, famine %d\n", weather.delay_odds,
+        weather.signal_period_ns, weather.forks, weather.famine);
     for (size_t i = 0; i < MOST_SEATS; i++) {
         const char *doing = seats[i].doing;
 
         if (doing)
-            dprintf(STDOUT_FILENO, "# seat %zu was in %s\n", i, doing);
+            say("# seat %zu was in %s\n", i, doing);
     }
     abort();
 }
