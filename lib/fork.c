@@ -1,8 +1,8 @@
 /*
- * Before a fork we take every lock. None is ever held across a wait for a reader or a call to a
- * deleter, so that is quick. The child then sees each locked structure whole, and each lock-free
- * one cut off between two of some thread's stores; their code is ordered so that this can be
- * repaired.
+ * Before a fork we take every lock but the one that readers need (registry.h). None is ever held
+ * across a wait for a reader or a call to a deleter, so that is quick. The child then sees each
+ * locked structure whole, and each other one cut off between two of some thread's stores; their
+ * code is ordered so that this can be repaired.
  *
  * The child keeps the parent's pending objects, and reclaims its copies of them. It starts no
  * thread until it retires something, because most children only exec.
@@ -11,6 +11,7 @@
 
 #include "fence.h"
 #include "hazptr/domain.h"
+#include "kernel-shims/signals.h"
 #include "log.h"
 #include "rcu/domain.h"
 #include "reclaim/reclaimer.h"
@@ -19,6 +20,9 @@
 unsigned lull__forks;
 pthread_mutex_t lull__topology_lock = PTHREAD_MUTEX_INITIALIZER;
 
+/* Written behind the registry's gate. No handler may run in a child that is not yet repaired. */
+static sigset_t forkers_signals;
+
 static void lock_everything(void)
 {
     lull__lock(&lull__topology_lock);
@@ -26,14 +30,16 @@ static void lock_everything(void)
         node_lock(&lull__nodes[i]);
         lull__chunks_lock(i);
     }
-    lull__registry_lock();
+    lull__lock(&lull__registry_gate);
+    lull__signals_block(&forkers_signals);
     lull__holds_every_lock = true;
 }
 
 static void unlock_everything(void)
 {
     lull__holds_every_lock = false;
-    lull__registry_unlock();
+    lull__signals_restore(&forkers_signals);
+    lull__unlock(&lull__registry_gate);
     for (unsigned i = 0; i < topology_nodes(); i++) {
         lull__chunks_unlock(i);
         node_unlock(&lull__nodes[i]);
@@ -50,6 +56,7 @@ static void resume_parent(void)
 static void repair_child(void)
 {
     lull__forks++;
+    lull__registry_after_fork();
     lull__fence_after_fork();
     lull__log_after_fork();
     FOR_EACH(domain, load_relaxed(&lull__domains), next) {

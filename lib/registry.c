@@ -1,5 +1,6 @@
 #include "registry.h"
 
+#include "kernel-shims/futex.h"
 #include "kernel-shims/pages.h"
 #include "kernel-shims/signals.h"
 #include "kernel-shims/threads.h"
@@ -12,7 +13,18 @@ enum {
 
 LULL_ABI_TLS bool lull__holds_every_lock;
 
-static pthread_mutex_t registry = PTHREAD_MUTEX_INITIALIZER;
+pthread_mutex_t lull__registry_gate = PTHREAD_MUTEX_INITIALIZER;
+
+enum {
+    WAITERS = 1,
+    HELD = 2
+};
+
+/*
+ * 0, or these flags below the holder's process id. So it is free in a child, even for the fork
+ * handlers that run before ours.
+ */
+static _Atomic uint32_t registry;
 
 /* Written under the registry lock. */
 static sigset_t holders_signals;
@@ -33,27 +45,48 @@ void lull__unlock(pthread_mutex_t *mutex)
         pthread_mutex_unlock(mutex);
 }
 
-void lull__registry_lock(void)
+void lull__registry_lock_ungated(void)
 {
     sigset_t signals;
 
-    if (lull__holds_every_lock)
-        return;
     lull__signals_block(&signals);
-    pthread_mutex_lock(&registry);
+    uint32_t contended = (uint32_t)lull__process_id() << 2 | HELD | WAITERS;
+
+    /* The first exchange may wipe out the flag of those who wait. The next puts it back. */
+    if ((atomic_exchange(&registry, contended - WAITERS) | WAITERS) == contended)
+        while ((atomic_exchange(&registry, contended) | WAITERS) == contended)
+            lull__futex_wait(&registry, contended, NEVER);
     holders_signals = signals;
+}
+
+void lull__registry_unlock_ungated(void)
+{
+    sigset_t signals = holders_signals;
+
+    if (atomic_exchange(&registry, 0) & WAITERS)
+        lull__futex_wake_all(&registry);
+    lull__signals_restore(&signals);
+}
+
+void lull__registry_lock(void)
+{
+    lull__lock(&lull__registry_gate);
+    lull__registry_lock_ungated();
 }
 
 void lull__registry_unlock(void)
 {
-    if (lull__holds_every_lock)
-        return;
-    sigset_t signals = holders_signals;
-
-    pthread_mutex_unlock(&registry);
-    lull__signals_restore(&signals);
+    lull__registry_unlock_ungated();
+    lull__unlock(&lull__registry_gate);
 }
 
+/* In a new PID namespace a child can have its parent's id. */
+void lull__registry_after_fork(void)
+{
+    registry = 0;
+}
+
+/* The signal fences keep `left` from promising too much, wherever a fork cuts in. */
 void *lull__arena_take(size_t size, unsigned node)
 {
     struct arena *arena = &arenas[node];
@@ -67,9 +100,13 @@ void *lull__arena_take(size_t size, unsigned node)
         if (!pages)
             return NULL;
         lsan_add_roots(pages, ARENA_STEP);
-        *arena = (struct arena){pages, ARENA_STEP};
+        arena->next = pages;
+        fence_signals();
+        arena->left = ARENA_STEP;
     }
     arena->left -= size;
+    fence_signals();
     arena->next += size;
+    fence_signals();
     return arena->next - size;
 }

@@ -1,8 +1,11 @@
 /*
- * The lock for everything that happens once for a thread or domain, and the memory for it.
+ * The lock for everything that happens once for a thread or domain, and the memory for it. It is
+ * the innermost lock, nothing slow or of the user's runs under it, and signals are blocked
+ * meanwhile.
  *
- * Signals are blocked while it is held, so a handler may take it too. It is the innermost lock, and
- * nothing slow or of the user's runs under it.
+ * A signal handler's first read section needs it. So a fork must not hold it: the fork goes on to
+ * wait for malloc()'s lock, which the interrupted thread may have. A fork holds a gate in front of
+ * the lock instead. Readers go round the gate, and keep things sound wherever the fork cuts in.
  */
 #ifndef LULL_REGISTRY_H
 #define LULL_REGISTRY_H
@@ -14,14 +17,20 @@
 void lull__registry_lock(void);
 void lull__registry_unlock(void);
 
+/* The same lock without the gate. Async-signal-safe. */
+void lull__registry_lock_ungated(void);
+void lull__registry_unlock_ungated(void);
+
+extern pthread_mutex_t lull__registry_gate;
+void lull__registry_after_fork(void);
+
 /*
  * Zeroed memory on a node, in cache lines of its own, or NULL. It is never freed, only reused as
  * the same type, so lists of it can be walked without a lock. The registry lock must be held.
  */
 void *lull__arena_take(size_t size, unsigned node);
 
-/* The mutexes that a fork holds are taken through these, which let through a thread that holds them
- * all. */
+/* The mutexes that a fork holds are taken through these, which let the forking thread through. */
 void lull__lock(pthread_mutex_t *mutex);
 void lull__unlock(pthread_mutex_t *mutex);
 

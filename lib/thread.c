@@ -46,6 +46,7 @@ static void release(struct thread *thread)
     store_relaxed(&thread->tid, 0);
     thread->stack_low = thread->stack_high = 0;
     thread->next_free = threads.free[thread->node];
+    fence_signals(); /* a fork may cut in, and must find a sound list */
     threads.free[thread->node] = thread;
 }
 
@@ -116,6 +117,7 @@ static struct thread *adopt(unsigned node)
     } else if ((thread = lull__arena_take(sizeof(*thread), node))) {
         thread->node = node;
         thread->next = threads.all;
+        fence_signals(); /* a fork may cut in, and must find a sound list */
         threads.all = thread;
         threads.count++;
     }
@@ -134,10 +136,10 @@ struct thread *lull__thread_self(void)
     lull__init();
     if (has_exit_key)
         pthread_setspecific(exit_key, (void *)1);
-    lull__registry_lock();
+    lull__registry_lock_ungated();
     if (!lull__local.thread)
         lull__local.thread = adopt(lull__topology_current());
-    lull__registry_unlock();
+    lull__registry_unlock_ungated();
     return lull__local.thread;
 }
 
@@ -154,33 +156,42 @@ void lull__thread_rehome(void)
     lull__registry_unlock();
 }
 
+void *lull__attach_locked(uint64_t key, size_t size, unsigned node,
+                          bool (*init)(void *made, void *arg), void *arg)
+{
+    struct attachment **link = attachment_link(lull__local.thread, key);
+    struct attachment *made = *link ? NULL : lull__arena_take(size, node);
+
+    if (made && (!init || init(made, arg))) {
+        made->key = key;
+        fence_signals(); /* a fork may cut in, and must find a sound trie */
+        *link = made;
+    }
+    return *link;
+}
+
 void *lull__attach(uint64_t key, size_t size, unsigned node, bool (*init)(void *made, void *arg),
                    void *arg)
 {
-    struct thread *thread = lull__local.thread;
-    struct attachment *attachment = attachment_find(thread, key);
+    void *attachment = attachment_find(lull__local.thread, key);
 
     if (likely(attachment))
         return attachment;
     lull__registry_lock();
-    struct attachment **link = attachment_link(thread, key);
-
-    if (!*link && (attachment = lull__arena_take(size, node)) && (!init || init(attachment, arg))) {
-        attachment->key = key;
-        *link = attachment;
-    }
-    attachment = *link;
+    attachment = lull__attach_locked(key, size, node, init, arg);
     lull__registry_unlock();
     return attachment;
 }
 
+/* The free lists are made anew, since the fork may have caught a struct on its way off or on. */
 void lull__thread_after_fork(void)
 {
     threads.pid = lull__process_id();
+    memset(threads.free, 0, sizeof(threads.free));
     FOR_EACH(thread, threads.all, next) {
         if (thread == lull__local.thread) {
             store_relaxed(&thread->tid, lull__thread_id());
-        } else if (load_relaxed(&thread->tid)) {
+        } else {
             /* These may be half linked. The domains have already idled its records. */
             store_relaxed(&thread->awake, NULL);
             thread->debts = NULL;

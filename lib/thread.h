@@ -95,4 +95,8 @@ static inline void *attachment_find(struct thread *thread, uint64_t key)
 void *lull__attach(uint64_t key, size_t size, unsigned node, bool (*init)(void *made, void *arg),
                    void *arg);
 
+/* The same, for a caller that holds the registry lock. */
+void *lull__attach_locked(uint64_t key, size_t size, unsigned node,
+                          bool (*init)(void *made, void *arg), void *arg);
+
 #endif

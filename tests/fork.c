@@ -190,9 +190,19 @@ static void retire_in_handler(void)
     retired_by_handlers++;
 }
 
+static bool fork_waits_for_reader;
+
+/* As fork() waits for the allocator's lock, under which a signal handler may be reading. */
+static void wait_in_handler(void)
+{
+    if (fork_waits_for_reader)
+        reader_park(&reader, NULL);
+}
+
 static void add_handlers(void)
 {
-    handlers_added = !pthread_atfork(retire_in_handler, retire_in_handler, retire_in_handler);
+    handlers_added = !pthread_atfork(retire_in_handler, retire_in_handler, retire_in_handler) &&
+                     !pthread_atfork(wait_in_handler, NULL, NULL);
 }
 
 /* Under glibc this runs before lull's constructor, so these handlers find its locks taken. */
@@ -217,6 +227,47 @@ FORK_TEST(the_programs_fork_handlers_may_call)
     handlers_on = true;
     ck_assert(passes_in_child(child_of_handlers));
     await_handlers_objects();
+}
+
+TEST(a_threads_first_section_does_not_wait_for_a_fork)
+{
+    if (SANITIZED_THREADS)
+        test_skip("ThreadSanitizer starts no thread during a fork");
+    if (!handlers_added)
+        add_handlers();
+    fork_waits_for_reader = true;
+    ck_assert(passes_in_child(lull_rcu_synchronize));
+
+    uint64_t cookie = lull_rcu_grace_start();
+
+    linger();
+    ck_assert(!lull_rcu_grace_poll(cookie));
+    reader_release(&reader);
+    AWAIT(lull_rcu_grace_poll(cookie));
+}
+
+static void *read_once(void *unused)
+{
+    lull_rcu_lock();
+    lull_rcu_unlock();
+    return unused;
+}
+
+static void start_readers_or_fork(size_t index)
+{
+    for (double end = seconds_now() + 0.5; !index && seconds_now() < end;)
+        REQUIRE(passes_in_child(use_everything));
+    while (index && !stage)
+        thread_join(thread_start(read_once, NULL));
+    stage = 1;
+}
+
+TEST(forks_land_in_the_middle_of_first_sections)
+{
+    if (SANITIZED || emulated())
+        test_skip("a sanitizer or emulator does not survive a fork while threads start");
+    run_threads(4, start_readers_or_fork);
+    lull_rcu_synchronize();
 }
 
 static int report_ends[2];

@@ -62,7 +62,7 @@ static void vacate(struct seat *seat)
 
 bool lull__lifeboat_lock(lull_rcu_domain *domain)
 {
-    lull__registry_lock();
+    lull__registry_lock_ungated();
     struct seat *seat = find_seat(domain);
 
     if (!seat && (seat = find_seat(NULL))) {
@@ -71,18 +71,18 @@ bool lull__lifeboat_lock(lull_rcu_domain *domain)
     }
     if (seat)
         seat->depth++;
-    lull__registry_unlock();
+    lull__registry_unlock_ungated();
     return seat;
 }
 
 bool lull__lifeboat_unlock(lull_rcu_domain *domain)
 {
-    lull__registry_lock();
+    lull__registry_lock_ungated();
     struct seat *seat = find_seat(domain);
 
     if (seat && !--seat->depth)
         vacate(seat);
-    lull__registry_unlock();
+    lull__registry_unlock_ungated();
     return seat;
 }
 
@@ -125,12 +125,9 @@ void lull__lifeboats_after_fork(lull_rcu_domain *domain)
 {
     struct seat *seat = find_seat(domain);
 
+    /* Even an empty one: the fork may have caught a thread as it boarded or left. */
     for (unsigned i = 0; i < 2; i++) {
-        struct lifeboat *boat = &domain->lifeboats[i];
-
-        if (boat->threads) {
-            boat->threads = seat && seat->lifeboat == i;
-            after_leaving(boat);
-        }
+        domain->lifeboats[i].threads = seat && seat->lifeboat == i;
+        after_leaving(&domain->lifeboats[i]);
     }
 }

@@ -51,8 +51,12 @@ static struct reader *make_reader(lull_rcu_domain *domain)
 
     if (!thread)
         return NULL;
-    return lull__attach(attachment_key(domain, thread->node, ROLE_READER), sizeof(struct reader),
-                        thread->node, init_reader, domain);
+    lull__registry_lock_ungated();
+    struct reader *reader = lull__attach_locked(attachment_key(domain, thread->node, ROLE_READER),
+                                                sizeof(*reader), thread->node, init_reader, domain);
+
+    lull__registry_unlock_ungated();
+    return reader;
 }
 
 /* A wake-up can be missed here, or skipped by the inline unlock, so writers sleep with a limit. */
