@@ -11,7 +11,6 @@
 
 #include "fence.h"
 #include "hazptr/domain.h"
-#include "kernel-shims/signals.h"
 #include "log.h"
 #include "rcu/domain.h"
 #include "reclaim/reclaimer.h"
@@ -20,9 +19,6 @@
 unsigned lull__forks;
 pthread_mutex_t lull__topology_lock = PTHREAD_MUTEX_INITIALIZER;
 
-/* Written behind the registry's gate. No handler may run in a child that is not yet repaired. */
-static sigset_t forkers_signals;
-
 static void lock_everything(void)
 {
     lull__lock(&lull__topology_lock);
@@ -30,16 +26,14 @@ static void lock_everything(void)
         node_lock(&lull__nodes[i]);
         lull__chunks_lock(i);
     }
-    lull__lock(&lull__registry_gate);
-    lull__signals_block(&forkers_signals);
+    lull__registry_close_gate();
     lull__holds_every_lock = true;
 }
 
 static void unlock_everything(void)
 {
     lull__holds_every_lock = false;
-    lull__signals_restore(&forkers_signals);
-    lull__unlock(&lull__registry_gate);
+    lull__registry_open_gate();
     for (unsigned i = 0; i < topology_nodes(); i++) {
         lull__chunks_unlock(i);
         node_unlock(&lull__nodes[i]);

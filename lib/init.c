@@ -3,6 +3,7 @@
 #include "fence.h"
 #include "fork.h"
 #include "hazptr/domain.h"
+#include "kernel-shims/signals.h"
 #include "kernel-shims/threads.h"
 #include "log.h"
 #include "rcu/domain.h"
@@ -44,8 +45,17 @@ static void set_up(void)
 __attribute__((constructor(101))) void lull__init(void)
 {
     static pthread_once_t once = PTHREAD_ONCE_INIT;
+    static _Atomic bool done;
+    sigset_t signals;
 
+    if (likely(load_acquire(&done)))
+        return;
+    /* Or a handler's first call would wait for the set-up that it had interrupted. */
+    lull__signals_block(&signals);
     pthread_once(&once, set_up);
+    /* Pairs with the acquire above: whoever skips the set-up sees all of it. */
+    store_release(&done, true);
+    lull__signals_restore(&signals);
 }
 
 __attribute__((destructor)) static void finish(void)

@@ -13,17 +13,18 @@ enum {
 
 LULL_ABI_TLS bool lull__holds_every_lock;
 
-pthread_mutex_t lull__registry_gate = PTHREAD_MUTEX_INITIALIZER;
+static pthread_mutex_t gate = PTHREAD_MUTEX_INITIALIZER;
 
+/* Written by a fork, behind the gate. */
+static _Atomic int forking_process;
+static sigset_t forkers_signals;
+
+/* Not a pthread mutex, because a child has to take it from a thread that is not there. */
 enum {
-    WAITERS = 1,
-    HELD = 2
+    FREE,
+    HELD,
+    CONTENDED
 };
-
-/*
- * 0, or these flags below the holder's process id. So it is free in a child, even for the fork
- * handlers that run before ours.
- */
 static _Atomic uint32_t registry;
 
 /* Written under the registry lock. */
@@ -45,17 +46,29 @@ void lull__unlock(pthread_mutex_t *mutex)
         pthread_mutex_unlock(mutex);
 }
 
+/* The program's fork handlers may call us, or start threads that do, before the child's repair. */
+static void mind_unrepaired_child(void)
+{
+    int parent = forking_process;
+
+    if (!parent || parent == lull__process_id())
+        return;
+    lull__lock(&gate);
+    lull__unlock(&gate);
+    if (lull__holds_every_lock)
+        registry = FREE;
+}
+
 void lull__registry_lock_ungated(void)
 {
     sigset_t signals;
+    uint32_t expected = FREE;
 
     lull__signals_block(&signals);
-    uint32_t contended = (uint32_t)lull__process_id() << 2 | HELD | WAITERS;
-
-    /* The first exchange may wipe out the flag of those who wait. The next puts it back. */
-    if ((atomic_exchange(&registry, contended - WAITERS) | WAITERS) == contended)
-        while ((atomic_exchange(&registry, contended) | WAITERS) == contended)
-            lull__futex_wait(&registry, contended, NEVER);
+    mind_unrepaired_child();
+    if (!atomic_compare_exchange_strong(&registry, &expected, HELD))
+        while (atomic_exchange(&registry, CONTENDED) != FREE)
+            lull__futex_wait(&registry, CONTENDED, NEVER);
     holders_signals = signals;
 }
 
@@ -63,27 +76,40 @@ void lull__registry_unlock_ungated(void)
 {
     sigset_t signals = holders_signals;
 
-    if (atomic_exchange(&registry, 0) & WAITERS)
+    if (atomic_exchange(&registry, FREE) == CONTENDED)
         lull__futex_wake_all(&registry);
     lull__signals_restore(&signals);
 }
 
 void lull__registry_lock(void)
 {
-    lull__lock(&lull__registry_gate);
+    lull__lock(&gate);
     lull__registry_lock_ungated();
 }
 
 void lull__registry_unlock(void)
 {
     lull__registry_unlock_ungated();
-    lull__unlock(&lull__registry_gate);
+    lull__unlock(&gate);
 }
 
-/* In a new PID namespace a child can have its parent's id. */
+void lull__registry_close_gate(void)
+{
+    pthread_mutex_lock(&gate);
+    lull__signals_block(&forkers_signals);
+    forking_process = lull__process_id();
+}
+
+void lull__registry_open_gate(void)
+{
+    forking_process = 0;
+    lull__signals_restore(&forkers_signals);
+    pthread_mutex_unlock(&gate);
+}
+
 void lull__registry_after_fork(void)
 {
-    registry = 0;
+    registry = FREE;
 }
 
 /* The signal fences keep `left` from promising too much, wherever a fork cuts in. */

@@ -21,7 +21,9 @@ void lull__registry_unlock(void);
 void lull__registry_lock_ungated(void);
 void lull__registry_unlock_ungated(void);
 
-extern pthread_mutex_t lull__registry_gate;
+/* For fork. Signals are blocked in between, so that no handler finds the child unrepaired. */
+void lull__registry_close_gate(void);
+void lull__registry_open_gate(void);
 void lull__registry_after_fork(void);
 
 /*

@@ -199,10 +199,30 @@ static void wait_in_handler(void)
         reader_park(&reader, NULL);
 }
 
+static bool child_starts_reader;
+static pthread_t childs_reader;
+
+static void *read_until_told(void *unused)
+{
+    lull_rcu_lock();
+    stage = 1;
+    AWAIT(stage == 2);
+    lull_rcu_unlock();
+    return unused;
+}
+
+static void start_reader_in_handler(void)
+{
+    if (!child_starts_reader)
+        return;
+    childs_reader = thread_start(read_until_told, NULL);
+    linger();
+}
+
 static void add_handlers(void)
 {
     handlers_added = !pthread_atfork(retire_in_handler, retire_in_handler, retire_in_handler) &&
-                     !pthread_atfork(wait_in_handler, NULL, NULL);
+                     !pthread_atfork(wait_in_handler, NULL, start_reader_in_handler);
 }
 
 /* Under glibc this runs before lull's constructor, so these handlers find its locks taken. */
@@ -244,6 +264,25 @@ TEST(a_threads_first_section_does_not_wait_for_a_fork)
     ck_assert(!lull_rcu_grace_poll(cookie));
     reader_release(&reader);
     AWAIT(lull_rcu_grace_poll(cookie));
+}
+
+static void expect_childs_reader_to_count(void)
+{
+    AWAIT(stage == 1);
+    REQUIRE(!lull_rcu_grace_poll(lull_rcu_grace_start()));
+    stage = 2;
+    thread_join(childs_reader);
+    lull_rcu_synchronize();
+}
+
+TEST(a_thread_that_a_childs_handler_starts_is_not_taken_for_a_lost_one)
+{
+    if (SANITIZED_THREADS || emulated())
+        test_skip("the child of a threaded process cannot start threads here");
+    if (!handlers_added)
+        add_handlers();
+    child_starts_reader = true;
+    ck_assert(passes_in_child(expect_childs_reader_to_count));
 }
 
 static void *read_once(void *unused)
