@@ -172,6 +172,9 @@ TEST(a_deleter_may_fork)
 {
     if (SANITIZED)
         test_skip("a sanitizer cannot start threads in the child of a threaded process");
+#ifndef __GLIBC__
+    test_skip("musl 1.2.3 leaves its thread list locked when a child's first thread exits");
+#endif
     lull_rcu_retire(&deleted, fork_in_deleter);
     AWAIT(deleted);
 }
