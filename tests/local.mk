@@ -57,4 +57,4 @@ tests_no_memory_test_LDFLAGS = $(AM_LDFLAGS) -Wl,--wrap=aligned_alloc,--wrap=lul
 	-Wl,--wrap=lull__chunk_get,--wrap=lull__pages_map,--wrap=lull__thread_start
 
 EXTRA_DIST += tests/fuzz-settings.c tests/parse-properties.h
-EXTRA_DIST += tests/consumer tests/installed tests/models
+EXTRA_DIST += tests/consumer tests/installed tests/models tests/simulator

@@ -1,0 +1,9 @@
+#ifndef SIMULATOR_HEAP_H
+#define SIMULATOR_HEAP_H
+
+#include <stddef.h>
+
+/* Zeroed memory for the guest, at an address that nothing else in the run has had. */
+void *heap_take(size_t alignment, size_t size);
+
+#endif

@@ -1,0 +1,173 @@
+/* The rest of what kernel-shims/ asks of Linux: the time, heavy fences, topology and eventfds. */
+#include "guest.h"
+#include "kernel-shims/cpu-tour.h"
+#include "kernel-shims/descriptors.h"
+#include "kernel-shims/membarrier.h"
+#include "kernel-shims/threads.h"
+#include "kernel-shims/topology.h"
+#include "memory.h"
+#include "scheduler.h"
+#include "trace.h"
+#include "weather.h"
+
+#include <errno.h>
+#include <sched.h>
+#include <string.h>
+
+GUEST(int, clock_gettime, clockid_t clock, struct timespec *time)
+{
+    (void)clock;
+    step(CALLER);
+    *time = (struct timespec){(time_t)(now / SECOND), (long)(now % SECOND)};
+    return 0;
+}
+
+static int fence_heavily(const void *instruction)
+{
+    step(instruction);
+    trace((struct event){.kind = EVENT_HEAVY_FENCE_BEGIN});
+    memory_heavy_fence();
+    trace((struct event){.kind = EVENT_HEAVY_FENCE_END});
+    return 0;
+}
+
+int lull__membarrier_register(void)
+{
+    return 0;
+}
+
+int lull__membarrier(void)
+{
+    return one_in(weather.spurious_odds) ? -ENOMEM : fence_heavily(CALLER);
+}
+
+int lull__cpu_tour(void)
+{
+    return fence_heavily(CALLER);
+}
+
+/* The topology is known from the start. */
+_Atomic unsigned lull__topology_nodes = 1;
+
+bool lull__topology_read(void)
+{
+    lull__topology_nodes = weather.nodes;
+    return true;
+}
+
+unsigned lull__topology_current(void)
+{
+    return self->cpu / CPUS_IN_A_NODE % lull__topology_nodes;
+}
+
+int lull__topology_id(unsigned node)
+{
+    return (int)node;
+}
+
+static struct cpus cpus_of_nodes(unsigned first, unsigned count)
+{
+    struct cpus cpus = {0};
+
+    for (unsigned cpu = 0; cpu < count * CPUS_IN_A_NODE; cpu++)
+        cpus_add(&cpus, first * CPUS_IN_A_NODE + cpu);
+    return cpus;
+}
+
+bool lull__topology_narrow(struct cpus *set, unsigned node)
+{
+    if (lull__topology_nodes > 1)
+        *set = cpus_of_nodes(node, 1);
+    return true;
+}
+
+const struct cpus *lull__startup_cpus(void)
+{
+    static struct cpus cpus;
+
+    if (!cpus_has(&cpus, 0))
+        cpus = cpus_of_nodes(0, weather.nodes);
+    return &cpus;
+}
+
+/* These three are under kernel-shims/cpus.c, which is mostly arithmetic and runs as it is. */
+GUEST(int, sched_getcpu, void)
+{
+    return (int)self->cpu;
+}
+
+GUEST(int, sched_getaffinity, pid_t tid, size_t size, cpu_set_t *set)
+{
+    (void)tid, (void)size, (void)set;
+    sim_fail("the simulator has no sched_getaffinity");
+}
+
+GUEST(int, sched_setaffinity, pid_t tid, size_t size, const cpu_set_t *set)
+{
+    (void)tid, (void)size, (void)set;
+    sim_fail("the simulator has no sched_setaffinity");
+}
+
+/* Eventfd n has the descriptors 2n and 2n + 1. No number is used twice. */
+enum {
+    FIRST_EVENTFD = 2,
+    MOST_EVENTFDS = 1024
+};
+
+static struct eventfd {
+    bool open[2];
+    bool readable;
+    struct view view;
+} eventfds[MOST_EVENTFDS];
+
+int lull__eventfd_pair(int *theirs, int *ours)
+{
+    static int next = FIRST_EVENTFD;
+
+    step(CALLER);
+    if (next == MOST_EVENTFDS)
+        return -EMFILE;
+    eventfds[next].open[0] = eventfds[next].open[1] = true;
+    *theirs = 2 * next++;
+    *ours = *theirs + 1;
+    return 0;
+}
+
+static struct eventfd *eventfd_of(int fd)
+{
+    if (fd < 0 || fd / 2 >= MOST_EVENTFDS || !eventfds[fd / 2].open[fd % 2])
+        sim_fail("descriptor %d is not open", fd);
+    return &eventfds[fd / 2];
+}
+
+void lull__close(int fd)
+{
+    eventfd_of(fd)->open[fd % 2] = false;
+}
+
+void lull__eventfd_finish(int fd)
+{
+    struct eventfd *eventfd = eventfd_of(fd);
+
+    step(CALLER);
+    trace((struct event){.kind = EVENT_WAKE, .address = eventfd});
+    memory_release(&eventfd->view);
+    eventfd->readable = true;
+    wake_all(eventfd);
+    lull__close(fd);
+}
+
+void sim_await_descriptor(int fd)
+{
+    struct eventfd *eventfd = eventfd_of(fd);
+
+    for (step(CALLER); !eventfd->readable; wait_on(eventfd, NEVER))
+        trace((struct event){.kind = EVENT_WAIT, .address = eventfd, .value = NEVER});
+    memory_acquire(&eventfd->view);
+    lull__close(fd);
+}
+
+void lull__stderr_write(const char *text, size_t length)
+{
+    trace_line(text, length);
+}
