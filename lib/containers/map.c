@@ -139,7 +139,7 @@ void *lull_map_lookup(const lull_map *map, const void *key)
 
     uint64_t hash = hash_of(map, key);
     struct bucket *bucket = path_bucket(table_for_reading(map, shard_of(hash)), hash, 0);
-    uint64_t control = load_relaxed(&bucket->control);
+    uint64_t control = bucket_control(bucket);
     uint64_t slots = slots_tagged(control, tag_of(hash));
 
     RACE_WINDOW();

@@ -130,6 +130,12 @@ static inline void place_store(struct place place, void *entry)
     store_release(&place.bucket->slots[place.slot], entry);
 }
 
+/* Pairs with set_control(): a search that has missed a removed entry cannot find it again. */
+static inline uint64_t bucket_control(struct bucket *bucket)
+{
+    return load_acquire(&bucket->control);
+}
+
 /* The first entry on a hash's path that is wanted(), and its place; or NULL. */
 ALWAYS_INLINE void *table_find(table_t table, uint64_t hash,
                                bool (*wanted)(void *entry, const void *arg), const void *arg,
@@ -137,7 +143,7 @@ ALWAYS_INLINE void *table_find(table_t table, uint64_t hash,
 {
     for (size_t step = 0; step < table_length(table); step++) {
         struct bucket *bucket = path_bucket(table, hash, step);
-        uint64_t control = load_relaxed(&bucket->control);
+        uint64_t control = bucket_control(bucket);
 
         for (uint64_t slots = slots_tagged(control, tag_of(hash)); slots; slots &= slots - 1) {
             *place = (struct place){bucket, lowest_slot(slots)};
