@@ -68,8 +68,7 @@ void lull__node_watch(struct node *node, struct queue *queue)
 
 void lull__node_kick_for_batch(struct node *node)
 {
-    store_relaxed(&node->batch_cpu, lull__current_cpu());
-    store_relaxed(&node->kicked, true);
+    node_mark_kicked(node, lull__current_cpu());
     /* Pairs with the event_listen() before any sleep: it sees the kick, or we see it is no nap. */
     fence_full();
     if (!load_relaxed(&node->napping))

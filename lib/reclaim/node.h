@@ -67,11 +67,17 @@ static inline bool node_has_line(const struct node *node)
     return node->ready.first || node->overrun.first;
 }
 
+static inline void node_mark_kicked(struct node *node, int cpu)
+{
+    store_relaxed(&node->batch_cpu, cpu);
+    /* Pairs with the exchange before a pass, which then sees the retires of all who have kicked. */
+    atomic_exchange(&node->kicked, true);
+}
+
 /* Have a full pass made now. */
 static inline void node_kick(struct node *node)
 {
-    store_relaxed(&node->batch_cpu, -1);
-    store_relaxed(&node->kicked, true);
+    node_mark_kicked(node, -1);
     event_signal(&node->work);
 }
 
