@@ -65,12 +65,4 @@ static inline uint64_t excess(uint64_t a, uint64_t b)
     return a > b ? a - b : 0;
 }
 
-/* A place where a protocol relies on what another thread cannot do. The torture build dawdles. */
-#ifdef LULL_RACE_WINDOWS
-void lull__race_window(void);
-#define RACE_WINDOW() lull__race_window()
-#else
-#define RACE_WINDOW() ((void)0)
-#endif
-
 #endif

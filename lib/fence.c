@@ -106,7 +106,6 @@ static void issue_or_share(void)
     uint64_t enough = (sequence + 3) & ~UINT64_C(1);
 
     for (; sequence < enough; sequence = atomic_load(&fences.sequence)) {
-        RACE_WINDOW();
         if (sequence & 1) {
             if (await_issuer(sequence))
                 continue;
@@ -115,7 +114,6 @@ static void issue_or_share(void)
         }
         if (atomic_compare_exchange_strong(&fences.sequence, &sequence, sequence + 1)) {
             issue();
-            RACE_WINDOW();
             atomic_store(&fences.sequence, sequence + 2);
             event_signal(&fences.finished);
             return;

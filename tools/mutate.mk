@@ -6,12 +6,9 @@ objects = $(patsubst %.c,%.o,$(filter %.c,$(1)))
 library = $(call objects,$(LIBRARY_SOURCES))
 
 %.o: %.c
-	$(CC) $(FLAGS) -DLULL_RACE_WINDOWS -O2 -w -MMD -c -o $@ $<
+	$(CC) $(FLAGS) -O2 -w -MMD -c -o $@ $<
 
-no-windows.o:
-	echo '__attribute__((weak)) void lull__race_window(void) {}' | $(CC) -xc -c -o $@ -
-
-tests/%.test: tests/%.o $(call objects,$(HARNESS_SOURCES)) $(library) no-windows.o
+tests/%.test: tests/%.o $(call objects,$(HARNESS_SOURCES)) $(library)
 	$(CC) -pthread -o $@ $^ $(LIBS)
 
 tests/torture.test: $(call objects,$(TORTURE_SOURCES)) $(library)

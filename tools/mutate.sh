@@ -7,6 +7,7 @@
 #
 #   MUTATE_BUILD   a configured build folder to take flags from, in place of build/default
 #   MUTATE_WITH    catchers to try in place of the listed ones
+#   MUTATE_RUNS    how many seeds a scenario of the simulator gets (10000)
 #   MUTATE_PREFIX  a command, such as nice, to put before each build and test
 set -euo pipefail
 cd "$(dirname "$0")/.."
@@ -25,7 +26,7 @@ ulimit -c 0
 
 prepare_copy() {
     if [ -z "${MUTATE_BUILD:-}" ]; then
-        need_build_tools check spin
+        need_build_tools check clang binutils
         build default --prefix="$scratch"
     fi
     local built
@@ -57,28 +58,29 @@ mutated() {
 }
 
 passes() {
-    local program=tests/${1%%:*}.test arguments=("${1#*:}")
-    [ "$1" = torture ] && arguments=(--seconds 10 --patience 15)
-    quietly "${prefix[@]}" make -C "$copy" -f "$top/tools/mutate.mk" -j"$jobs" "$program" ||
-        die "$name does not build"
-    { "${prefix[@]}" "$copy/$program" "${arguments[@]}"; } >"$copy/out" 2>&1
+    local build run
+    case $1 in
+    simulate:*)
+        build=(-f tests/simulator/simulator.mk)
+        run=(build/simulator/simulate --runs "${MUTATE_RUNS:-10000}" "${1#*:}")
+        ;;
+    torture) run=(tests/torture.test --seconds 10 --patience 15) ;;&
+    *:*) run=("tests/${1%%:*}.test" "${1#*:}") ;;&
+    *) build=(-f "$top/tools/mutate.mk" "${run[0]}") ;;
+    esac
+    quietly "${prefix[@]}" make -C "$copy" -j"$jobs" "${build[@]}" || die "$name does not build"
+    { "${prefix[@]}" "$copy/${run[0]}" "${run[@]:1}"; } >"$copy/out" 2>&1
 }
 
-model_catches() {
-    local model=${1%/*} variant=${1#*/} options
-    options=$(sed -n "s|^ *$variant,\? */\* fails:\(.*\)\*/|\1|p" "tests/models/$model.pml")
-    [[ $("${prefix[@]}" tests/models/run.sh "$model" "$options" "$variant") == "$variant fails"* ]]
-}
-
-test_catches() {
-    if [ -z "${sound[$1]:-}" ]; then
-        passes "$1" || die "$1 fails on the real code: $(cat "$copy/out")"
-        sound[$1]=yes
-    fi
+catches() {
     local caught=0
     mutated >"$copy/$file"
     passes "$1" && caught=1
     cp "$file" "$copy/$file"
+    if [ $caught = 0 ] && [ -z "${sound[$1]:-}" ]; then
+        passes "$1" || die "$1 fails on the real code: $(cat "$copy/out")"
+        sound[$1]=yes
+    fi
     return $caught
 }
 
@@ -87,10 +89,7 @@ check_mutant() { mutated >/dev/null; }
 try_mutant() {
     local catcher
     for catcher in ${MUTATE_WITH:-$catchers}; do
-        case $catcher in
-        */*) model_catches "$catcher" || continue ;;
-        *) test_catches "$catcher" || continue ;;
-        esac
+        catches "$catcher" || continue
         echo "| $name | \`$file\` | \`$catcher\` |"
         return
     done

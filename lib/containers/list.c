@@ -33,7 +33,6 @@ static void link_between(lull_list *list, lull_list_node *previous, lull_list_no
         lull__die("list node %p is already in the list; add each node once", (void *)node);
     node->lull_abi_next = next;
     node->lull_abi_previous = previous;
-    RACE_WINDOW();
     publish(link_after(list, previous), node);
     *link_before(list, next) = node;
 }

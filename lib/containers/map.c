@@ -125,7 +125,6 @@ static NOINLINE void *search(const lull_map *map, const void *key, uint64_t hash
     table_t table = table_for_reading(map, shard_of(hash));
     struct place place;
 
-    RACE_WINDOW();
     return table_find(table, hash, has_key, &(struct query){map, key}, &place);
 }
 
@@ -142,7 +141,6 @@ void *lull_map_lookup(const lull_map *map, const void *key)
     uint64_t control = bucket_control(bucket);
     uint64_t slots = slots_tagged(control, tag_of(hash));
 
-    RACE_WINDOW();
     if (slots) {
         void *entry = place_load((struct place){bucket, lowest_slot(slots)});
 
@@ -261,7 +259,6 @@ ALWAYS_INLINE int finish(struct write *write, int result)
 ALWAYS_INLINE void switch_table(struct write *write, table_t table)
 {
     write->outgrown = load_relaxed(write->table);
-    RACE_WINDOW();
     store_release(write->table, table);
 }
 

@@ -56,7 +56,6 @@ void lull__table_remove(table_t table, uint64_t hash, struct place place)
     struct bucket *bucket;
 
     place_store(place, NULL);
-    RACE_WINDOW();
     clear_tag(place);
     for (size_t step = 0; (bucket = path_bucket(table, hash, step)) != place.bucket; step++) {
         uint64_t control = load_relaxed(&bucket->control);

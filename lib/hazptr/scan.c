@@ -82,7 +82,6 @@ void lull__hazards_collect(struct hazards *hazards, lull_hazptr_domain *domain, 
             *hazards_place(hazards, address) = address;
             hazards->count++;
         }
-        RACE_WINDOW();
     }
 }
 

@@ -143,7 +143,6 @@ struct holdup lull__grace_survey(lull_rcu_domain *domain, uint64_t cookie)
         uint64_t passed;
         unsigned turn = 0;
 
-        RACE_WINDOW();
         do {
             /* Pairs with acknowledge() and lull__reader_rest(): the reader's reads are over. */
             state = load_acquire(&reader->state);
@@ -178,7 +177,6 @@ struct reader *lull__grace_push(lull_rcu_domain *domain, uint64_t cookie)
             uint64_t epoch = load_relaxed(domain->epoch);
 
             lull__fence_heavy();
-            RACE_WINDOW();
             lull__grace_fenced(domain, epoch);
         }
     }

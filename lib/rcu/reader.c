@@ -72,7 +72,6 @@ static void acknowledge(lull_rcu_domain *domain, struct reader *reader, uint64_t
 {
     uint64_t epoch = load_relaxed(domain->epoch);
 
-    RACE_WINDOW();
     /*
      * Pairs with the fence in lull__grace_cookie(), so that our later sections see what was
      * unlinked before this epoch; and with the acquire in a survey, so that our earlier ones are
@@ -88,7 +87,6 @@ static void finish_waking(lull_rcu_domain *domain, struct reader *reader)
 {
     /* Pairs with the fence in a survey: it sees that we are not idle, or we see its unlinks. */
     fence_full();
-    RACE_WINDOW();
     acknowledge(domain, reader, INSIDE);
 }
 
@@ -181,7 +179,6 @@ void lull_rcu_domain_lock(lull_rcu_domain *domain)
     struct reader *reader = find_reader(domain);
     uint64_t epoch = reader ? load_relaxed(domain->epoch) : 0;
 
-    RACE_WINDOW();
     if (likely(reader && load_relaxed(&reader->state) == epoch))
         store_relaxed(&reader->state, epoch | INSIDE);
     else
@@ -196,7 +193,6 @@ void lull_rcu_domain_unlock(lull_rcu_domain *domain)
     struct reader *reader = find_reader(domain);
     uint64_t epoch = reader ? load_relaxed(domain->epoch) : 0;
 
-    RACE_WINDOW();
     if (likely(reader && load_relaxed(&reader->state) == (epoch | INSIDE) && !tsan_present()))
         store_relaxed(&reader->state, epoch);
     else

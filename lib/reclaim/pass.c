@@ -205,7 +205,6 @@ static void begin_handshake(struct pass *pass, struct queue *queue)
     bool overdue = pass->now >= queue->loan_due && queue_done(queue) < queue->loan_goal;
 
     if (quiet && load_relaxed(&queue->open) && queue_owner_outside(queue)) {
-        RACE_WINDOW();
         store_relaxed(&queue->open, false);
         pass->fence = true;
     }
@@ -218,7 +217,6 @@ static bool finish_handshake(struct pass *pass, struct queue *queue)
 {
     bool ours = lull__queue_reclaim_loan(queue);
 
-    RACE_WINDOW();
     if (!queue_owner_outside(queue) || queue_tail(queue) != queue->seen_tail)
         store_relaxed(&queue->open, true);
     lull__node_offer(pass->node, queue);
@@ -279,7 +277,6 @@ void lull__pass(struct node *node, uint64_t now, enum pass_kind kind)
 
     FOR_EACH(post, node->watched, next_watched)
         begin(&pass, post);
-    RACE_WINDOW();
     if (pass.fence)
         lull__fence_heavy();
     for (struct post **link = &node->watched; *link;) {
@@ -317,7 +314,6 @@ uint64_t lull__pass_mark_rcu(struct queue *queue)
 {
     /* The tail first: the cookie has to cover the unlinks of everything below it. */
     queue->mark = queue_tail(queue);
-    RACE_WINDOW();
     queue->cookie = lull__grace_cookie(rcu_of(queue->post->domain));
     return queue->cookie;
 }

@@ -102,7 +102,6 @@ bool lull__queue_push(struct queue *queue, struct entry entry)
 {
     unsigned before = queue_enter(queue);
 
-    RACE_WINDOW();
     /* Being busy, we cannot be parked between the reopening and the append. */
     bool room = load_relaxed(&queue->open) || reopen(queue);
     /* Only now: starting a reclaimer calls malloc(), which may be one that retires. */
@@ -110,7 +109,6 @@ bool lull__queue_push(struct queue *queue, struct entry entry)
 
     room = room && (tail < queue->tail_chunk->end || extend(queue, tail));
     if (room) {
-        RACE_WINDOW();
         if (tail % FAST_RUN == 0)
             prefetch_run(queue, tail);
         tsan_release(&queue->tail);
@@ -133,7 +131,6 @@ void lull__queue_reclaim_at_home(struct queue *queue, uint64_t most)
 
     lull__local.deleting = 1;
     for (uint64_t end = min_u64(lent, head + most); head < end; head++) {
-        RACE_WINDOW();
         struct entry entry = queue_take(queue, head, true);
 
         queue_prefetch(queue, head, lent);

@@ -115,7 +115,6 @@ ALWAYS_INLINE int retire_to(struct queue *queue, void *p, void (*deleter)(void *
         queue_leave(queue, before);
         return retire_slowly(queue->bin, p, deleter, size, goes_home);
     }
-    RACE_WINDOW();
     queue_append(queue, tail, (struct entry){p, deleter, size});
     queue_leave(queue, before);
 

@@ -53,13 +53,6 @@ void dawdle(void)
     errno = saved_errno;
 }
 
-void lull__race_window(void);
-
-void lull__race_window(void)
-{
-    dawdle();
-}
-
 /* A timer interrupts at any instruction, even where there is no other core to send a signal. */
 static void set_timer(void)
 {

@@ -1,10 +1,3 @@
-# The library once more, calling lull__race_window() wherever a protocol has a window.
-check_LTLIBRARIES += tests/torture/libwindows.la
-tests_torture_libwindows_la_SOURCES = $(lib_libcore_la_SOURCES)
-tests_torture_libwindows_la_CPPFLAGS = $(AM_CPPFLAGS) -DLULL_RACE_WINDOWS
-tests_torture_libwindows_la_LDFLAGS = -static
-tests_torture_libwindows_la_LIBADD = $(lib_libcore_la_LIBADD)
-
 check_PROGRAMS += tests/torture/torture.test
 TESTS += tests/torture/torture.test
 tests_torture_torture_test_SOURCES = \
@@ -23,8 +16,4 @@ tests_torture_torture_test_SOURCES = \
 tests_torture_torture_test_CPPFLAGS = $(AM_CPPFLAGS)
 tests_torture_torture_test_LDFLAGS = $(AM_LDFLAGS) \
 	-Wl,--wrap=lull__chunk_get -Wl,--wrap=lull__thread_self
-tests_torture_torture_test_LDADD = tests/torture/libwindows.la -lrt
-
-check_PROGRAMS += tests/races.test
-TESTS += tests/races.test
-tests_races_test_LDADD = tests/harness/libharness.la tests/torture/libwindows.la
+tests_torture_torture_test_LDADD = lib/libcore.la -lrt

@@ -22,8 +22,18 @@ static void writer(void)
     }
 }
 
+/* The reclaimer then finds its grace periods begun, and ended, by somebody else. */
+static void start_grace_periods(void)
+{
+    REPEAT(between(1, 20)) {
+        lull_rcu_domain_grace_poll(home->rcu, lull_rcu_domain_grace_start(home->rcu));
+        dawdle();
+    }
+}
+
 SCENARIO_BOTH(a_retired_object_outlasts_its_readers, .settings = SMALL_LIMITS SOME_RECLAIMERS)
 {
+    spawn(home->rcu && one_in(2), start_grace_periods);
     spawn(between(1, 3), reader);
     spawn(between(1, 3), writer);
 }
