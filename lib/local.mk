@@ -18,43 +18,54 @@ lib_libcore_la_LDFLAGS =
 lib_libcore_la_LIBTOOLFLAGS = --tag=disable-static
 lib_libcore_la_LIBADD = $(NUMA_LIBS)
 lib_libcore_la_SOURCES = \
-	lib/common.h \
-	lib/debug.c lib/debug.h \
-	lib/event.h \
-	lib/exports.c \
-	lib/fence.c lib/fence.h \
-	lib/fork.c lib/fork.h \
-	lib/init.c lib/init.h \
-	lib/log.c lib/log.h \
-	lib/parse.c lib/parse.h \
-	lib/registry.c lib/registry.h \
-	lib/sanitizer.h \
-	lib/settings.c lib/settings.h \
-	lib/stall.c lib/stall.h \
-	lib/stats.c lib/stats.h \
-	lib/thread.c lib/thread.h \
-	lib/hazptr/domain.c lib/hazptr/domain.h \
-	lib/hazptr/scan.c lib/hazptr/scan.h \
-	lib/hazptr/slots.c lib/hazptr/slots.h \
-	lib/rcu/domain.c lib/rcu/domain.h \
+	lib/base/common.h \
+	lib/base/counters.c lib/base/counters.h \
+	lib/base/event.h \
+	lib/base/fence.c lib/base/fence.h \
+	lib/base/list.h \
+	lib/base/log.c lib/base/log.h \
+	lib/base/parse.c lib/base/parse.h \
+	lib/base/registry.c lib/base/registry.h \
+	lib/base/sanitizer.h \
+	lib/base/settings.c lib/base/settings.h \
+	lib/thread/roster.c lib/thread/roster.h \
+	lib/thread/thread.c lib/thread/thread.h \
 	lib/rcu/grace.c lib/rcu/grace.h \
 	lib/rcu/guard.c lib/rcu/guard.h \
-	lib/rcu/lifeboat.c lib/rcu/lifeboat.h \
-	lib/rcu/notify.c \
 	lib/rcu/reader.c lib/rcu/reader.h \
-	lib/reclaim/chunk.c lib/reclaim/chunk.h \
+	lib/rcu/records.h \
+	lib/hazptr/scan.c lib/hazptr/scan.h \
+	lib/hazptr/slots.c lib/hazptr/slots.h \
+	lib/reclaim/account.h \
+	lib/reclaim/batch.h \
+	lib/reclaim/debug.c lib/reclaim/debug.h \
+	lib/reclaim/deleting.h \
 	lib/reclaim/domain.c lib/reclaim/domain.h \
-	lib/reclaim/drive.c lib/reclaim/drive.h \
 	lib/reclaim/flush.c lib/reclaim/flush.h \
-	lib/reclaim/helper.c lib/reclaim/helper.h \
+	lib/reclaim/lifecycle.c lib/reclaim/lifecycle.h \
 	lib/reclaim/node.c lib/reclaim/node.h \
-	lib/reclaim/overflow.c lib/reclaim/overflow.h \
+	lib/reclaim/outbox.c lib/reclaim/outbox.h \
+	lib/reclaim/overflow.h \
 	lib/reclaim/pass.c lib/reclaim/pass.h \
-	lib/reclaim/queue.c lib/reclaim/queue.h \
+	lib/reclaim/pool.c lib/reclaim/pool.h \
 	lib/reclaim/reclaimer.c lib/reclaim/reclaimer.h \
 	lib/reclaim/retire.c lib/reclaim/retire.h \
+	lib/reclaim/run.c lib/reclaim/run.h \
+	lib/reclaim/stall.c lib/reclaim/stall.h \
 	lib/reclaim/throttle.c lib/reclaim/throttle.h \
-	lib/reclaim/watchdog.c lib/reclaim/watchdog.h
+	lib/reclaim/workers.c lib/reclaim/workers.h \
+	lib/api/domains.h \
+	lib/api/exports.c \
+	lib/api/fence.c \
+	lib/api/fork.c lib/api/fork.h \
+	lib/api/hazptr.c \
+	lib/api/init.c lib/api/init.h \
+	lib/api/notices.c \
+	lib/api/rcu.c \
+	lib/api/retire.c lib/api/retire.h \
+	lib/api/runtime.c \
+	lib/api/sections.c \
+	lib/api/stats.c lib/api/stats.h
 
 # nodelete: our threads and our key's destructor outlive a dlclose().
 lib_LTLIBRARIES += lib/liblull.la

@@ -86,29 +86,41 @@ TEST_WITH(cancellation_waits_for_the_end_of_a_wait_and_of_its_deleters,
 
 static _Thread_local bool is_owner;
 
+static bool retires_returned;
+
+static void test_for_cancellation(void *counter)
+{
+    pthread_testcancel();
+    count_up(counter);
+}
+
 static void be_cancelled_at_home(void *counter)
 {
-    count_up(counter);
-    if (is_owner) {
-#if SANITIZED_ADDRESSES
-        /* It does not see a cancellation unwind, and would keep the red zones of these frames. */
-        __asan_handle_no_return();
-#endif
+    if (is_owner)
         pthread_cancel(pthread_self());
-        pthread_testcancel();
-    }
+    is_owner = false;
+    test_for_cancellation(counter);
 }
 
 static void *retire_until_cancelled(void *unused)
 {
     for (is_owner = true; is_owner;)
         scheme->retire_sized(&deleted, be_cancelled_at_home, 8, LULL_RUN_ANYWHERE);
+    for (int i = 0; i < 100000; i++)
+        scheme->retire_sized(&deleted, test_for_cancellation, 8, LULL_RUN_ANYWHERE);
+    retires_returned = true;
+#if SANITIZED_ADDRESSES
+    /* It does not see a cancellation unwind, and would keep the red zones of these frames. */
+    __asan_handle_no_return();
+#endif
+    pthread_testcancel();
     return unused;
 }
 
-TEST_BOTH(cancellation_inside_a_deleter_at_home_loses_nothing)
+TEST_BOTH(a_deleter_at_home_does_not_make_retire_a_cancellation_point)
 {
     ck_assert_ptr_eq(thread_join(thread_start(retire_until_cancelled, NULL)), PTHREAD_CANCELED);
+    ck_assert(retires_returned);
     scheme->flush();
     ck_assert_uint_eq(stats_now().retired, (unsigned)deleted);
     ck_assert_uint_eq(stats_now().pending, 0);

@@ -1,6 +1,6 @@
 /* libFuzzer's entry point for the settings: `./run check fuzz`. */
-#include "lib/log.h"
-#include "lib/settings.h"
+#include "lib/base/log.h"
+#include "lib/base/settings.h"
 #include "parse-properties.h"
 
 #include <stdarg.h>

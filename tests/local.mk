@@ -54,7 +54,7 @@ TESTS += $(c_tests)
 tests_settings_test_LDADD = tests/harness/libharness.la lib/libcore.la
 tests_no_memory_test_LDADD = tests/harness/libharness.la lib/libcore.la
 tests_no_memory_test_LDFLAGS = $(AM_LDFLAGS) -Wl,--wrap=aligned_alloc,--wrap=lull__arena_take \
-	-Wl,--wrap=lull__chunk_get,--wrap=lull__pages_map,--wrap=lull__thread_start
+	-Wl,--wrap=lull__pool_take,--wrap=lull__pages_map,--wrap=lull__thread_start
 
 EXTRA_DIST += tests/fuzz-settings.c tests/parse-properties.h
 EXTRA_DIST += tests/consumer tests/installed tests/models tests/simulator

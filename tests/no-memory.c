@@ -38,7 +38,7 @@ static void run_out(void)
 
 WRAP(void *, lull__arena_take, NULL, (size_t size, unsigned node), (size, node))
 WRAP(void *, lull__pages_map, NULL, (size_t size, unsigned node), (size, node))
-WRAP(void *, lull__chunk_get, NULL, (unsigned node), (node))
+WRAP(void *, lull__pool_take, NULL, (void *pool, unsigned size, unsigned node), (pool, size, node))
 WRAP(void *, aligned_alloc, NULL, (size_t alignment, size_t size), (alignment, size))
 WRAP(int, lull__thread_start, -EAGAIN, (void *thread, void *(*body)(void *), void *arg, void *cpus),
      (thread, body, arg, cpus))

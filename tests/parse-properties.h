@@ -2,7 +2,7 @@
 #ifndef TESTS_PARSE_PROPERTIES_H
 #define TESTS_PARSE_PROPERTIES_H
 
-#include "lib/parse.h"
+#include "lib/base/parse.h"
 
 #include <ctype.h>
 #include <inttypes.h>

@@ -1,7 +1,7 @@
 /* Settings are taken as people type them, and a wrong one gets one line and its default. */
-#include "lib/settings.h"
+#include "lib/base/settings.h"
 #include "harness/harness.h"
-#include "lib/init.h"
+#include "lib/api/init.h"
 #include "parse-properties.h"
 
 #include <lull/runtime.h>

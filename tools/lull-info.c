@@ -1,10 +1,10 @@
 /* lull-info: what lull would do in a process started like this one. */
 #include "kernel-shims/threads.h"
 #include "kernel-shims/topology.h"
-#include "lib/fence.h"
-#include "lib/init.h"
-#include "lib/reclaim/helper.h"
-#include "lib/settings.h"
+#include "lib/base/fence.h"
+#include "lib/api/init.h"
+#include "lib/reclaim/workers.h"
+#include "lib/base/settings.h"
 
 #include <lull/runtime.h>
 
@@ -102,7 +102,7 @@ static void print_nodes(void)
     for (unsigned node = 0; node < topology_nodes(); node++) {
         struct cpus cpus;
 
-        lull__helper_cpus(&cpus);
+        lull__worker_cpus(&cpus);
         lull__topology_narrow(&cpus, node);
         lull__cpus_format(&cpus, list, sizeof(list));
         printf("node %-7d ", lull__topology_id(node));

@@ -7,8 +7,8 @@
 #define LULL_CONTAINERS_LATCH_H
 
 #include "kernel-shims/futex.h"
-#include "lib/fork.h"
-#include "lib/sanitizer.h"
+#include "lib/base/registry.h"
+#include "lib/base/sanitizer.h"
 
 struct latch {
     _Atomic uint32_t word;

@@ -3,8 +3,8 @@
  * of those. A node that leaves keeps its forward link, which leads to a node that was in the list
  * at that moment, and so cannot be reclaimed before a reader who stands on the first has finished.
  */
-#include "lib/log.h"
-#include "lib/sanitizer.h"
+#include "lib/base/log.h"
+#include "lib/base/sanitizer.h"
 
 #include <lull/list.h>
 

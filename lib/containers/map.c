@@ -13,9 +13,11 @@
  * complete without a barrier on the domain, and therefore from a deleter too.
  */
 #include "latch.h"
-#include "lib/log.h"
-#include "lib/rcu/domain.h"
-#include "lib/reclaim/retire.h"
+#include "lib/api/init.h"
+#include "lib/api/retire.h"
+#include "lib/base/log.h"
+#include "lib/rcu/grace.h"
+#include "lib/reclaim/flush.h"
 #include "memory.h"
 #include "table.h"
 
@@ -37,7 +39,7 @@ struct lull_map {
     /* Written once. */
     lull_map_config config;
     size_t node_offset;
-    struct bin *cohort;
+    struct cohort *cohort;
 
     _Atomic table_t tables[SHARDS]; /* each written under its shard's latch */
     OWN_LINE struct shard shards[SHARDS];
@@ -78,14 +80,6 @@ static size_t shard_of(uint64_t hash)
     return hash >> (64 - HASH_BITS_UNUSED);
 }
 
-static bool has_open_guard(lull_rcu_domain *domain)
-{
-    FOR_EACH(reader, load_acquire(&domain->readers), next)
-        if (!reader->thread && load_relaxed(&reader->state) & INSIDE)
-            return true;
-    return false;
-}
-
 /* Any open guard may be the caller's. That takes a search, so a thread is asked only once. */
 static NOINLINE void require_section_slowly(lull_rcu_domain *domain)
 {
@@ -93,7 +87,7 @@ static NOINLINE void require_section_slowly(lull_rcu_domain *domain)
 
     if (load_relaxed(&uses_guards) || lull_rcu_domain_locked(domain))
         return;
-    if (!has_open_guard(domain))
+    if (!lull__rcu_has_open_guard(&domain->rcu))
         lull__die("a map's entry could be freed at once outside a read section; lock the map's RCU "
                   "domain first");
     store_relaxed(&uses_guards, true);
@@ -400,6 +394,7 @@ lull_map *lull_map_create(const lull_map_config *config, size_t size, size_t nod
     map->node_offset = node_offset;
     for (size_t shard = 0; shard < SHARDS; shard++)
         atomic_init(&map->tables[shard], NO_TABLE);
+    lull__init();
     map->cohort = lull__cohort_create(&checked.domain->base);
     if (map->cohort)
         return map;
@@ -438,6 +433,7 @@ void lull_map_destroy(lull_map *map)
     lull_rcu_domain_synchronize(map->config.domain);
     for (size_t shard = 0; shard < SHARDS; shard++)
         close_shard(map, shard);
-    lull__cohort_destroy(map->cohort);
+    lull__flush_for_good(map->cohort, NULL);
+    lull__cohort_release(map->cohort);
     free(map);
 }

@@ -1,7 +1,7 @@
 #ifndef LULL_CONTAINERS_MEMORY_H
 #define LULL_CONTAINERS_MEMORY_H
 
-#include "lib/common.h"
+#include "lib/base/common.h"
 
 #include <stdlib.h>
 #include <string.h>

@@ -18,7 +18,7 @@
 #ifndef LULL_CONTAINERS_TABLE_H
 #define LULL_CONTAINERS_TABLE_H
 
-#include "lib/common.h"
+#include "lib/base/common.h"
 
 #include <lull/retire.h>
 

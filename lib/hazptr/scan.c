@@ -3,7 +3,7 @@
  *
  *     reader                       writer, then scanner
  *     slot = p                     unlink p; retire p
- *     light fence                  take p from its queue; heavy fence
+ *     light fence                  receive p; heavy fence
  *     check that *src is still p   read every slot; p is ripe if none holds it
  *
  * The fences pair up: either the scanner sees the slot, or the reader sees the unlink and does not
@@ -15,10 +15,9 @@
  */
 #include "scan.h"
 
-#include "domain.h"
 #include "kernel-shims/pages.h"
-#include "lib/sanitizer.h"
-#include "lib/stats.h"
+#include "lib/base/counters.h"
+#include "lib/base/sanitizer.h"
 
 #include <string.h>
 
@@ -41,12 +40,12 @@ void lull__hazards_trim(struct hazards *hazards)
     *hazards = (struct hazards){0};
 }
 
-/* Make the table empty, and at most half full whatever the slots hold. */
-static bool prepare(struct hazards *hazards, size_t slots, unsigned node)
+/* Make the table empty, with room for so many addresses while it is half full. */
+static bool prepare(struct hazards *hazards, size_t room, unsigned node)
 {
     unsigned bits = MIN_BITS;
 
-    while ((size_t)1 << bits < 2 * slots)
+    while ((size_t)1 << bits < 2 * room)
         bits++;
 
     size_t entries = (size_t)1 << bits;
@@ -62,34 +61,52 @@ static bool prepare(struct hazards *hazards, size_t slots, unsigned node)
     return hazards->table;
 }
 
-void lull__hazards_collect(struct hazards *hazards, lull_hazptr_domain *domain, unsigned node)
+/* Returns false if it met more addresses than the table has room for. */
+static bool try_to_collect(struct hazards *hazards, struct hazptr *hazptr, unsigned node)
 {
-    struct block *blocks = load_acquire(&domain->blocks);
+    size_t room = 2 * hazards->count;
+    struct census census = {0};
 
-    add_relaxed(&lull__counters[node].of[STAT_SCANS], 1);
     hazards->count = 0;
     hazards->direct = NULL;
-    FOR_EACH(block, blocks, next) {
+    FOR_EACH_MEMBER(struct block, block, &hazptr->blocks) {
+        size_t before = hazards->count;
+
         for (size_t i = 0; i < block->count; i++) {
             uintptr_t address = read_slot(&block->slots[i]);
 
             if (!address)
                 continue;
-            if (!hazards->count && !prepare(hazards, blocks->count_from_here, node)) {
-                hazards->direct = blocks;
-                return;
+            if (!hazards->count && !prepare(hazards, room, node)) {
+                hazards->direct = hazptr;
+                return true;
             }
+            if (++hazards->count > (size_t)1 << (hazards->bits - 1))
+                return false;
             *hazards_place(hazards, address) = address;
-            hazards->count++;
         }
+        census.all += block->count / LULL_ABI_HAZPTR_ROW;
+        if (hazards->count == before && member_is_spare(&block->member) &&
+            lull__block_is_unused(&block->member))
+            census.prunable += block->count / LULL_ABI_HAZPTR_ROW;
     }
+    lull__roster_tidy(&hazptr->blocks, census, lull__block_is_unused);
+    return true;
 }
 
-bool lull__hazards_search(const struct block *blocks, const void *object)
+void lull__hazards_collect(struct hazards *hazards, struct hazptr *hazptr, unsigned node)
 {
-    FOR_EACH(block, blocks, next)
+    add_relaxed(&lull__counters[node].of[STAT_SCANS], 1);
+    while (!try_to_collect(hazards, hazptr, node))
+        continue;
+}
+
+bool lull__hazards_search(struct hazptr *hazptr, const void *object)
+{
+    FOR_EACH_MEMBER(struct block, block, &hazptr->blocks)
         for (size_t i = 0; object && i < block->count; i++)
             if (read_slot(&block->slots[i]) == (uintptr_t)object)
                 return true;
+    tsan_acquire(&hazptr->blocks);
     return false;
 }

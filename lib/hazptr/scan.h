@@ -2,23 +2,21 @@
 #ifndef LULL_HAZPTR_SCAN_H
 #define LULL_HAZPTR_SCAN_H
 
-#include "lib/common.h"
+#include "slots.h"
 
-#include <lull/hazptr.h>
-
-/* Written under the lock of the node that it belongs to. */
+/* Empty when zeroed. It has one user at a time. */
 struct hazards {
     uintptr_t *table; /* open addressing; 0 is vacant */
     size_t mapped;    /* entries that there is room for */
     unsigned bits;    /* this scan uses 1 << bits of them */
     size_t count;
-    const struct block *direct; /* set if there was no memory: search the slots themselves */
+    struct hazptr *direct; /* set if there was no memory: search the slots themselves */
 };
 
 /* Read the slots. A heavy fence must have been issued since the objects in question were taken. */
-void lull__hazards_collect(struct hazards *hazards, lull_hazptr_domain *domain, unsigned node);
+void lull__hazards_collect(struct hazards *hazards, struct hazptr *hazptr, unsigned node);
 
-bool lull__hazards_search(const struct block *blocks, const void *object);
+bool lull__hazards_search(struct hazptr *hazptr, const void *object);
 void lull__hazards_trim(struct hazards *hazards);
 
 static inline bool hazards_none(const struct hazards *hazards)

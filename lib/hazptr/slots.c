@@ -1,7 +1,8 @@
 /*
  * Handing out slots.
  *
- * A slot is one word, and says itself whether it is free. It belongs for good to one thread's rack.
+ * A slot is one word, and says itself whether it is free. It belongs for good to one thread's rack,
+ * which is all the blocks that the thread has in the domain.
  * Only that thread takes it, so taking needs no atomic operation, and any thread releases it with
  * one store. The inline code looks in the rack's current row. When that is full we go round the
  * rack to the next row with room, and double the rack if a whole lap found under a quarter of it
@@ -9,12 +10,12 @@
  */
 #include "slots.h"
 
-#include "lib/registry.h"
-#include "lib/sanitizer.h"
-#include "lib/thread.h"
+#include "lib/base/registry.h"
+#include "lib/base/sanitizer.h"
 
 enum {
-    ROW = LULL_ABI_HAZPTR_ROW
+    ROW = LULL_ABI_HAZPTR_ROW,
+    LARGEST_BLOCK = 512 /* slots; blocks of this size are surplus, as roster.h has it */
 };
 
 /* Written by its thread. */
@@ -43,59 +44,83 @@ static size_t block_bytes(size_t count)
     return sizeof(struct block) + count * sizeof(lull_hazptr);
 }
 
-static bool grow(lull_hazptr_domain *domain, struct rack *rack, size_t count)
+static struct block *allocate(struct hazptr *hazptr, size_t count)
 {
     KEEP_ERRNO;
     int cancel_state;
 
     pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state);
-    /* The default domain's allocator needs this lock anyway, and fork handlers can pass it. */
-    if (domain == &lull__default_hazptr)
-        lull__registry_lock();
-    else
-        pthread_mutex_lock(&domain->growing);
+    pthread_mutex_lock(&hazptr->growing);
     struct block *block =
-        domain->allocator.allocate(domain->allocator.context, block_bytes(count), ROW_BYTES);
+        hazptr->allocator.allocate(hazptr->allocator.context, block_bytes(count), ROW_BYTES);
 
-    if (block) {
-        struct block *next = load_relaxed(&domain->blocks);
-
-        *block = (struct block){next, rack->blocks, count, count};
-        block->count_from_here += next ? next->count_from_here : 0;
-        for (size_t i = 0; i < count; i++)
-            __atomic_store_n(&block->slots[i].lull_abi_value, LULL_ABI_HAZPTR_FREE,
-                             __ATOMIC_RELAXED);
-        /* Pairs with the acquire in a scan, which reads the header. */
-        store_release(&domain->blocks, block);
-    }
-    if (domain == &lull__default_hazptr)
-        lull__registry_unlock();
-    else
-        pthread_mutex_unlock(&domain->growing);
+    pthread_mutex_unlock(&hazptr->growing);
     pthread_setcancelstate(cancel_state, NULL);
-    if (block) {
-        rack->blocks = block;
-        rack->count += count;
-    }
     return block;
 }
 
-/* The index moves first, so that it is within the block wherever a fork cuts in. */
-static void move_to(struct rack *rack, struct block *block)
+static bool add_block(struct hazptr *hazptr, struct rack *rack, size_t count)
 {
+    struct block *block = hazptr->allocator.allocate ? allocate(hazptr, count) : NULL;
+
+    lull__registry_lock();
+    if (!hazptr->allocator.allocate)
+        block = lull__arena_take(block_bytes(count), lull__topology_current());
+    if (block) {
+        *block = (struct block){{.owner = lull__thread, .surplus = count == LARGEST_BLOCK},
+                                .next_in_domain = hazptr->all,
+                                .next_in_rack = rack->blocks,
+                                .count = count};
+        for (size_t i = 0; i < count; i++)
+            __atomic_store_n(&block->slots[i].lull_abi_value, LULL_ABI_HAZPTR_FREE,
+                             __ATOMIC_RELAXED);
+        lull__roster_add(&hazptr->blocks, &block->member);
+        hazptr->all = rack->blocks = block;
+        rack->count += count;
+    }
+    lull__registry_unlock();
+    return block;
+}
+
+/* Double the rack. Returns false if it could not grow at all. */
+static bool grow(struct hazptr *hazptr, struct rack *rack)
+{
+    size_t before = rack->count;
+    size_t count = min_u64(before ? before : ROW, LARGEST_BLOCK);
+
+    while (add_block(hazptr, rack, count) && rack->count < 2 * before)
+        continue;
+    return rack->count > before;
+}
+
+/* Wherever a fork cuts in, the rack's block is marked as current, and its index lies within it. */
+static void move_to(struct hazptr *hazptr, struct rack *rack, struct block *block)
+{
+    struct block *left = rack->block;
+
     rack->index = 0;
+    if (block == left)
+        return;
+    store_relaxed(&block->current, true);
+    /* Pairs with the fence in pruning: it sees that we are here, or we see that we must rejoin. */
+    if (block->member.surplus)
+        fence_full();
+    roster_keep(&hazptr->blocks, &block->member);
     fence_signals();
     rack->block = block;
+    /* Pairs with lull__block_is_unused(): it sees the slots that we took there. */
+    if (left)
+        store_release(&left->current, false);
 }
 
 /* Returns false if the rack is full and cannot grow. */
-static bool begin_lap(lull_hazptr_domain *domain, struct rack *rack)
+static bool begin_lap(struct hazptr *hazptr, struct rack *rack)
 {
     bool crowded = rack->found * 4 <= rack->count;
-    bool grew = crowded && (grow(domain, rack, rack->count ? rack->count : ROW));
+    bool grew = crowded && grow(hazptr, rack);
 
     rack->found = 0;
-    move_to(rack, rack->blocks);
+    move_to(hazptr, rack, rack->blocks);
     return grew || !crowded;
 }
 
@@ -115,7 +140,7 @@ static lull_hazptr *take_from_row(lull_hazptr *row, size_t *free_slots)
     return slot;
 }
 
-static lull_hazptr *take_from_rack(lull_hazptr_domain *domain, struct rack *rack)
+static lull_hazptr *take_from_rack(struct hazptr *hazptr, struct rack *rack)
 {
     lull_hazptr *slot = rack->block ? take_from_row(rack->block->slots + rack->index, NULL) : NULL;
 
@@ -124,96 +149,104 @@ static lull_hazptr *take_from_rack(lull_hazptr_domain *domain, struct rack *rack
         if (rack->block && rack->index + ROW < rack->block->count)
             rack->index += ROW;
         else if (rack->block && rack->block->next_in_rack)
-            move_to(rack, rack->block->next_in_rack);
+            move_to(hazptr, rack, rack->block->next_in_rack);
         else if (last_lap)
             return NULL;
         else
-            last_lap = !begin_lap(domain, rack);
+            last_lap = !begin_lap(hazptr, rack);
         if (rack->block)
             slot = take_from_row(rack->block->slots + rack->index, &rack->found);
     }
     return slot;
 }
 
-lull_hazptr *lull_hazptr_domain_acquire(lull_hazptr_domain *domain)
+static struct rack *own_rack(struct hazptr *hazptr, struct thread *self)
 {
-    if (topology_nodes() > 1)
-        lull__thread_rehome();
+    uint64_t key = attachment_key(hazptr, self->node, ROLE_SLOTS);
+    struct rack *rack = attachment_find(self, key);
 
-    struct thread *self = lull__thread_self();
-    struct rack *rack = self ? lull__attach(attachment_key(domain, self->node, ROLE_SLOTS),
-                                            sizeof(*rack), self->node, NULL, NULL)
-                             : NULL;
+    if (likely(rack))
+        return rack;
+    lull__registry_lock();
+    if ((rack = lull__arena_take(sizeof(*rack), self->node)))
+        attachment_add(&rack->attachment, key);
+    lull__registry_unlock();
+    return rack;
+}
+
+lull_hazptr *lull__slots_take(struct hazptr *hazptr)
+{
+    struct thread *self = likely(lull__thread) ? lull__thread : lull__thread_self();
+    struct rack *rack = self ? own_rack(hazptr, self) : NULL;
 
     if (!rack)
         return NULL;
-    if (rack->generation != domain->generation) {
+    if (rack->generation != hazptr->generation) {
         rack->blocks = rack->block = NULL;
         rack->count = rack->found = 0;
         fence_signals();
-        rack->generation = domain->generation;
+        rack->generation = hazptr->generation;
     }
+    /* It may have been pruned before we took over from its last thread. */
+    if (rack->block)
+        roster_keep(&hazptr->blocks, &rack->block->member);
 
-    lull_hazptr *slot = take_from_rack(domain, rack);
+    lull_hazptr *slot = take_from_rack(hazptr, rack);
 
-    if (slot && domain == &lull__default_hazptr)
+    if (slot && !hazptr->allocator.allocate)
         lull_abi_hazptr_row = rack->block->slots + rack->index;
     return slot;
 }
 
-lull_hazptr *lull_abi_hazptr_acquire(void)
+static bool is_all_free(const struct block *block)
 {
-    return lull_hazptr_domain_acquire(&lull__default_hazptr);
-}
-
-int lull_hazptr_domain_acquire_many(lull_hazptr_domain *domain, lull_hazptr **h, size_t n)
-{
-    size_t got = 0;
-
-    while (got < n &&
-           (h[got] = domain == &lull__default_hazptr ? lull_hazptr_acquire()
-                                                     : lull_hazptr_domain_acquire(domain)))
-        got++;
-    if (got == n)
-        return 0;
-    while (got < n)
-        h[got++] = NULL;
-    lull_hazptr_release_many(h, n);
-    return -ENOMEM;
-}
-
-int lull_hazptr_acquire_many(lull_hazptr **h, size_t n)
-{
-    return lull_hazptr_domain_acquire_many(&lull__default_hazptr, h, n);
-}
-
-void lull_hazptr_release_many(lull_hazptr **h, size_t n)
-{
-    for (size_t i = 0; i < n; i++) {
-        if (h[i])
-            tsan_release(h[i]);
-        lull_hazptr_release(h[i]);
-        h[i] = NULL;
+    for (size_t i = 0; i < block->count; i++) {
+        if (slot_value(&block->slots[i]) != LULL_ABI_HAZPTR_FREE)
+            return false;
+        tsan_acquire(&block->slots[i]);
     }
+    return true;
 }
 
-bool lull__slots_in_use(lull_hazptr_domain *domain)
+bool lull__block_is_unused(struct member *member)
 {
-    FOR_EACH(block, load_acquire(&domain->blocks), next)
-        for (size_t i = 0; i < block->count; i++)
-            if (slot_value(&block->slots[i]) != LULL_ABI_HAZPTR_FREE)
-                return true;
+    struct block *block = CONTAINER(member, struct block, member);
+
+    return (!load_acquire(&block->current) || member_is_orphan(member)) && is_all_free(block);
+}
+
+bool lull__slots_in_use(struct hazptr *hazptr)
+{
+    FOR_EACH_MEMBER(struct block, block, &hazptr->blocks)
+        if (!is_all_free(block))
+            return true;
     return false;
 }
 
-void lull__slots_free(lull_hazptr_domain *domain)
+void lull__slots_free(struct hazptr *hazptr)
 {
     KEEP_ERRNO;
+    int cancel_state;
 
-    for (struct block *next, *block = atomic_exchange(&domain->blocks, NULL); block; block = next) {
-        next = block->next;
-        domain->allocator.deallocate(domain->allocator.context, block, block_bytes(block->count),
+    lull__registry_lock();
+    struct block *block = hazptr->all;
+
+    hazptr->all = NULL;
+    store_relaxed(&hazptr->blocks.first, NULL);
+    hazptr->generation++;
+    lull__registry_unlock();
+    pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state);
+    for (struct block *next; block; block = next) {
+        next = block->next_in_domain;
+        hazptr->allocator.deallocate(hazptr->allocator.context, block, block_bytes(block->count),
                                      ROW_BYTES);
     }
-    domain->generation++;
+    pthread_setcancelstate(cancel_state, NULL);
+}
+
+void lull__slots_after_fork(struct hazptr *hazptr)
+{
+    /* Fork does not wait for this lock, because the user's allocator runs under it. */
+    hazptr->growing = (pthread_mutex_t)PTHREAD_MUTEX_INITIALIZER;
+    lull__roster_after_fork(&hazptr->blocks);
 }

@@ -1,13 +1,54 @@
+/* A hazard-pointer domain's slots. slots.c hands them out, and scan.c reads them. */
 #ifndef LULL_HAZPTR_SLOTS_H
 #define LULL_HAZPTR_SLOTS_H
 
-#include "domain.h"
+#include "lib/thread/roster.h"
 
-bool lull__slots_in_use(lull_hazptr_domain *domain);
+#include <lull/hazptr.h>
+
+#include <pthread.h>
+
+enum {
+    ROW_BYTES = LULL_ABI_HAZPTR_ROW * sizeof(lull_hazptr)
+};
+
+/* Slots that one thread takes from. */
+struct block {
+    struct member member;
+    struct block *next_in_domain, *next_in_rack; /* written once */
+    size_t count;                                /* written once */
+    _Atomic bool current;                        /* written by its thread, which may take from it */
+    _Alignas(ROW_BYTES) lull_hazptr slots[];
+};
+
+struct hazptr {
+    /* Written when the domain is created or destroyed. */
+    lull_allocator allocator; /* zeroed in the default domain, which uses the arenas */
+    uint64_t generation;      /* tells a thread that its blocks went with an earlier domain */
+
+    pthread_mutex_t growing; /* makes the calls to the allocator one at a time */
+    struct roster blocks;
+    struct block *all; /* the pruned ones too; written under the registry lock */
+};
+
+/* Pairs with the release in every store to a slot: its earlier users' reads are over. */
+static inline uintptr_t slot_value(const lull_hazptr *slot)
+{
+    return __atomic_load_n(&slot->lull_abi_value, __ATOMIC_ACQUIRE);
+}
+
+/* A free slot of the caller's, or NULL without memory. */
+lull_hazptr *lull__slots_take(struct hazptr *hazptr);
+
+bool lull__slots_in_use(struct hazptr *hazptr);
+
+/* Whether no slot of a block is held, or can be taken before its thread has said so. */
+bool lull__block_is_unused(struct member *member);
 
 /* Return every block to the domain's allocator. */
-void lull__slots_free(lull_hazptr_domain *domain);
+void lull__slots_free(struct hazptr *hazptr);
 
 void lull__slots_drop_cache(void);
+void lull__slots_after_fork(struct hazptr *hazptr);
 
 #endif

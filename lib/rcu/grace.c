@@ -21,6 +21,9 @@
  * That last case is why the inline unlock needs no release on any architecture, and why one heavy
  * fence is enough. Busy readers acknowledge within a microsecond, and then none is needed.
  *
+ * A reader that leaves idle shows the epoch that it has just loaded. So each record can be in the
+ * way of E for one section at most, and readers that keep arriving cannot starve a grace period.
+ *
  * Invariant: when `completed` reaches E, every record has been seen to pass E. It only grows, and
  * any thread may survey the records and raise it, so nothing here takes a lock.
  *
@@ -28,10 +31,11 @@
  */
 #include "grace.h"
 
-#include "lib/fence.h"
-#include "lib/sanitizer.h"
-#include "lib/stall.h"
-#include "lib/stats.h"
+#include "guard.h"
+#include "lib/base/counters.h"
+#include "lib/base/fence.h"
+#include "lib/base/sanitizer.h"
+#include "lib/base/settings.h"
 #include "reader.h"
 
 /* Well under the cost of a heavy fence, or of sleeping, and well over a busy reader's answer. */
@@ -39,6 +43,14 @@
 
 /* How long a section is in the way before we wonder whether its thread still exists. */
 #define SUSPICION (10 * MILLISECOND)
+
+struct lull_abi_epoch lull_abi_rcu_epoch = {EPOCH_STEP};
+
+void lull__grace_setup(struct rcu *rcu, bool is_default)
+{
+    rcu->own_epoch.now = EPOCH_STEP;
+    rcu->epoch = (_Atomic uint64_t *)(is_default ? &lull_abi_rcu_epoch.now : &rcu->own_epoch.now);
+}
 
 static bool raise_to(_Atomic uint64_t *epoch, uint64_t value)
 {
@@ -48,38 +60,38 @@ static bool raise_to(_Atomic uint64_t *epoch, uint64_t value)
     return false;
 }
 
-uint64_t lull__grace_cookie(lull_rcu_domain *domain)
+uint64_t lull__grace_cookie(struct rcu *rcu)
 {
     /* Pairs with the fence in acknowledge(): whoever sees a later epoch sees our unlinks. */
     fence_full();
-    return load_relaxed(domain->epoch) + EPOCH_STEP;
+    return load_relaxed(rcu->epoch) + EPOCH_STEP;
 }
 
-void lull__grace_start(lull_rcu_domain *domain, uint64_t cookie)
+void lull__grace_start(struct rcu *rcu, uint64_t cookie)
 {
-    raise_to(domain->epoch, cookie);
+    raise_to(rcu->epoch, cookie);
 }
 
-bool lull__grace_passed(lull_rcu_domain *domain, uint64_t cookie)
+bool lull__grace_passed(struct rcu *rcu, uint64_t cookie)
 {
     /* Pairs with complete(): the sections that the surveyor saw end happen before what we do. */
-    if (load_acquire(&domain->completed) < cookie)
+    if (load_acquire(&rcu->completed) < cookie)
         return false;
-    tsan_acquire(&domain->completed);
+    tsan_acquire(&rcu->completed);
     return true;
 }
 
-void lull__grace_fenced(lull_rcu_domain *domain, uint64_t epoch)
+void lull__grace_fenced(struct rcu *rcu, uint64_t epoch)
 {
-    raise_to(&domain->fenced, epoch);
+    raise_to(&rcu->fenced, epoch);
 }
 
-static void complete(lull_rcu_domain *domain, uint64_t epoch)
+static void complete(struct rcu *rcu, uint64_t epoch)
 {
-    tsan_release(&domain->completed);
-    if (raise_to(&domain->completed, epoch)) {
+    tsan_release(&rcu->completed);
+    if (raise_to(&rcu->completed, epoch)) {
         stats_add(STAT_GRACE_PERIODS, 1);
-        event_signal(&domain->advanced);
+        event_signal(&rcu->advanced);
     }
 }
 
@@ -95,7 +107,7 @@ static uint64_t passed_by(const struct survey *survey, const struct reader *read
 {
     if (state & INSIDE)
         return epoch_of(state);
-    if (state & IDLE || reader->thread == lull__local.thread)
+    if (state & IDLE || reader->member.owner == lull__thread)
         return survey->epoch;
     return max_u64(epoch_of(state), survey->fenced);
 }
@@ -121,24 +133,35 @@ static bool keep_spinning(struct survey *survey, uint64_t state, unsigned turn)
     return true;
 }
 
-struct holdup lull__grace_survey(lull_rcu_domain *domain, uint64_t cookie)
+static bool is_idle(struct member *member)
+{
+    struct reader *reader = CONTAINER(member, struct reader, member);
+    /* Pairs with lull__reader_rest(): those who skip the record know that its reads are over. */
+    bool idle = load_acquire(&reader->state) == IDLE;
+
+    tsan_acquire(&reader->state);
+    return idle;
+}
+
+struct holdup lull__grace_survey(struct rcu *rcu, uint64_t cookie)
 {
     /* Acquiring `fenced` puts the heavy fence before our look at the records. */
     struct survey survey = {
         .cookie = cookie,
-        .epoch = load_acquire(domain->epoch),
-        .fenced = load_acquire(&domain->fenced),
-        .completed = load_relaxed(&domain->completed),
-        .may_spin = load_relaxed(&domain->spun) < cookie,
+        .epoch = load_acquire(rcu->epoch),
+        .fenced = load_acquire(&rcu->fenced),
+        .completed = load_relaxed(&rcu->completed),
+        .may_spin = load_relaxed(&rcu->spun) < cookie,
     };
     struct holdup holdup = {0};
+    struct census census = {0};
     uint64_t passed_by_all = survey.epoch;
     uint64_t oldest_section = cookie;
 
-    store_relaxed(&domain->spun, max_u64(cookie, load_relaxed(&domain->spun)));
+    store_relaxed(&rcu->spun, max_u64(cookie, load_relaxed(&rcu->spun)));
     /* Pairs with the fence in finish_waking(). */
     fence_full();
-    FOR_EACH(reader, load_acquire(&domain->readers), next) {
+    FOR_EACH_MEMBER(struct reader, reader, &rcu->readers) {
         uint64_t state;
         uint64_t passed;
         unsigned turn = 0;
@@ -150,6 +173,8 @@ struct holdup lull__grace_survey(lull_rcu_domain *domain, uint64_t cookie)
         } while (passed < cookie && keep_spinning(&survey, state, ++turn));
         tsan_acquire(&reader->state);
 
+        census.all++;
+        census.prunable += state == IDLE && member_is_spare(&reader->member);
         passed_by_all = min_u64(passed_by_all, passed);
         if (passed >= cookie)
             continue;
@@ -161,69 +186,66 @@ struct holdup lull__grace_survey(lull_rcu_domain *domain, uint64_t cookie)
             holdup.inside = reader;
         }
     }
-    complete(domain, passed_by_all);
+    lull__roster_tidy(&rcu->readers, census, is_idle);
+    complete(rcu, passed_by_all);
     return holdup;
 }
 
-struct reader *lull__grace_push(lull_rcu_domain *domain, uint64_t cookie)
+struct reader *lull__grace_push(struct rcu *rcu, uint64_t cookie)
 {
-    while (!lull__grace_passed(domain, cookie)) {
-        struct holdup holdup = lull__grace_survey(domain, cookie);
+    while (!lull__grace_passed(rcu, cookie)) {
+        struct holdup holdup = lull__grace_survey(rcu, cookie);
 
         /* While we wait for this one, the silent ones may yet acknowledge. */
         if (holdup.inside)
-            return lull__grace_passed(domain, cookie) ? NULL : holdup.inside;
+            return lull__grace_passed(rcu, cookie) ? NULL : holdup.inside;
         if (holdup.silent) {
-            uint64_t epoch = load_relaxed(domain->epoch);
+            uint64_t epoch = load_relaxed(rcu->epoch);
 
             lull__fence_heavy();
-            lull__grace_fenced(domain, epoch);
+            lull__grace_fenced(rcu, epoch);
         }
     }
     return NULL;
 }
 
-uint64_t lull__grace_blocked_for(struct reader *reader, uint64_t now)
+uint64_t lull__grace_blocked_for(struct reader *reader)
 {
     uint64_t state = load_relaxed(&reader->state);
+    uint64_t now = clock_now();
 
-    if ((state & WAKING) != INSIDE)
+    if (!(state & INSIDE))
         return 0;
     /* The same stale epoch means the same section. */
     if (load_acquire(&reader->blocking_epoch) != epoch_of(state)) {
         store_relaxed(&reader->blocking_since, now);
         store_release(&reader->blocking_epoch, epoch_of(state));
     }
-    return excess(now, load_relaxed(&reader->blocking_since));
+
+    uint64_t blocked = excess(now, load_relaxed(&reader->blocking_since));
+
+    if (blocked > SUSPICION && reader_thread(reader) && lull__thread_reap(reader_thread(reader)))
+        return 0;
+    return blocked;
 }
 
-void lull__grace_chase(lull_rcu_domain *domain, struct reader *reader)
+/* Until when to sleep, having waited for so long. Others need not wait for us meanwhile. */
+static uint64_t prepare_to_sleep(uint64_t waited, uint64_t shortest)
 {
-    uint64_t blocked = lull__grace_blocked_for(reader, clock_now());
-
-    if (blocked > SUSPICION && reader->thread && lull__thread_reap(reader->thread))
-        return;
-    lull__stall_reader(&domain->base, reader->thread ? load_relaxed(&reader->thread->tid) : 0,
-                       blocked);
-}
-
-/* How long to sleep, having waited since `start`. Others need not wait for us meanwhile. */
-static uint64_t prepare_to_sleep(uint64_t start, uint64_t shortest)
-{
-    uint64_t now = clock_now();
-
     lull__readers_idle();
-    return now + backoff(now - start, shortest);
+    return clock_now() + backoff(waited, shortest);
 }
 
-static void lead(lull_rcu_domain *domain, uint64_t cookie)
+static struct reader *lead(struct rcu *rcu, uint64_t cookie)
 {
-    uint64_t start = 0;
+    for (struct reader *reader, *slept_on = NULL; (reader = lull__grace_push(rcu, cookie));) {
+        uint64_t blocked = lull__grace_blocked_for(reader);
 
-    for (struct reader *reader; (reader = lull__grace_push(domain, cookie));) {
-        start = start ? start : clock_now();
-        lull__grace_chase(domain, reader);
-        uint64_t deadline = prepare_to_sleep(start, MILLISECOND);
+        if (reader == slept_on && blocked >= lull__settings.stall_timeout)
+            return reader;
+        slept_on = reader;
+
+        uint64_t deadline = prepare_to_sleep(blocked, MILLISECOND);
 
         atomic_store(&reader->wanted, 1);
         uint64_t state = atomic_load(&reader->state);
@@ -231,42 +253,79 @@ static void lead(lull_rcu_domain *domain, uint64_t cookie)
         if (state & INSIDE && epoch_of(state) < cookie)
             lull__futex_wait(&reader->wanted, 1, deadline);
     }
+    return NULL;
 }
 
 /* Wait for the leader to finish, or to complete our cookie on its way. */
-static void follow(lull_rcu_domain *domain, uint64_t cookie)
+static void follow(struct rcu *rcu, uint64_t cookie)
 {
     uint64_t start = clock_now();
-    uint64_t deadline = prepare_to_sleep(start, 10 * MILLISECOND);
+    uint64_t deadline = prepare_to_sleep(0, 10 * MILLISECOND);
 
-    for (uint64_t now = start; load_relaxed(&domain->leading); now = clock_now()) {
-        if (lull__grace_passed(domain, cookie))
+    for (uint64_t now = start; load_relaxed(&rcu->leading); now = clock_now()) {
+        if (lull__grace_passed(rcu, cookie))
             return;
         if (now - start < ACKNOWLEDGE_SPIN) {
             arch_pause();
         } else if (now < deadline) {
-            uint32_t ticket = event_listen(&domain->advanced);
+            uint32_t ticket = event_listen(&rcu->advanced);
 
-            if (load_relaxed(&domain->leading) && !lull__grace_passed(domain, cookie))
-                event_wait(&domain->advanced, ticket, deadline);
+            if (load_relaxed(&rcu->leading) && !lull__grace_passed(rcu, cookie))
+                event_wait(&rcu->advanced, ticket, deadline);
         } else {
             /* The leader may be waiting for a section that began after our cookie. */
-            lull__grace_push(domain, cookie);
-            deadline = prepare_to_sleep(start, 10 * MILLISECOND);
+            lull__grace_push(rcu, cookie);
+            deadline = prepare_to_sleep(now - start, 10 * MILLISECOND);
         }
     }
 }
 
-void lull__grace_wait(lull_rcu_domain *domain, uint64_t cookie)
+struct reader *lull__grace_wait(struct rcu *rcu, uint64_t cookie)
 {
-    lull__grace_start(domain, cookie);
-    while (!lull__grace_passed(domain, cookie)) {
-        if (atomic_exchange(&domain->leading, true)) {
-            follow(domain, cookie);
+    struct reader *stalled = NULL;
+
+    lull__grace_start(rcu, cookie);
+    while (!stalled && !lull__grace_passed(rcu, cookie)) {
+        if (atomic_exchange(&rcu->leading, true)) {
+            follow(rcu, cookie);
             continue;
         }
-        lead(domain, cookie);
-        store_release(&domain->leading, false);
-        event_signal(&domain->advanced);
+        stalled = lead(rcu, cookie);
+        store_release(&rcu->leading, false);
+        event_signal(&rcu->advanced);
+    }
+    return stalled;
+}
+
+bool lull__rcu_in_use(struct rcu *rcu)
+{
+    FOR_EACH_MEMBER(struct reader, reader, &rcu->readers)
+        if (load_acquire(&reader->state) & INSIDE &&
+            (reader->is_guard || !lull__thread_reap(reader_thread(reader))))
+            return true;
+    return false;
+}
+
+bool lull__rcu_has_open_guard(struct rcu *rcu)
+{
+    FOR_EACH_MEMBER(struct reader, reader, &rcu->readers)
+        if (reader->is_guard && load_relaxed(&reader->state) & INSIDE)
+            return true;
+    return false;
+}
+
+void lull__rcu_after_fork(struct rcu *rcu)
+{
+    store_relaxed(&rcu->leading, false);
+    lull__roster_after_fork(&rcu->readers);
+    FOR_EACH_MEMBER(struct reader, reader, &rcu->readers) {
+        if (load_relaxed(&reader->state) == IDLE)
+            continue;
+        if (reader->is_guard) {
+            lull__guard_after_fork(reader);
+        } else if (reader_thread(reader) != lull__thread) {
+            reader->depth = 0;
+            lull__reader_rest(reader);
+        }
     }
 }

@@ -2,15 +2,18 @@
 #ifndef LULL_RCU_GRACE_H
 #define LULL_RCU_GRACE_H
 
-#include "domain.h"
+#include "records.h"
+
+/* Make zeroed memory ready. The default domain's epoch is the one that the inline code reads. */
+void lull__grace_setup(struct rcu *rcu, bool is_default);
 
 /* The cookie that covers every unlink that happened before this call. */
-uint64_t lull__grace_cookie(lull_rcu_domain *domain);
+uint64_t lull__grace_cookie(struct rcu *rcu);
 
 /* Advance the epoch to the cookie, unless somebody has. */
-void lull__grace_start(lull_rcu_domain *domain, uint64_t cookie);
+void lull__grace_start(struct rcu *rcu, uint64_t cookie);
 
-bool lull__grace_passed(lull_rcu_domain *domain, uint64_t cookie);
+bool lull__grace_passed(struct rcu *rcu, uint64_t cookie);
 
 /* What stands in the way of a grace period. With neither, it has passed. */
 struct holdup {
@@ -20,21 +23,27 @@ struct holdup {
 };
 
 /* Look at every record, complete what can be completed, and wait for nobody. */
-struct holdup lull__grace_survey(lull_rcu_domain *domain, uint64_t cookie);
+struct holdup lull__grace_survey(struct rcu *rcu, uint64_t cookie);
 
 /* Note that a heavy fence has been issued since the domain's epoch was seen to be `epoch`. */
-void lull__grace_fenced(lull_rcu_domain *domain, uint64_t epoch);
+void lull__grace_fenced(struct rcu *rcu, uint64_t epoch);
 
 /* Survey, with a heavy fence if that is all it takes. Returns the section in the way, if any. */
-struct reader *lull__grace_push(lull_rcu_domain *domain, uint64_t cookie);
+struct reader *lull__grace_push(struct rcu *rcu, uint64_t cookie);
 
-/* Start a grace period and wait for it. */
-void lull__grace_wait(lull_rcu_domain *domain, uint64_t cookie);
+/*
+ * Start a grace period and wait for it, and return NULL. Or return a section that has been in the
+ * way for LULL_STALL_TIMEOUT, for the caller to report before it calls again.
+ */
+struct reader *lull__grace_wait(struct rcu *rcu, uint64_t cookie);
 
-/* For how long a section has been seen to be in the way. */
-uint64_t lull__grace_blocked_for(struct reader *reader, uint64_t now);
+/* For how long a section has been seen to be in the way. Ends it if its thread is gone. */
+uint64_t lull__grace_blocked_for(struct reader *reader);
 
-/* See whether its thread is still there, and report it if it has been too long. Takes locks. */
-void lull__grace_chase(lull_rcu_domain *domain, struct reader *reader);
+/* Whether any section or guard is open; or any guard. */
+bool lull__rcu_in_use(struct rcu *rcu);
+bool lull__rcu_has_open_guard(struct rcu *rcu);
+
+void lull__rcu_after_fork(struct rcu *rcu);
 
 #endif

@@ -6,12 +6,15 @@
 #include "guard.h"
 
 #include "kernel-shims/threads.h"
-#include "lib/log.h"
-#include "lib/reclaim/throttle.h"
-#include "lib/registry.h"
-#include "lib/sanitizer.h"
-#include "lifeboat.h"
+#include "lib/base/log.h"
+#include "lib/base/registry.h"
+#include "lib/base/sanitizer.h"
 #include "reader.h"
+
+/* How many of a pool's guards stay on the roster for as long as its thread lives. */
+enum {
+    USUAL_GUARDS = 8
+};
 
 struct guard {
     struct reader reader;
@@ -29,9 +32,9 @@ struct pool {
     struct guard *_Atomic returned; /* any thread pushes */
 };
 
-static uint64_t pool_key(lull_rcu_domain *domain, const struct thread *thread)
+static uint64_t pool_key(struct rcu *rcu, const struct thread *thread)
 {
-    return attachment_key(domain, thread->node, ROLE_GUARDS);
+    return attachment_key(rcu, thread->node, ROLE_GUARDS);
 }
 
 static void collect(struct pool *pool)
@@ -47,32 +50,43 @@ static void collect(struct pool *pool)
     }
 }
 
-static struct guard *make_guard(lull_rcu_domain *domain, struct pool *pool, unsigned node)
+static struct pool *make_pool(struct rcu *rcu, struct thread *self)
 {
     lull__registry_lock();
-    struct guard *guard = lull__arena_take(sizeof(*guard), node);
+    struct pool *pool = lull__arena_take_for_reader(sizeof(*pool), self->node);
+
+    if (pool)
+        attachment_add(&pool->attachment, pool_key(rcu, self));
+    lull__registry_unlock();
+    return pool;
+}
+
+static struct guard *make_guard(struct rcu *rcu, struct pool *pool, unsigned node)
+{
+    lull__registry_lock();
+    struct guard *guard = lull__arena_take_for_reader(sizeof(*guard), node);
 
     if (guard) {
         guard->pool = pool;
         guard->reader.is_guard = true;
-        lull__reader_enlist(domain, &guard->reader);
+        guard->reader.member.surplus = pool->taken >= USUAL_GUARDS;
+        lull__reader_enlist(rcu, &guard->reader);
     }
     lull__registry_unlock();
     return guard;
 }
 
-static struct guard *take_guard(lull_rcu_domain *domain)
+static struct guard *take_guard(struct rcu *rcu)
 {
     struct thread *self = lull__thread_self();
-    struct pool *pool =
-        self ? lull__attach(pool_key(domain, self), sizeof(*pool), self->node, NULL, NULL) : NULL;
+    struct pool *pool = self ? attachment_find(self, pool_key(rcu, self)) : NULL;
 
-    if (!pool)
+    if (!self || (!pool && !(pool = make_pool(rcu, self))))
         return NULL;
     if (!pool->spare)
         collect(pool);
 
-    struct guard *guard = pool->spare ? pool->spare : make_guard(domain, pool, self->node);
+    struct guard *guard = pool->spare ? pool->spare : make_guard(rcu, pool, self->node);
 
     if (guard) {
         pool->spare = guard->next_spare;
@@ -93,43 +107,35 @@ static void note_place(struct guard *guard, const lull_rcu_guard *handle)
     guard->on_stack_of = self && place >= self->stack_low && place < self->stack_high ? self : NULL;
 }
 
-void lull_rcu_domain_guard_begin(lull_rcu_domain *domain, lull_rcu_guard *handle)
+void lull__guard_begin(struct rcu *rcu, lull_rcu_guard *handle)
 {
-    struct guard *guard = take_guard(domain);
+    struct guard *guard;
 
-    if (!guard) {
-        handle->lull_abi_reader = lull__lifeboat_guard_begin(domain);
-        return;
-    }
+    while (!(guard = take_guard(rcu)))
+        lull__nap(MILLISECOND);
     note_place(guard, handle);
-    lull__reader_wake(domain, &guard->reader);
-    handle->lull_abi_reader = &guard->reader;
-}
-
-void lull_rcu_guard_begin(lull_rcu_guard *guard)
-{
-    lull_rcu_domain_guard_begin(&lull__default_rcu, guard);
+    lull__reader_wake(rcu, &guard->reader);
+    handle->lull_abi_reader = guard;
 }
 
 /* Take the record out of an open guard. */
-static struct reader *empty(lull_rcu_guard *handle)
+static struct guard *empty(lull_rcu_guard *handle)
 {
-    struct reader *reader = handle->lull_abi_reader;
+    struct guard *guard = handle->lull_abi_reader;
 
-    if (!reader || load_relaxed(&reader->state) & IDLE)
+    if (!guard || load_relaxed(&guard->reader.state) & IDLE)
         lull__die("this RCU guard is not open; end each guard once, and move it only with "
                   "lull_rcu_guard_move");
     handle->lull_abi_reader = NULL;
-    return reader;
+    return guard;
 }
 
 void lull_rcu_guard_move(lull_rcu_guard *to, lull_rcu_guard *from)
 {
-    struct reader *reader = empty(from);
+    struct guard *guard = empty(from);
 
-    if (reader->is_guard)
-        note_place((struct guard *)reader, to);
-    to->lull_abi_reader = reader;
+    note_place(guard, to);
+    to->lull_abi_reader = guard;
 }
 
 static void give_back(struct guard *guard)
@@ -138,23 +144,18 @@ static void give_back(struct guard *guard)
     push_shared(&guard->pool->returned, guard, next_spare);
 }
 
-void lull_rcu_guard_end(lull_rcu_guard *guard)
+void lull__guard_end(lull_rcu_guard *handle)
 {
-    struct reader *reader = empty(guard);
+    struct guard *guard = empty(handle);
 
-    tsan_release(&reader->state);
-    if (reader->is_guard)
-        give_back((struct guard *)reader);
-    else
-        lull__lifeboat_guard_end(reader);
-    if (unlikely(lull__local.thread && lull__local.thread->debts))
-        lull__throttle_pay_debts();
+    tsan_release(&guard->reader.state);
+    give_back(guard);
 }
 
-bool lull__guard_open(lull_rcu_domain *domain)
+bool lull__guard_open(struct rcu *rcu)
 {
-    struct thread *self = lull__local.thread;
-    struct pool *pool = self ? attachment_find(self, pool_key(domain, self)) : NULL;
+    struct thread *self = lull__thread;
+    struct pool *pool = self ? attachment_find(self, pool_key(rcu, self)) : NULL;
 
     if (!pool)
         return false;
@@ -169,9 +170,7 @@ bool lull__guard_open(lull_rcu_domain *domain)
 void lull__guard_after_fork(struct reader *reader)
 {
     struct guard *guard = (struct guard *)reader;
-    uint64_t state = load_relaxed(&reader->state);
-    bool lost = guard->on_stack_of && guard->on_stack_of != lull__local.thread;
 
-    if (state != IDLE && lost)
+    if (guard->on_stack_of && guard->on_stack_of != lull__thread)
         give_back(guard);
 }

@@ -5,57 +5,52 @@
  */
 #include "reader.h"
 
-#include "lib/log.h"
-#include "lib/reclaim/throttle.h"
-#include "lib/registry.h"
-#include "lib/sanitizer.h"
-#include "lifeboat.h"
+#include "lib/base/log.h"
+#include "lib/base/registry.h"
+#include "lib/base/sanitizer.h"
 
 /* Equal to no epoch, so that the inline code calls us. Never written. */
 static uint64_t no_record = IDLE;
 
 LULL_ABI_TLS uint64_t *lull_abi_rcu_state = &no_record;
+LULL_ABI_TLS struct reader *lull__default_reader;
 
-void lull__reader_drop_cache(void)
+void lull__reader_cache(struct reader *reader)
 {
-    lull_abi_rcu_state = &no_record;
-    lull__local.reader = NULL;
+    lull__default_reader = reader;
+    /* ThreadSanitizer has to be told of every unlock, so under it nothing runs inline. */
+    lull_abi_rcu_state = reader && !tsan_present() ? (uint64_t *)&reader->state : &no_record;
 }
 
-void lull__reader_enlist(lull_rcu_domain *domain, struct reader *reader)
+void lull__reader_enlist(struct rcu *rcu, struct reader *reader)
 {
+    reader->member.owner = lull__thread;
     store_relaxed(&reader->state, IDLE);
-    push_shared(&domain->readers, reader, next);
+    lull__roster_add(&rcu->readers, &reader->member);
 }
 
-static bool init_reader(void *made, void *domain)
+static struct reader *try_to_make(struct rcu *rcu)
 {
-    ((struct reader *)made)->thread = lull__local.thread;
-    lull__reader_enlist(domain, made);
-    return true;
-}
-
-ALWAYS_INLINE struct reader *find_reader(lull_rcu_domain *domain)
-{
-    struct thread *thread = lull__local.thread;
-
-    if (domain == &lull__default_rcu && lull__local.reader)
-        return lull__local.reader;
-    return thread ? attachment_find(thread, attachment_key(domain, thread->node, ROLE_READER))
-                  : NULL;
-}
-
-static struct reader *make_reader(lull_rcu_domain *domain)
-{
-    struct thread *thread = lull__thread_self();
-
-    if (!thread)
+    if (!lull__thread_self())
         return NULL;
     lull__registry_lock_ungated();
-    struct reader *reader = lull__attach_locked(attachment_key(domain, thread->node, ROLE_READER),
-                                                sizeof(*reader), thread->node, init_reader, domain);
 
+    struct reader *reader = reader_find(rcu);
+
+    if (!reader && (reader = lull__arena_take_for_reader(sizeof(*reader), lull__thread->node))) {
+        lull__reader_enlist(rcu, reader);
+        attachment_add(&reader->attachment, attachment_key(rcu, lull__thread->node, ROLE_READER));
+    }
     lull__registry_unlock_ungated();
+    return reader;
+}
+
+struct reader *lull__reader_make(struct rcu *rcu)
+{
+    struct reader *reader;
+
+    while (!(reader = try_to_make(rcu)))
+        lull__nap(MILLISECOND);
     return reader;
 }
 
@@ -68,9 +63,9 @@ static void wake_writer(struct reader *reader)
     }
 }
 
-static void acknowledge(lull_rcu_domain *domain, struct reader *reader, uint64_t flags)
+static void acknowledge(struct rcu *rcu, struct reader *reader, uint64_t flags)
 {
-    uint64_t epoch = load_relaxed(domain->epoch);
+    uint64_t epoch = load_relaxed(rcu->epoch);
 
     /*
      * Pairs with the fence in lull__grace_cookie(), so that our later sections see what was
@@ -83,17 +78,31 @@ static void acknowledge(lull_rcu_domain *domain, struct reader *reader, uint64_t
     wake_writer(reader);
 }
 
-static void finish_waking(lull_rcu_domain *domain, struct reader *reader)
+/*
+ * What a record shows while it leaves idle. A survey for this epoch may pass it, since the fence
+ * that follows the load makes that epoch's unlinks visible.
+ */
+static uint64_t waking(struct rcu *rcu)
+{
+    return load_relaxed(rcu->epoch) | WAKING;
+}
+
+static void finish_waking(struct rcu *rcu, struct reader *reader)
 {
     /* Pairs with the fence in a survey: it sees that we are not idle, or we see its unlinks. */
     fence_full();
-    acknowledge(domain, reader, INSIDE);
+    if (unlikely(!load_relaxed(&reader->member.listed))) {
+        lull__roster_rejoin(&rcu->readers, &reader->member);
+        /* The same for the roster: it sees us there, or we see its unlinks. */
+        fence_full();
+    }
+    acknowledge(rcu, reader, INSIDE);
 }
 
-void lull__reader_wake(lull_rcu_domain *domain, struct reader *reader)
+void lull__reader_wake(struct rcu *rcu, struct reader *reader)
 {
-    store_release(&reader->state, WAKING);
-    finish_waking(domain, reader);
+    store_release(&reader->state, waking(rcu));
+    finish_waking(rcu, reader);
 }
 
 void lull__reader_rest(struct reader *reader)
@@ -103,49 +112,36 @@ void lull__reader_rest(struct reader *reader)
     wake_writer(reader);
 }
 
-static NOINLINE void lock_slowly(lull_rcu_domain *domain, struct reader *reader)
+static NOINLINE void wake_own(struct rcu *rcu, struct reader *reader)
 {
-    while (!reader && !(reader = make_reader(domain))) {
-        if (lull__lifeboat_lock(domain))
-            return;
-        lull__nap(MILLISECOND);
-    }
-    if (domain == &lull__default_rcu && !lull__local.reader) {
-        lull__local.reader = reader;
-        /* ThreadSanitizer has to be told of every unlock, so under it nothing runs inline. */
-        if (!tsan_present())
-            lull_abi_rcu_state = (uint64_t *)&reader->state;
-    }
+    /* First, so that a fork finds every record of a thread that is not idle. */
+    roster_keep(&rcu->readers, &reader->member);
+    /* An exchange, so that of us and a handler just one puts the record on the list. */
+    if (atomic_exchange(&reader->state, waking(rcu)) == IDLE)
+        push_shared(&lull__thread->awake, reader, next_awake);
+    finish_waking(rcu, reader);
+}
 
+void lull__reader_lock(struct rcu *rcu, struct reader *reader)
+{
     uint64_t state = load_relaxed(&reader->state);
 
     if (state & IDLE) {
-        /* An exchange, so that of us and a handler just one puts the record on the list. */
-        if (atomic_exchange(&reader->state, WAKING) == IDLE)
-            push_shared(&reader->thread->awake, reader, next_awake);
-        finish_waking(domain, reader);
+        wake_own(rcu, reader);
     } else if (state & INSIDE) {
         reader->depth++;
         fence_signals();
         store_relaxed(&reader->state, state | NESTED);
     } else {
-        acknowledge(domain, reader, INSIDE);
+        acknowledge(rcu, reader, INSIDE);
     }
 }
 
-static bool is_inside(const struct reader *reader)
+void lull__reader_unlock(struct rcu *rcu, struct reader *reader, void (*if_owing)(void))
 {
-    return reader && (load_relaxed(&reader->state) & WAKING) == INSIDE;
-}
-
-static NOINLINE void unlock_slowly(lull_rcu_domain *domain, struct reader *reader)
-{
-    if (!is_inside(reader)) {
-        if (!lull__lifeboat_unlock(domain))
-            lull__die("RCU unlock without a lock; end each section once, on the thread that began "
-                      "it, or use a guard");
-        return;
-    }
+    if (!reader_is_inside(reader))
+        lull__die("RCU unlock without a lock; end each section once, on the thread that began it, "
+                  "or use a guard");
 
     uint64_t state = load_relaxed(&reader->state);
 
@@ -158,60 +154,14 @@ static NOINLINE void unlock_slowly(lull_rcu_domain *domain, struct reader *reade
         return;
     }
     tsan_release(&reader->state);
-    acknowledge(domain, reader, 0);
+    acknowledge(rcu, reader, 0);
     if (state & OWING)
-        lull__throttle_pay_debts();
-}
-
-void lull_abi_rcu_lock(void)
-{
-    lock_slowly(&lull__default_rcu, find_reader(&lull__default_rcu));
-}
-
-void lull_abi_rcu_unlock(void)
-{
-    unlock_slowly(&lull__default_rcu, find_reader(&lull__default_rcu));
-}
-
-/* These two are lull_rcu_lock() and lull_rcu_unlock() with a search in place of the TLS pointer. */
-void lull_rcu_domain_lock(lull_rcu_domain *domain)
-{
-    struct reader *reader = find_reader(domain);
-    uint64_t epoch = reader ? load_relaxed(domain->epoch) : 0;
-
-    if (likely(reader && load_relaxed(&reader->state) == epoch))
-        store_relaxed(&reader->state, epoch | INSIDE);
-    else
-        lock_slowly(domain, reader);
-    fence_light();
-}
-
-void lull_rcu_domain_unlock(lull_rcu_domain *domain)
-{
-    fence_light();
-
-    struct reader *reader = find_reader(domain);
-    uint64_t epoch = reader ? load_relaxed(domain->epoch) : 0;
-
-    if (likely(reader && load_relaxed(&reader->state) == (epoch | INSIDE) && !tsan_present()))
-        store_relaxed(&reader->state, epoch);
-    else
-        unlock_slowly(domain, reader);
-}
-
-bool lull_rcu_domain_locked(lull_rcu_domain *domain)
-{
-    return is_inside(find_reader(domain)) || lull__lifeboat_locked(domain);
-}
-
-bool lull_rcu_locked(void)
-{
-    return lull_rcu_domain_locked(&lull__default_rcu);
+        if_owing();
 }
 
 struct reader *lull__readers_idle(void)
 {
-    struct thread *thread = lull__local.thread;
+    struct thread *thread = lull__thread;
     struct reader *inside = NULL;
 
     if (!thread || !load_relaxed(&thread->awake))
@@ -230,16 +180,10 @@ struct reader *lull__readers_idle(void)
     return inside;
 }
 
-void lull_rcu_idle(void)
-{
-    lull__readers_idle();
-    lull__thread_rehome();
-}
-
 void lull__readers_abandon(struct thread *thread)
 {
     FOR_EACH(reader, atomic_exchange(&thread->awake, NULL), next_awake) {
-        if (is_inside(reader))
+        if (reader_is_inside(reader))
             tsan_release(&reader->state);
         reader->depth = 0;
         lull__reader_rest(reader);

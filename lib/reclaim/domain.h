@@ -2,98 +2,95 @@
 #ifndef LULL_RECLAIM_DOMAIN_H
 #define LULL_RECLAIM_DOMAIN_H
 
-#include "queue.h"
+#include "node.h"
+#include "overflow.h"
 
-#include <lull/retire.h>
-
-enum kind {
-    KIND_RCU,
-    KIND_HAZPTR
-};
-
-/* What a retire names: a domain itself, or one of its cohorts. */
-struct bin {
-    struct domain *domain; /* written once */
-
+/* Objects that can be finished together: a container's, or all of a domain's. */
+struct cohort {
     /* Written under the registry lock. */
-    struct queue *_Atomic queues; /* a cohort's */
-    struct bin *next_free;
+    struct domain *domain;
+    unsigned number; /* spreads the cohorts over an outbox */
     bool destroyed;
+    struct cohort *next_free;
 
-    /* See overflow.c. Written under the lock of node 0. */
-    struct queue overflow;
-    struct node_list {
-        lull_node *first, *last;
-    } ripe_nodes, unripe_nodes;
+    /* In a domain's own cohort, these include the others'. */
+    OWN_LINE _Atomic size_t batches;
+    _Atomic uint64_t runs_begun, runs_ended; /* only its own counts the first */
+    struct list ripe[MAX_NODES];             /* in order of serial; each under its node's lock */
+
+    struct overflow overflow;
 };
 
-/* A domain's presence on one node. */
-struct post {
-    /* Written once. */
+/* A domain's batches on one node that are not ripe. Written under that node's lock. */
+struct backlog {
     struct domain *domain;
-    struct post *next_in_domain;
-    unsigned node;
+    struct node *node;
+    struct link link; /* in node->backlogs, while one of the lists has a batch */
+    struct list fresh, kept;
+    struct amount pending; /* the ripe ones too; for stall reports */
 
-    /* Written under the node's lock. */
-    struct post *next_watched;
-    struct queue *watched;
-    uint64_t epoch;     /* RCU: what this pass's heavy fence vouches for */
-    bool behind;        /* RCU: a full pass could not mark everything */
-    uint64_t chased_at; /* RCU: when a pass last looked into a reader that is in the way */
+    /* Written under both of its locks, and so read under either. */
+    struct list sealed;
+    struct backlog *next_in_pass;
+    uint64_t epoch;                   /* RCU: what this pass's heavy fence vouches for */
+    uint64_t rescan_at, rescan_after; /* hazard pointers: when to look at `kept` again */
+    struct reader *in_the_way;        /* RCU: what the last survey found */
 };
 
 struct domain {
-    struct bin bin;
-    enum kind kind; /* written once */
-    struct post first_post;
+    struct cohort whole;
+
+    /* Written once. One of the two is NULL. */
+    struct rcu *rcu;
+    struct hazptr *hazptr;
+    bool is_default;
 
     /* Written under the registry lock. */
     struct domain *next;
     struct domain *next_free;
-    struct post *_Atomic posts;
-    struct queue *_Atomic queues; /* its cohorts' too */
-    struct bin *free_cohorts;
     _Atomic size_t cohorts;
+
+    struct backlog *backlogs[MAX_NODES]; /* each written once, under its node's lock */
+
+    /* So that an intrusive retire needs no memory. */
+    struct backlog first_backlog;
+    struct account overflow_account;
 };
 
 /* Every domain, live or waiting to be reused. Grows under the registry lock. */
 extern struct domain *_Atomic lull__domains;
 
-static inline bool is_cohort(const struct bin *bin)
+static inline bool is_whole(const struct cohort *cohort)
 {
-    return bin != &bin->domain->bin;
+    return cohort == &cohort->domain->whole;
 }
 
-/* A cohort's queues, or all of a domain's. */
-/* NOLINTBEGIN(bugprone-macro-parentheses): `queue` is being declared */
-#define FOR_EACH_QUEUE_IN(queue, bin)                                                              \
-    for (struct queue *queue =                                                                     \
-             load_acquire(is_cohort(bin) ? &(bin)->queues : &(bin)->domain->queues);               \
-         queue; queue = is_cohort(bin) ? queue->next_in_cohort : queue->next_in_domain)
-/* NOLINTEND(bugprone-macro-parentheses) */
+static inline bool cohort_has(const struct cohort *cohort, const struct batch *batch)
+{
+    return batch->label.cohort == cohort || &batch->label.cohort->domain->whole == cohort;
+}
 
-/* Set up zeroed memory as a domain. The registry lock must be held. */
-void lull__domain_enlist(struct domain *domain, enum kind kind);
+static inline struct backlog *backlog_of(const struct batch *batch)
+{
+    return batch->label.cohort->domain->backlogs[node_index(batch->label.account->node)];
+}
 
-/* Reuse a destroyed domain, or make one of `size` bytes and init() it. NULL without memory. */
-struct domain *lull__domain_create(enum kind kind, size_t size, void (*init)(struct domain *));
+/* Set up zeroed memory, with its scheme filled in, as a domain. The registry lock must be held. */
+void lull__domain_enlist(struct domain *domain);
 
-/* Reclaim everything, then dismantle(), if any. False if in_use() by anyone but its deleters. */
-bool lull__domain_destroy(struct domain *domain, bool (*in_use)(struct domain *),
-                          void (*dismantle)(struct domain *));
+/*
+ * Reuse a domain from a list of destroyed ones, or make one of `size` bytes and have init() fill in
+ * its scheme. NULL without memory. And put an empty domain on that list.
+ */
+struct domain *lull__domain_create(struct domain **destroyed, size_t size,
+                                   void (*init)(struct domain *));
+void lull__domain_release(struct domain **destroyed, struct domain *domain);
 
-struct bin *lull__cohort_create(struct domain *domain);
-struct bin *lull__cohort_create_unused(struct domain *domain); /* with no history in its queues */
-void lull__cohort_destroy(struct bin *cohort);
+/* The same for a cohort. */
+struct cohort *lull__cohort_create(struct domain *domain);
+void lull__cohort_release(struct cohort *cohort);
 
-/* Add a zeroed queue to a bin. The registry lock must be held. False without memory. */
-bool lull__bin_add_queue(struct bin *bin, struct queue *queue, unsigned node);
-
-struct tally {
-    uint64_t retired, taken, reclaimed, pending_bytes;
-};
-
-void lull__tally_add(struct tally *tally, struct queue *queue);
-struct tally lull__bin_tally(struct bin *bin);
+/* A domain's backlog, made on first use, or NULL without memory. Needs the node's lock. */
+struct backlog *lull__backlog_get(struct domain *domain, struct node *node);
 
 #endif

@@ -1,147 +1,223 @@
 /*
- * Barrier, cleanup and destroy. The caller does the work itself: it ripens the bin's queues, then
- * runs each up to its ripe cursor. It depends on another thread only for a deleter that is already
- * running, so it works without reclaimers, inside a deleter, and beside a blocked one.
+ * A flush is a barrier, a cleanup or a destroy. The caller does the work itself: it takes back the
+ * cohort's lent batches, ripens the domain's, and runs the cohort's. It depends on another thread
+ * only for a deleter that is already running, so it works without reclaimers, inside a deleter, and
+ * beside a blocked one.
  */
 #include "flush.h"
 
-#include "lib/fence.h"
-#include "lib/hazptr/domain.h"
-#include "lib/log.h"
+#include "deleting.h"
+#include "lib/base/fence.h"
+#include "lib/base/log.h"
 #include "lib/rcu/grace.h"
 #include "lib/rcu/reader.h"
-#include "lib/stall.h"
+#include "outbox.h"
 #include "pass.h"
-#include "reclaimer.h"
+#include "run.h"
+#include "stall.h"
 
 /* How long another node's reclaimer may make no progress before we run its deleters here. */
 #define REMOTE_PATIENCE (250 * MILLISECOND)
 
-static void refuse_in_own_deleter(struct bin *bin, const char *call)
+#define SHORTEST_WAIT (50 * MICROSECOND)
+
+void lull__await_grace(struct domain *domain, uint64_t cookie)
 {
-    bool inside = lull__local.deleting && !lull__runner;
+    for (struct reader *stalled; (stalled = lull__grace_wait(domain->rcu, cookie));)
+        lull__stall_reader(domain, stalled);
+}
 
-    if (inside)
+static void refuse_in_own_deleter(struct cohort *cohort, const char *call)
+{
+    struct batch *batch = lull__deleting;
+
+    if (batch && batch->lent)
         lull__die("%s in a deleter that may run anywhere; such a deleter may only retire", call);
-    FOR_EACH(runner, lull__runner, outer) {
-        struct bin *running = runner->queue->bin;
-
-        if (running == bin || &running->domain->bin == bin)
+    for (; batch; batch = batch->run.outer)
+        if (cohort_has(cohort, batch))
             lull__die("%s in a deleter of the same domain or cohort would wait for itself; call it "
                       "from outside the deleter",
                       call);
+}
+
+static bool is_empty(struct cohort *cohort)
+{
+    /* Pairs with the release as a batch ceases to be. */
+    bool empty = !load_acquire(&cohort->batches);
+
+    tsan_acquire(&cohort->batches);
+    return empty;
+}
+
+/* Nobody signals the end of a thread's work in its outbox, hence the limit. Needs the lock. */
+static void wait_for_others(struct node *node, uint64_t since)
+{
+    uint64_t now = clock_now();
+
+    lull__readers_idle();
+    lull__node_wait(node, &node->progress, now + backoff(now - since, SHORTEST_WAIT));
+}
+
+/* Takes both of the node's locks, and returns with them. */
+static void take_back_lent(struct node *node, struct cohort *cohort)
+{
+    node_lock_both(node);
+    lull__outboxes_recall(node, cohort);
+    for (uint64_t since = 0; !lull__outboxes_collect(node, cohort); node_lock_both(node)) {
+        since = since ? since : clock_now();
+        lull__unlock(&node->pass_lock);
+        wait_for_others(node, since);
+        lull__node_unlock(node);
     }
 }
 
-static bool has_unripe(struct queue *queue)
+static void ripen(struct cohort *cohort)
 {
-    return load_relaxed(&queue->ripe) < queue_tail(queue);
-}
-
-/* Returns true if some queue already had a mark, which may not reach as far as we need. */
-static bool ripen_by_grace_period(struct bin *bin)
-{
-    lull_rcu_domain *domain = rcu_of(bin->domain);
+    struct domain *domain = cohort->domain;
     uint64_t cookie = 0;
-    bool short_mark = false;
 
-    FOR_EACH_QUEUE_IN(queue, bin) {
-        if (!has_unripe(queue))
-            continue;
-        node_lock(&lull__nodes[queue->node]);
-        if (queue->mark > load_relaxed(&queue->ripe))
-            short_mark |= queue->mark < queue_tail(queue);
-        else if (has_unripe(queue))
-            lull__pass_mark_rcu(queue);
-        cookie = max_u64(cookie, queue->cookie);
-        node_unlock(&lull__nodes[queue->node]);
+    FOR_EACH_NODE(node) {
+        take_back_lent(node, cohort);
+
+        struct backlog *backlog = domain->backlogs[node_index(node)];
+
+        if (backlog)
+            cookie = max_u64(cookie, lull__backlog_seal(backlog));
+        if (backlog && backlog->sealed.first && domain->hazptr) {
+            lull__node_unlock(node);
+            lull__fence_heavy();
+            node_lock(node);
+            lull__backlog_scan(backlog);
+        }
+        node_unlock_both(node);
     }
     if (!cookie)
-        return false;
-    lull__grace_wait(domain, cookie);
-    FOR_EACH_QUEUE_IN(queue, bin) {
-        if (!has_unripe(queue))
-            continue;
-        node_lock(&lull__nodes[queue->node]);
-        if (queue->mark > load_relaxed(&queue->ripe) && lull__grace_passed(domain, queue->cookie))
-            lull__queue_ripen(queue, NULL);
-        node_unlock(&lull__nodes[queue->node]);
+        return;
+    lull__await_grace(domain, cookie);
+    FOR_EACH_NODE(node) {
+        node_lock_both(node);
+        if (domain->backlogs[node_index(node)])
+            lull__backlog_ripen_passed(domain->backlogs[node_index(node)]);
+        node_unlock_both(node);
     }
-    return short_mark;
 }
 
-static void ripen_by_scan(struct bin *bin, struct post *post)
-{
-    struct node *node = &lull__nodes[post->node];
-    bool marked = false;
+/* What there is to do about a cohort's batches that ripened up to a serial. */
+struct remainder {
+    bool any, some_lent;
+    struct batch *runnable;
+};
 
-    node_lock(node);
-    FOR_EACH_QUEUE_IN(queue, bin) {
-        if (queue->post == post && has_unripe(queue)) {
-            queue->mark = queue_tail(queue);
-            marked = true;
+static struct remainder remainder_of(struct node *node, struct cohort *cohort, uint64_t serial)
+{
+    struct list *list = &cohort->ripe[node_index(node)];
+    struct remainder remainder = {0};
+
+    for (struct link *link = list->first; link; link = list_after(list, link)) {
+        struct batch *batch = is_whole(cohort) ? CONTAINER(link, struct batch, in_domain)
+                                               : CONTAINER(link, struct batch, in_cohort);
+
+        if (batch->serial > serial)
+            break;
+        remainder.any = true;
+        remainder.some_lent |= batch->lent;
+        if (!batch->lent && batch->list != &node->running) {
+            remainder.runnable = batch;
+            break;
         }
     }
-    if (marked) {
-        lull__fence_heavy();
-        lull__hazards_collect(&node->hazards, hazptr_of(bin->domain), post->node);
-        FOR_EACH_QUEUE_IN(queue, bin)
-            if (queue->post == post && queue->mark > load_relaxed(&queue->ripe))
-                lull__queue_ripen(queue, &node->hazards);
-        lull__pass_request(node); /* to rescan what was kept */
-    }
-    node_unlock(node);
+    return remainder;
 }
 
-/* Drops the node's lock meanwhile. Nobody signals the end of an owner's retire, hence the limit. */
-static void wait_for_consumer(struct node *node, struct queue *queue, uint64_t waited)
+static void run_ripe(struct node *node, struct cohort *cohort)
 {
-    uint32_t ticket = event_listen(&node->progress);
+    /* With the pass lock, so that no scan which began before our call ripens anything later. */
+    node_lock_both(node);
+    lull__unlock(&node->pass_lock);
 
-    lull__node_offer(node, queue);
-    node_unlock(node);
-    lull__readers_idle();
-    event_wait(&node->progress, ticket, clock_now() + backoff(waited, 50 * MICROSECOND));
-    node_lock(node);
-}
-
-static void run_ripe(struct queue *queue)
-{
-    struct node *node = &lull__nodes[queue->node];
-    bool remote = queue->node != lull__topology_current() && lull__reclaimers_running(node);
+    uint64_t serial = node->serial;
     uint64_t since = clock_now();
+    bool remote = node->reclaimers && node_index(node) != lull__topology_current();
+    struct remainder left;
 
-    node_lock(node);
-    uint64_t goal = queue->flush_to = load_relaxed(&queue->ripe);
+    for (struct batch *last = NULL; (left = remainder_of(node, cohort, serial)).any;) {
+        if (remote && left.runnable != last)
+            since = clock_now();
+        last = left.runnable;
+        remote = remote && clock_now() - since < REMOTE_PATIENCE;
+        if (left.runnable && (!remote || left.runnable->label.anywhere)) {
+            lull__run_batch(left.runnable, SIZE_MAX);
+        } else if (left.some_lent) {
+            lull__node_unlock(node);
+            take_back_lent(node, cohort);
+            lull__unlock(&node->pass_lock);
+        } else {
+            wait_for_others(node, since);
+        }
+    }
+    lull__node_unlock(node);
+}
 
-    for (uint64_t done, last_done = 0; (done = queue_done(queue)) < goal; last_done = done) {
+static bool has_overflow(struct domain *domain)
+{
+    node_lock(&lull__nodes[0]);
+    bool any = domain->overflow_account.pending.objects;
+
+    lull__node_unlock(&lull__nodes[0]);
+    return any;
+}
+
+void lull__flush(struct cohort *cohort, const char *call)
+{
+    refuse_in_own_deleter(cohort, call);
+    if (is_empty(cohort))
+        return;
+    /* A ripe batch may have a part that was protected, which can be scanned once the rest has run.
+     */
+    if (cohort->domain->hazptr)
+        FOR_EACH_NODE(node)
+            run_ripe(node, cohort);
+    /* Objects in an overflow may be waiting for its next trip. */
+    for (int rounds = 1 + has_overflow(cohort->domain); rounds; rounds--) {
+        ripen(cohort);
+        FOR_EACH_NODE(node)
+            run_ripe(node, cohort);
+    }
+}
+
+/* Its own deleters may use a domain while it is destroyed, so look while none of them runs. */
+static bool used_by_others(struct domain *domain, bool (*in_use)(struct domain *))
+{
+    uint64_t ended = atomic_load(&domain->whole.runs_ended);
+
+    return in_use(domain) && atomic_load(&domain->whole.runs_begun) == ended;
+}
+
+bool lull__flush_for_good(struct cohort *cohort, bool (*in_use)(struct domain *))
+{
+    struct domain *domain = cohort->domain;
+    uint64_t moved_at = 0;
+
+    if (cohort->destroyed)
+        lull__die("this domain or cohort has already been destroyed; destroy each once");
+    for (bool stuck = false;;) {
+        uint64_t runs = atomic_load(&cohort->runs_ended);
+
+        /* A flush would wait for an RCU reader. Other uses may yet be ended by a deleter. */
+        if (in_use && (domain->rcu || stuck) && used_by_others(domain, in_use))
+            return false;
+        lull__flush(cohort, "destroy");
+        if (is_empty(cohort))
+            return !in_use || !in_use(domain);
+
         uint64_t now = clock_now();
 
-        since = done == last_done ? since : now;
-        remote &= now - since < REMOTE_PATIENCE;
-        if (lull__queue_recall(queue))
-            lull__fence_heavy();
-        if (lull__queue_reclaim_loan(queue) && !queue->runner && !remote)
-            lull__node_run(node, queue, excess(goal, load_relaxed(&queue->head)));
-        else
-            wait_for_consumer(node, queue, now - since);
-    }
-    node_unlock(node);
-}
-
-void lull__flush(struct bin *bin, const char *call)
-{
-    refuse_in_own_deleter(bin, call);
-    if (bin->domain->kind == KIND_HAZPTR) {
-        FOR_EACH(post, load_acquire(&bin->domain->posts), next_in_domain)
-            ripen_by_scan(bin, post);
-    } else if (ripen_by_grace_period(bin)) {
-        /* The old marks have ripened, so any mark now was made after we began. */
-        ripen_by_grace_period(bin);
-    }
-    FOR_EACH_QUEUE_IN(queue, bin) {
-        if (queue_done(queue) < load_relaxed(&queue->ripe))
-            run_ripe(queue);
-        tsan_acquire(&queue->done);
+        stuck = moved_at && atomic_load(&cohort->runs_ended) == runs;
+        if (stuck) {
+            lull__stall_cohort(domain, now - moved_at);
+            lull__nap(backoff(now - moved_at, SHORTEST_WAIT));
+        } else {
+            moved_at = now;
+        }
     }
 }

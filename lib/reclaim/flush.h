@@ -1,12 +1,19 @@
+/* The calls that finish deleters. Each names the user's call, in case it is a misuse. */
 #ifndef LULL_RECLAIM_FLUSH_H
 #define LULL_RECLAIM_FLUSH_H
 
 #include "domain.h"
 
+/* Wait for a grace period, and report the readers that stall it. */
+void lull__await_grace(struct domain *domain, uint64_t cookie);
+
+/* Reclaim what was retired to a cohort before this call, except what a hazard pointer protects. */
+void lull__flush(struct cohort *cohort, const char *call);
+
 /*
- * Reclaim what was retired to a bin before this call, and to its cohorts if it is a domain, except
- * what a hazard pointer protects. `call` names the user's call, in case it is a misuse.
+ * Flush until nothing is left, for a destroy. Returns false if in_use(), which may be NULL, says
+ * that the domain is used by anyone but its own deleters.
  */
-void lull__flush(struct bin *bin, const char *call);
+bool lull__flush_for_good(struct cohort *cohort, bool (*in_use)(struct domain *));
 
 #endif

@@ -1,50 +1,74 @@
-/* A NUMA node's share of the reclamation. node.c explains how the work is divided. */
+/* A NUMA node's share of the reclamation: its lists, its two locks and its timers. */
 #ifndef LULL_RECLAIM_NODE_H
 #define LULL_RECLAIM_NODE_H
 
-#include "domain.h"
-#include "lib/event.h"
-#include "lib/registry.h"
+#include "account.h"
+#include "lib/base/registry.h"
+#include "lib/hazptr/scan.h"
+#include "pool.h"
 
-/* A thread that is running one queue's deleters. On its stack; written under the node's lock. */
-struct runner {
-    struct queue *queue;
-    struct runner *next;  /* on the node */
-    struct runner *outer; /* on the same stack, if a deleter has called destroy */
-    int tid;
-    struct helper *helper;       /* if the thread is one of ours */
-    uint64_t first;              /* the head when it began */
-    uint64_t seen_head, seen_at; /* the watchdog's notes */
+/* The reasons for a pass, which pass.c describes. Each also does the work of those after it. */
+enum timer {
+    TIMER_TICK, /* LULL_MAX_DELAY has gone by: take back what is lent to threads */
+    TIMER_SEAL, /* begin to ripen the fresh batches */
+    TIMER_LOOK, /* see whether the readers that were in the way have gone */
+    TIMERS
+};
+
+/* For the statistics, which are read without a lock. It has one writer at a time. */
+struct total {
+    _Atomic uint64_t objects, bytes;
 };
 
 struct node {
-    OWN_LINE pthread_mutex_t lock;
-
-    /* Written under the lock. */
-    struct post *watched;
-    struct line {
-        struct queue *first, *last;
-    } ready, overrun;
-    struct runner *runners;
-    uint64_t ran;      /* deleters, by runners that have finished */
-    uint64_t full_due; /* when to make a full pass, if anything is watched */
-    uint64_t due;      /* when to make any pass */
-    uint64_t last_pass;
+    /* Held through a pass, which may be slow. It comes before the other lock. */
+    OWN_LINE pthread_mutex_t pass_lock;
     struct hazards hazards;
 
-    /* Written by any thread. */
-    OWN_LINE _Atomic bool kicked; /* make a full pass now */
-    _Atomic int batch_cpu;        /* where the last kick came from, or -1 if it cannot wait */
-    _Atomic bool napping;         /* a reclaimer is about to wake by itself */
-    struct event work;            /* reclaimers sleep on this */
-    struct event progress;        /* a runner has finished */
-    struct queue *_Atomic queues; /* every one; grows under the registry lock */
+    /* Held briefly. It covers the rest of this struct, and the node's accounts and batches. */
+    OWN_LINE pthread_mutex_t lock;
+    struct event *to_signal; /* once the lock is dropped */
+    struct pool pool;
+    size_t batches;
+    struct total retired, reclaimed;
+    uint64_t ticks, serial, turns, runs; /* these only grow */
+
+    struct list outboxes; /* that have batches */
+    struct list backlogs; /* likewise */
+    struct list line;     /* accounts that wait for a turn */
+    struct list holding;  /* accounts whose ripe batches are all left for their own threads */
+    struct list running;
+    struct account notices; /* see run.c */
+
+    uint64_t timers[TIMERS]; /* 0 if not set */
+    uint64_t last_pass;      /* when it ended */
+    uint64_t pass_cost;      /* its duration, until a deleter that retires has paid for it */
+    uint64_t rest_until;     /* see lifecycle.c */
+    uint64_t calm_until;     /* a review's request waits until then */
+    uint64_t trim_at;
+    uint64_t paused_until; /* for exit() */
+    bool streaming;        /* a review has asked for the next seal */
+
+    /* See workers.c. */
+    unsigned reclaimers, idle_reclaimers;
+    unsigned starting; /* workers that are counted, but may yet fail to start */
+    bool threadless;   /* it has no reclaimer, and none could be created */
+    bool has_deleters; /* that may block, so it needs a watchdog */
+    bool timekeeper;   /* a reclaimer sleeps on `work` until the next timer */
+    bool watching;     /* the watchdog will look again without being told */
+    struct event work, spare, alarm;
+    struct event progress; /* a run has ended, or a worker has started */
+
+    struct outbox *_Atomic every_outbox; /* grows under the registry lock */
 };
 
 extern struct node lull__nodes[MAX_NODES];
 
-/* The caller's innermost runner. */
-extern LULL_ABI_TLS struct runner *lull__runner;
+#define FOR_EACH_NODE(node_)                                                                       \
+    for (struct node * (node_) = lull__nodes; (node_) < lull__nodes + topology_nodes(); (node_)++)
+
+/* The node whose reclaimer the caller is, unless it is in a deleter. */
+extern LULL_ABI_TLS struct node *lull__reclaiming;
 
 static inline unsigned node_index(const struct node *node)
 {
@@ -56,63 +80,58 @@ static inline void node_lock(struct node *node)
     lull__lock(&node->lock);
 }
 
-static inline void node_unlock(struct node *node)
+static inline void node_lock_both(struct node *node)
 {
-    lull__unlock(&node->lock);
+    lull__lock(&node->pass_lock);
+    node_lock(node);
 }
 
-/* Whether some queue is in line for a runner. Needs the lock. */
-static inline bool node_has_line(const struct node *node)
+void lull__node_unlock(struct node *node);
+
+static inline void node_unlock_both(struct node *node)
 {
-    return node->ready.first || node->overrun.first;
+    lull__unlock(&node->pass_lock);
+    lull__node_unlock(node);
 }
 
-static inline void node_mark_kicked(struct node *node, int cpu)
+/* The rest need the lock. */
+
+static inline void total_add(struct total *total, struct amount amount)
 {
-    store_relaxed(&node->batch_cpu, cpu);
-    /* Pairs with the exchange before a pass, which then sees the retires of all who have kicked. */
-    atomic_exchange(&node->kicked, true);
+    /* Pairs with the acquires of the statistics: what has been reclaimed is seen as retired. */
+    store_release(&total->objects, load_relaxed(&total->objects) + amount.objects);
+    store_release(&total->bytes, load_relaxed(&total->bytes) + amount.bytes);
 }
 
-/* Have a full pass made now. */
-static inline void node_kick(struct node *node)
+static inline bool node_has_notices(const struct node *node)
 {
-    node_mark_kicked(node, -1);
-    event_signal(&node->work);
+    return node->notices.pending.objects;
 }
 
-/* The same for a full batch, which can wait for the end of a nap. */
-void lull__node_kick_for_batch(struct node *node);
+/* These two make an event a condition variable of the lock. A wait may end early. */
+void lull__node_wait(struct node *node, struct event *event, uint64_t deadline);
+void lull__node_signal(struct node *node, struct event *event);
 
-/* The rest need the node's lock. Those that run deleters or report stalls drop it meanwhile. */
+/* There is work, or an earlier timer. */
+void lull__node_wake(struct node *node);
 
-/* Open a queue, and see that a pass comes within LULL_MAX_DELAY. */
-void lull__node_watch(struct node *node, struct queue *queue);
+/* Set a timer, unless it is set for earlier. */
+void lull__node_request(struct node *node, enum timer timer, uint64_t time);
 
-/* Line a queue up for a runner, if it has ripe objects and is not lent. */
-void lull__node_offer(struct node *node, struct queue *queue);
-
-static inline bool queue_is_runnable(struct queue *queue)
+/* See that a tick comes within LULL_MAX_DELAY. */
+static inline void node_tick_soon(struct node *node)
 {
-    return !queue->runner && !queue->on_loan &&
-           load_relaxed(&queue->head) < load_relaxed(&queue->ripe);
+    if (!node->timers[TIMER_TICK])
+        lull__node_request(node, TIMER_TICK, clock_now() + lull__settings.max_delay);
 }
 
-/* Run a slice of at most `budget` deleters from a queue that has no consumer. Returns how many. */
-size_t lull__node_run(struct node *node, struct queue *queue, size_t budget);
+/* Somebody waits for the fresh batches. That also ends a pause. */
+void lull__node_hurry(struct node *node, uint64_t time);
 
-/* Make a pass if one is due, and run the next slice if there is one. Returns how many ran. */
-size_t lull__node_work(struct node *node, size_t budget);
+/* When the next pass is due, or NEVER. */
+uint64_t lull__node_due(const struct node *node);
 
-/* When there will next be work: 0 for now, or NEVER. */
-uint64_t lull__node_next_work(struct node *node);
-
-/* A number that grows with every deleter that a runner starts. */
-uint64_t lull__node_progress(struct node *node);
-
-/* Give back memory, if nothing is watched. */
-void lull__node_trim(struct node *node);
-
-void lull__node_after_fork(struct node *node);
+/* Put an account where it now belongs: in line, holding or neither. */
+void lull__node_offer(struct account *account);
 
 #endif

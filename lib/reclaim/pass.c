@@ -1,319 +1,283 @@
 /*
- * One pass over a node's watched queues, in three steps:
+ * A pass ripens what it can in all of a node's domains, of both kinds:
  *
- *   begin    mark new objects, start grace periods, recall overdue loans, close quiet queues
- *   fence    one heavy fence, if any of those needs it, for all domains of both kinds
- *   finish   ripen, hand ripe objects to their owners or to runners, park what is empty
+ *   seal     Take the fresh batches, and under RCU start a grace period for them.
+ *   fence    One heavy fence, if a scan or a silent reader needs it.
+ *   ripen    Survey the readers, or scan the hazard pointers, and pass on what is ripe.
  *
- * A pass never waits. A domain with a reader in the way is looked at again by a follow-up pass, so
- * it holds up nothing else.
+ * It runs no deleter and waits for no reader. A domain with a reader in the way is looked at again
+ * later, so it holds up nothing else. The node's lock is dropped for all that is slow.
+ *
+ * Waking a reclaimer costs the retiring thread a system call, and often an interrupt. So after a
+ * pass that a review asked for, the next comes by itself after LEAST_INTERVAL, and a review in that
+ * time wakes nobody.
  */
 #include "pass.h"
 
-#include "lib/fence.h"
-#include "lib/hazptr/domain.h"
+#include "lib/base/fence.h"
 #include "lib/rcu/grace.h"
-#include "lib/settings.h"
-#include "lib/stall.h"
-#include "throttle.h"
+#include "lifecycle.h"
+#include "outbox.h"
+#include "stall.h"
 
+#define LEAST_INTERVAL (100 * MICROSECOND)
+#define FIRST_RESCAN (10 * MILLISECOND)
 #define LONGEST_RESCAN (900 * MILLISECOND)
 
-/* An owner that retires fewer than this between passes is not worth the fence of a recall. */
 enum {
-    SMALLEST_LOAN = 32
+    SLABS_KEPT = 4
 };
 
-struct pass {
-    struct node *node;
-    uint64_t now;
-    enum pass_kind kind;
-    bool fence;
-    uint64_t full_due, due;
-
-    /* One section that is in the way, to be chased once the lock is dropped. Domains take turns. */
-    struct post *blocked;
-    struct reader *blocker;
-};
-
-/* How long a queue goes without a retire before it is closed. */
-static uint64_t quiet_time(void)
+uint64_t lull__backlog_seal(struct backlog *backlog)
 {
-    return min_u64(lull__settings.max_delay, 10 * MILLISECOND);
-}
+    struct rcu *rcu = backlog->domain->rcu;
+    /* The lock puts the unlinks of all these objects before the cookie. */
+    uint64_t cookie = rcu && backlog->fresh.first ? lull__grace_cookie(rcu) : 0;
 
-static void full_pass_by(struct pass *pass, uint64_t time)
-{
-    pass->full_due = min_u64(pass->full_due, time);
-}
+    backlog->rescan_after = backlog->fresh.first || !backlog->rescan_after
+                                ? min_u64(lull__settings.max_delay, FIRST_RESCAN)
+                                : min_u64(2 * backlog->rescan_after, LONGEST_RESCAN);
+    FOR_EACH_BATCH(batch, &backlog->kept)
+        batch_move(batch, &backlog->sealed);
+    FOR_EACH_BATCH(batch, &backlog->fresh) {
+        struct batch **newest = &batch->label.account->fresh[batch->label.anywhere];
 
-static bool is_marked(struct queue *queue)
-{
-    return queue->mark > load_relaxed(&queue->ripe);
-}
-
-/* Give the owner of many newly ripe objects the first chance at them. */
-static void ripen(struct pass *pass, struct queue *queue, const struct hazards *hazards)
-{
-    uint64_t before = load_relaxed(&queue->ripe);
-
-    lull__queue_ripen(queue, hazards);
-
-    uint64_t ripe = load_relaxed(&queue->ripe);
-    bool recalled = queue->on_loan && !load_relaxed(&queue->lent);
-    bool wanted = queue->runner || queue->ready || queue_done(queue) < queue->flush_to;
-
-    if (queue->goes_home && load_relaxed(&queue->open) && !recalled && !wanted && ripe &&
-        (queue->on_loan || ripe - before >= SMALLEST_LOAN)) {
-        if (!queue->on_loan || queue_done(queue) >= queue->loan_goal) {
-            queue->loan_goal = ripe;
-            queue->loan_due = pass->now + 2 * lull__settings.max_delay;
-        }
-        lull__queue_lend(queue);
+        *newest = *newest == batch ? NULL : *newest;
+        batch->cookie = cookie;
+        batch_move(batch, &backlog->sealed);
     }
-    if (queue->account)
-        event_signal(&queue->account->progress);
+    return backlog->sealed.first ? batch_at(list_last(&backlog->sealed))->cookie : 0;
 }
 
-/* Ripen what completed grace periods cover. Returns the oldest cookie left, or 0. */
-static uint64_t ripen_passed(struct pass *pass, struct post *post)
+static void drop_if_empty(struct backlog *backlog)
 {
-    uint64_t oldest = NEVER;
+    if (backlog->link.next && !backlog->fresh.first && !backlog->sealed.first &&
+        !backlog->kept.first)
+        list_remove(&backlog->node->backlogs, &backlog->link);
+}
 
-    FOR_EACH(queue, post->watched, next_watched) {
-        if (!is_marked(queue))
+/* Move `ripe` over the unprotected entries, having swapped them in front of the others. */
+static void sift(struct batch *batch, const struct hazards *hazards)
+{
+    unsigned ripe = hazards_none(hazards) ? batch->count : batch->ripe;
+
+    for (unsigned i = ripe; i < batch->count; i++) {
+        struct entry entry = batch->entries[i];
+
+        if (hazards_contain(hazards, entry.object))
             continue;
-        if (lull__grace_passed(rcu_of(post->domain), queue->cookie))
-            ripen(pass, queue, NULL);
-        else
-            oldest = min_u64(oldest, queue->cookie);
+        if (i != ripe) {
+            batch->entries[i] = batch->entries[ripe];
+            batch->entries[ripe] = entry;
+        }
+        ripe++;
     }
-    return oldest == NEVER ? 0 : oldest;
+    batch->ripe = ripe;
 }
 
-/* Survey for as long as that completes grace periods. Returns what stopped it, if anything. */
-static struct holdup advance(struct pass *pass, struct post *post)
+void lull__backlog_scan(struct backlog *backlog)
 {
-    lull_rcu_domain *domain = rcu_of(post->domain);
+    struct node *node = backlog->node;
 
-    for (uint64_t cookie; (cookie = ripen_passed(pass, post));) {
-        lull__grace_start(domain, cookie);
+    lull__node_unlock(node);
+    lull__hazards_collect(&node->hazards, backlog->domain->hazptr, node_index(node));
+    FOR_EACH_BATCH(batch, &backlog->sealed)
+        sift(batch, &node->hazards);
+    node_lock(node);
+    backlog->rescan_at = clock_now() + backlog->rescan_after;
+    FOR_EACH_BATCH(batch, &backlog->sealed) {
+        if (is_overflow(batch))
+            overflow_sift(&batch->label.cohort->overflow, &node->hazards);
+        lull__batch_ripen(batch);
+    }
+    drop_if_empty(backlog);
+}
 
-        struct holdup holdup = lull__grace_survey(domain, cookie);
+void lull__backlog_ripen_passed(struct backlog *backlog)
+{
+    FOR_EACH_BATCH(batch, &backlog->sealed) {
+        if (!lull__grace_passed(backlog->domain->rcu, batch->cookie))
+            break;
+        batch->ripe = batch->count;
+        lull__batch_ripen(batch);
+    }
+    drop_if_empty(backlog);
+}
 
-        if (!lull__grace_passed(domain, cookie))
+/* Survey, oldest batch first, for as long as that completes grace periods. What stopped it? */
+static struct holdup advance(struct backlog *backlog)
+{
+    struct rcu *rcu = backlog->domain->rcu;
+
+    FOR_EACH_BATCH(batch, &backlog->sealed) {
+        if (lull__grace_passed(rcu, batch->cookie))
+            continue;
+        lull__grace_start(rcu, batch_at(list_last(&backlog->sealed))->cookie);
+
+        struct holdup holdup = lull__grace_survey(rcu, batch->cookie);
+
+        if (!lull__grace_passed(rcu, batch->cookie))
             return holdup;
     }
     return (struct holdup){0};
 }
 
-static void begin_rcu(struct pass *pass, struct post *post)
+/* Returns the backlogs that have something sealed. */
+static struct backlog *seal_all(struct node *node, uint64_t now, bool fresh_too)
 {
-    lull_rcu_domain *domain = rcu_of(post->domain);
-    struct holdup holdup = advance(pass, post);
+    struct backlog *first = NULL;
+    struct backlog **link = &first;
 
-    if (pass->kind != PASS_FOLLOW_UP || post->behind) {
-        uint64_t cookie = 0;
-
-        post->behind = false;
-        FOR_EACH(queue, post->watched, next_watched) {
-            if (queue_tail(queue) == queue->mark)
-                continue;
-            if (is_marked(queue))
-                post->behind = true;
-            else
-                cookie = lull__pass_mark_rcu(queue);
-        }
-        if (cookie) {
-            lull__grace_start(domain, cookie);
-            holdup = advance(pass, post);
-            /* We may have preempted a busy reader, which will acknowledge while we nap. */
-            if (pass->kind == PASS_BEFORE_NAP)
-                holdup.silent = holdup.dormant;
+    FOR_EACH_IN(struct backlog, backlog, &node->backlogs, link) {
+        if ((backlog->fresh.first && fresh_too) ||
+            (backlog->kept.first && now >= backlog->rescan_at))
+            lull__backlog_seal(backlog);
+        if (backlog->sealed.first) {
+            *link = backlog;
+            link = &backlog->next_in_pass;
+        } else if (backlog->kept.first) {
+            lull__node_request(node, TIMER_LOOK, backlog->rescan_at);
         }
     }
-    post->epoch = load_relaxed(domain->epoch);
-    pass->fence |= holdup.silent && !holdup.inside;
+    *link = NULL;
+    return first;
 }
 
-static void finish_rcu(struct pass *pass, struct post *post)
+/* When `patient`, a reader that is busy, and that we may have preempted, gets time to answer. */
+static void survey_and_fence(struct backlog *backlogs, bool patient)
 {
-    lull_rcu_domain *domain = rcu_of(post->domain);
+    bool fence = false;
 
-    if (pass->fence)
-        lull__grace_fenced(domain, post->epoch);
+    FOR_EACH(backlog, backlogs, next_in_pass) {
+        if (backlog->domain->hazptr) {
+            fence = true;
+            continue;
+        }
 
-    struct holdup holdup = advance(pass, post);
-    uint64_t blocked = holdup.inside ? lull__grace_blocked_for(holdup.inside, pass->now) : 0;
+        struct holdup holdup = advance(backlog);
 
-    if (holdup.inside || holdup.silent || post->behind)
-        pass->due = min_u64(pass->due, pass->now + backoff(blocked, NAP));
-    if (blocked && (!pass->blocked || post->chased_at < pass->blocked->chased_at)) {
-        pass->blocked = post;
-        pass->blocker = holdup.inside;
+        fence |= (patient ? holdup.dormant : holdup.silent) && !holdup.inside;
+        backlog->in_the_way = holdup.inside;
+        backlog->epoch = load_relaxed(backlog->domain->rcu->epoch);
     }
-}
-
-static void begin_hazptr(struct pass *pass, struct post *post)
-{
-    if (pass->kind == PASS_FOLLOW_UP)
+    if (!fence)
         return;
-    FOR_EACH(queue, post->watched, next_watched) {
-        uint64_t tail = queue_tail(queue);
-        uint64_t kept = load_relaxed(&queue->kept);
-
-        if (tail > queue->mark + kept || !kept)
-            queue->kept_since = pass->now;
-        if (tail > queue->mark + kept || (kept && pass->now >= queue->rescan_at)) {
-            queue->mark = tail;
-            pass->fence = true;
+    lull__fence_heavy();
+    FOR_EACH(backlog, backlogs, next_in_pass) {
+        if (backlog->domain->rcu) {
+            lull__grace_fenced(backlog->domain->rcu, backlog->epoch);
+            backlog->in_the_way = advance(backlog).inside;
         }
     }
 }
 
-static void finish_hazptr(struct pass *pass, struct post *post)
+/* Returns one backlog whose reader is worth a report. Each then goes to the back, to take turns. */
+static struct backlog *ripen_all(struct node *node, struct backlog *backlogs)
 {
-    struct hazards *hazards = NULL;
+    struct backlog *stalled = NULL;
 
-    FOR_EACH(queue, post->watched, next_watched) {
-        if (is_marked(queue)) {
-            if (!hazards) {
-                hazards = &pass->node->hazards;
-                lull__hazards_collect(hazards, hazptr_of(post->domain), post->node);
-            }
-            ripen(pass, queue, hazards);
-            queue->rescan_at =
-                pass->now +
-                min_u64(max_u64(pass->now - queue->kept_since, quiet_time()), LONGEST_RESCAN);
+    FOR_EACH(backlog, backlogs, next_in_pass) {
+        if (backlog->domain->hazptr) {
+            lull__backlog_scan(backlog);
+            continue;
         }
-        if (load_relaxed(&queue->kept))
-            full_pass_by(pass, queue->rescan_at);
+        lull__backlog_ripen_passed(backlog);
+        if (!backlog->sealed.first)
+            continue;
+
+        uint64_t blocked = backlog->in_the_way ? lull__grace_blocked_for(backlog->in_the_way) : 0;
+
+        lull__node_request(node, TIMER_LOOK, clock_now() + backoff(blocked, LEAST_INTERVAL));
+        if (!stalled && blocked >= lull__settings.stall_timeout) {
+            stalled = backlog;
+            list_remove(&node->backlogs, &backlog->link);
+            list_append(&node->backlogs, &backlog->link);
+        }
     }
+    return stalled;
 }
 
-/* The taker's first step in the handshake of queue.c. Done before marking, which then sees all. */
-static void begin_handshake(struct pass *pass, struct queue *queue)
+/* Clear a timer if it has come. */
+static bool has_come(struct node *node, enum timer timer, uint64_t now)
 {
-    uint64_t tail = queue_tail(queue);
+    bool come = node->timers[timer] && node->timers[timer] <= now;
 
-    if (tail != queue->seen_tail) {
-        queue->seen_tail = tail;
-        queue->seen_at = pass->now;
-    }
-
-    bool quiet = pass->kind == PASS_FINAL || pass->now >= queue->seen_at + quiet_time();
-    bool overdue = pass->now >= queue->loan_due && queue_done(queue) < queue->loan_goal;
-
-    if (quiet && load_relaxed(&queue->open) && queue_owner_outside(queue)) {
-        store_relaxed(&queue->open, false);
-        pass->fence = true;
-    }
-    if (quiet || overdue)
-        pass->fence |= lull__queue_recall(queue);
+    node->timers[timer] = come ? 0 : node->timers[timer];
+    return come;
 }
 
-/* The taker's second step. Returns false if the queue has been parked. */
-static bool finish_handshake(struct pass *pass, struct queue *queue)
+static void tick(struct node *node, uint64_t now)
 {
-    bool ours = lull__queue_reclaim_loan(queue);
-
-    if (!queue_owner_outside(queue) || queue_tail(queue) != queue->seen_tail)
-        store_relaxed(&queue->open, true);
-    lull__node_offer(pass->node, queue);
-
-    if (load_relaxed(&queue->open) || !ours) {
-        bool empty = queue_done(queue) == queue_tail(queue);
-
-        full_pass_by(pass, pass->now + (empty || !ours ? quiet_time() : lull__settings.max_delay));
-        return true;
+    node->ticks++;
+    FOR_EACH_IN(struct account, account, &node->holding, in_line)
+        lull__node_offer(account);
+    if (node->holding.first)
+        node_tick_soon(node);
+    if (now >= node->trim_at) {
+        node->trim_at = now + SECOND;
+        lull__pool_trim(&node->pool, SLABS_KEPT);
+        lull__hazards_trim(&node->hazards);
     }
-    if (queue->runner || queue->ready || queue_done(queue) != queue->seen_tail)
-        return true;
-    lull__queue_park(queue);
-    return false;
+    lull__outboxes_recall(node, NULL);
 }
 
-static void begin(struct pass *pass, struct post *post)
+static struct backlog *pass(struct node *node, uint64_t now)
 {
-    if (pass->kind != PASS_FOLLOW_UP)
-        FOR_EACH(queue, post->watched, next_watched)
-            begin_handshake(pass, queue);
-    if (post->domain->kind == KIND_RCU)
-        begin_rcu(pass, post);
-    else
-        begin_hazptr(pass, post);
-}
+    bool ticks = has_come(node, TIMER_TICK, now);
+    bool seals = has_come(node, TIMER_SEAL, now) || ticks;
+    bool streaming = node->streaming && seals;
 
-static void finish(struct pass *pass, struct post *post)
-{
-    if (post->domain->kind == KIND_RCU)
-        finish_rcu(pass, post);
-    else
-        finish_hazptr(pass, post);
-    for (struct queue **link = &post->watched; *link;) {
-        if (pass->kind == PASS_FOLLOW_UP)
-            lull__node_offer(pass->node, *link);
-        if (pass->kind == PASS_FOLLOW_UP || finish_handshake(pass, *link))
-            link = &(*link)->next_watched;
-        else
-            *link = (*link)->next_watched;
-    }
-}
+    node->timers[TIMER_LOOK] = 0;
+    node->streaming &= !seals;
+    if (ticks)
+        tick(node, now);
+    if (seals && !lull__outboxes_collect(node, NULL))
+        lull__node_request(node, TIMER_SEAL, now + MILLISECOND);
 
-static uint64_t postponed(uint64_t time, uint64_t delay)
-{
-    return time == NEVER ? NEVER : time + delay;
-}
+    struct backlog *backlogs = seal_all(node, now, seals);
 
-void lull__pass(struct node *node, uint64_t now, enum pass_kind kind)
-{
-    struct pass pass = {
-        .node = node,
-        .now = now,
-        .kind = kind,
-        .full_due = kind == PASS_FOLLOW_UP ? node->full_due : NEVER,
-        .due = kind == PASS_BEFORE_NAP ? now + NAP : NEVER,
-    };
+    lull__node_unlock(node);
+    survey_and_fence(backlogs, streaming && lull__reclaiming);
+    node_lock(node);
 
-    FOR_EACH(post, node->watched, next_watched)
-        begin(&pass, post);
-    if (pass.fence)
-        lull__fence_heavy();
-    for (struct post **link = &node->watched; *link;) {
-        finish(&pass, *link);
-        if ((*link)->watched)
-            link = &(*link)->next_watched;
-        else
-            *link = (*link)->next_watched;
-    }
-    /* Count from the end, so that however long a pass takes, others get the lock afterwards. */
+    struct backlog *stalled = ripen_all(node, backlogs);
+
     node->last_pass = clock_now();
-    node->full_due = postponed(pass.full_due, node->last_pass - now);
-    node->due = min_u64(postponed(pass.due, node->last_pass - now), node->full_due);
+    node->pass_cost = node->last_pass - now;
+    if (streaming && lull__reclaiming) {
+        node->calm_until = node->last_pass + LEAST_INTERVAL;
+        lull__node_request(node, TIMER_LOOK, node->calm_until);
+    }
+    return stalled;
+}
 
-    if (pass.blocker) {
-        pass.blocked->chased_at = now;
-        node_unlock(node);
-        lull__grace_chase(rcu_of(pass.blocked->domain), pass.blocker);
+static bool take_pass_lock(struct node *node, bool may_wait)
+{
+    if (!lull__holds_every_lock && !pthread_mutex_trylock(&node->pass_lock))
+        return true;
+    if (!may_wait)
+        return false;
+    lull__node_unlock(node);
+    node_lock_both(node);
+    return true;
+}
+
+bool lull__pass_if_due(struct node *node, bool may_wait)
+{
+    if (clock_now() < lull__node_due(node))
+        return true;
+    if (!take_pass_lock(node, may_wait))
+        return false;
+
+    uint64_t now = clock_now();
+    struct backlog *stalled = now >= lull__node_due(node) ? pass(node, now) : NULL;
+    struct reader *reader = stalled ? stalled->in_the_way : NULL;
+
+    lull__unlock(&node->pass_lock);
+    if (reader) {
+        lull__node_unlock(node);
+        lull__stall_reader(stalled->domain, reader);
         node_lock(node);
     }
-}
-
-void lull__pass_request(struct node *node)
-{
-    uint64_t soon = clock_now() + quiet_time();
-
-    node->full_due = min_u64(node->full_due, soon);
-    if (soon < node->due) {
-        node->due = soon;
-        event_signal(&node->work);
-    }
-}
-
-uint64_t lull__pass_mark_rcu(struct queue *queue)
-{
-    /* The tail first: the cookie has to cover the unlinks of everything below it. */
-    queue->mark = queue_tail(queue);
-    queue->cookie = lull__grace_cookie(rcu_of(queue->post->domain));
-    return queue->cookie;
+    return true;
 }

@@ -1,25 +1,24 @@
+/* Deciding what is ripe. */
 #ifndef LULL_RECLAIM_PASS_H
 #define LULL_RECLAIM_PASS_H
 
-#include "node.h"
+#include "domain.h"
 
-/* The shortest time from a pass to its follow-up. */
-#define NAP (100 * MICROSECOND)
+/*
+ * Make a pass if one is due. Needs the node's lock, and drops it meanwhile. Returns false if
+ * another thread has the pass lock and the caller may not wait for it.
+ */
+bool lull__pass_if_due(struct node *node, bool may_wait);
 
-enum pass_kind {
-    PASS_FOLLOW_UP,  /* see whether the grace periods under way have ended */
-    PASS_FULL,       /* also take in what has been retired since the last one */
-    PASS_BEFORE_NAP, /* full, and followed up in any case, as another batch is on its way */
-    PASS_FINAL,      /* also close every queue, however recently it was used */
-};
+/* The steps of a pass, which a flush takes too. Each needs both of the node's locks. */
 
-/* Needs the node's lock, and drops it at the end if there is a stall to report. */
-void lull__pass(struct node *node, uint64_t now, enum pass_kind kind);
+/* Seal the fresh and the kept batches. Under RCU, returns a cookie that covers all, or 0. */
+uint64_t lull__backlog_seal(struct backlog *backlog);
 
-/* Ask for a full pass soon, after changing a queue outside one. Needs the node's lock. */
-void lull__pass_request(struct node *node);
+/* Hazard pointers: scan for the sealed batches, after a heavy fence. Drops the node's lock. */
+void lull__backlog_scan(struct backlog *backlog);
 
-/* Mark all that an unmarked RCU queue holds, and return the cookie. Needs the node's lock. */
-uint64_t lull__pass_mark_rcu(struct queue *queue);
+/* RCU: ripen the batches whose grace periods have ended. */
+void lull__backlog_ripen_passed(struct backlog *backlog);
 
 #endif

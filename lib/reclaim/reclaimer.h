@@ -1,26 +1,34 @@
-/* The threads that do a node's work. Hold no node's lock, except where it says so. */
+/* What lull's own threads do, between the start and the end that workers.c gives them. */
 #ifndef LULL_RECLAIM_RECLAIMER_H
 #define LULL_RECLAIM_RECLAIMER_H
 
 #include "node.h"
 
-/* Start a node's reclaimers, if it has work and they are not running. */
-void lull__reclaimers_ensure(struct node *node);
+/* A place for one thread. Written under the lock of `node`. */
+struct worker {
+    struct node *node;
+    pthread_t thread;
+    enum {
+        VACANT,
+        STARTING,
+        RUNNING,
+        DISMISSED
+    } state;
+};
 
-/* Start those that a retire inside a fork handler could not. */
-void lull__reclaimers_catch_up(void);
+/* On all nodes. */
+extern _Atomic unsigned lull__workers;
 
-/* Join the reclaimers of every node that has no work. */
-void lull__reclaimers_dismiss(void);
+/* Each of these needs the node's lock, and may drop it meanwhile. */
 
-/* Stop counting on a reclaimer, so that the next ensure starts another. Needs its node's lock. */
-void lull__reclaimer_stuck(struct helper *reclaimer);
+/* The life of a reclaimer, and of a watchdog. staff_up() starts the threads that a node lacks. */
+void lull__reclaim(struct worker *self, void (*staff_up)(struct node *));
+void lull__watch(struct worker *self, void (*staff_up)(struct node *));
 
-/* These take no lock, and may be called under one. */
-bool lull__reclaimers_running(struct node *node);
-bool lull__reclaimers_failed(struct node *node); /* no thread could be created */
-unsigned lull__reclaimers_total(void);
+/* How many of a node's reclaimers are not stuck in a deleter. */
+unsigned lull__able_reclaimers(struct node *node);
 
-void lull__reclaimers_after_fork(void);
+/* Give the kernel all that the node is not using. */
+void lull__release_memory(struct node *node);
 
 #endif

@@ -1,225 +1,113 @@
-/* Every way to retire an object. The fast path is plain loads and stores on the thread's queue. */
 #include "retire.h"
 
-#include "lib/hazptr/domain.h"
-#include "lib/init.h"
-#include "lib/log.h"
-#include "lib/rcu/domain.h"
-#include "node.h"
-#include "overflow.h"
-#include "reclaimer.h"
-#include "throttle.h"
+#include "deleting.h"
+#include "lib/base/log.h"
+#include "lifecycle.h"
+#include "workers.h"
 
 #include <stdlib.h>
 
-/* Sizes are only compared with a limit, so capping them keeps the sums from wrapping. */
-#define LARGEST_SIZE ((size_t)1 << 40)
-
-struct request {
-    struct bin *bin;
-    struct account *account;
-    bool goes_home;
-};
-
-static bool init_queue(void *made, void *arg)
+static void refuse_destroyed(const struct cohort *cohort)
 {
-    struct queue *queue = made;
-    struct request *request = arg;
-
-    queue->account = request->account;
-    queue->goes_home = request->goes_home;
-    return lull__bin_add_queue(request->bin, queue, request->account->node);
-}
-
-/* The caller's queue for a bin on the node where it is running, or NULL without memory. */
-static struct queue *own_queue(struct bin *bin, bool goes_home)
-{
-    struct thread *self = lull__thread_self();
-
-    if (!self)
-        return NULL;
-
-    unsigned node = lull__topology_current();
-    enum role role = goes_home ? ROLE_HOME_QUEUE : ROLE_QUEUE;
-    struct queue *queue = attachment_find(self, attachment_key(bin, node, role));
-
-    if (node != self->node)
-        lull__thread_rehome();
-    if (likely(queue))
-        return queue;
-    lull__init_topology();
-    node = lull__topology_current();
-
-    struct request request = {bin, lull__account_get(bin->domain, node), goes_home};
-
-    if (!request.account)
-        return NULL;
-    return lull__attach(attachment_key(bin, node, role), sizeof(*queue), node, init_queue,
-                        &request);
-}
-
-static struct queue *push(struct bin *bin, struct entry entry, bool goes_home)
-{
-    struct queue *queue = own_queue(bin, goes_home);
-
-    if (unlikely(bin->destroyed))
+    if (unlikely(cohort->destroyed))
         lull__die("retire to a domain or cohort that has been destroyed; destroy it last");
-    if (!queue)
-        return NULL;
+}
+
+static bool retire_in_deleter(struct cohort *cohort, struct entry entry, bool anywhere)
+{
+    struct batch *parent = lull__deleting;
+    struct label label = {cohort, parent->label.account, -abs(parent->label.origin), anywhere};
+    struct node *node = label.account->node;
+
+    /* A notice is delivered as soon as it is ripe, which a deleter must not be. */
+    if (label.account == &node->notices)
+        return false;
+    tsan_release(label.account);
+    node_lock(node);
+    bool added = lull__batch_add(label, entry);
+
+    parent->children += added;
+    lull__workers_ensure(node);
+    lull__node_unlock(node);
+    return added;
+}
+
+static bool retire_in_thread(struct cohort *cohort, struct entry entry, bool anywhere)
+{
+    struct node *node = &lull__nodes[lull__topology_current()];
+    struct label label = {cohort, lull__account_get(cohort->domain, node), lull__own_tid(),
+                          anywhere};
+
+    if (!label.account)
+        return false;
+    tsan_release(label.account);
+
+    struct outbox *outbox = outbox_find(node);
+    bool in_outbox =
+        outbox && outbox->tid == label.origin && outbox_try(outbox, cohort, entry, anywhere);
+    bool added = in_outbox;
+    bool threadless = false;
+
+    if (!added) {
+        node_lock(node);
+        in_outbox = lull__outbox_add(label, entry);
+        added = in_outbox || lull__batch_add(label, entry);
+        lull__workers_ensure(node);
+        threadless = node->threadless;
+        lull__node_unlock(node);
+    }
+    if (in_outbox) {
+        outbox = outbox_find(node);
+        lull__outbox = lull__observed ? NULL : outbox;
+        if (anywhere && outbox_should_reclaim(outbox))
+            lull__outbox_reclaim(outbox);
+    }
+    if (added && (account_spend(label.account, entry.size) || threadless))
+        lull__throttle(label.account);
+    return added;
+}
+
+int lull__retire_slowly(struct cohort *cohort, struct entry entry, bool anywhere)
+{
+    refuse_destroyed(cohort);
     if (unlikely(lull__observed))
         lull__debug_remember(entry.object);
-    if (lull__queue_push(queue, entry))
-        return queue;
+    if ((lull__deleting ? retire_in_deleter : retire_in_thread)(cohort, entry, anywhere))
+        return 0;
     lull__debug_forget(entry.object);
-    return NULL;
+    return -ENOMEM;
 }
 
-static NOINLINE int retire_slowly(struct bin *bin, void *p, void (*deleter)(void *), size_t size,
-                                  bool goes_home)
+void lull__retire_to_overflow(struct cohort *cohort, lull_node *link, struct entry entry)
 {
-    struct queue *queue = push(bin, (struct entry){p, deleter, size}, goes_home);
+    struct node *node = &lull__nodes[0];
 
-    if (!queue)
-        return -ENOMEM;
-
-    bool on_our_own = lull__reclaimers_failed(&lull__nodes[queue->node]);
-
-    lull__local.recent[bin->domain->kind][goes_home] = on_our_own || lull__observed ? NULL : queue;
-    uint64_t position = load_relaxed(&queue->tail) - 1;
-
-    /* Now and then one more, so that a backlog shrinks. */
-    if (goes_home && position % HOME_RUN == 0)
-        lull__queue_reclaim_at_home(queue, HOME_RUN + (position % CHUNK_ENTRIES == 0));
-    if (account_charge(queue->account, size) || on_our_own)
-        lull__throttle(queue->account);
-    return 0;
+    lull__debug_remember(entry.object);
+    link->lull_abi_object = entry.object;
+    link->lull_abi_deleter = entry.deleter;
+    node_lock(node);
+    lull__batch_overflow(cohort, link);
+    lull__node_unlock(node);
+    lull__throttle(&cohort->domain->overflow_account);
 }
 
-static NOINLINE int catch_up(struct queue *queue, bool at_home, bool review)
+int lull__retire_notice(struct domain *domain, void *notice, void (*deliver)(void *))
 {
-    if (at_home)
-        lull__queue_reclaim_at_home(queue, HOME_RUN);
-    if (unlikely(review))
-        lull__throttle(queue->account);
-    return 0;
-}
+    struct node *node = &lull__nodes[lull__topology_current()];
 
-/* Each call from here is the last thing done, so that the fast path saves no registers. */
-ALWAYS_INLINE int retire_to(struct queue *queue, void *p, void (*deleter)(void *), size_t size,
-                            bool goes_home)
-{
-    unsigned before = queue_enter(queue);
-    uint64_t tail = load_relaxed(&queue->tail);
+    refuse_destroyed(&domain->whole);
+    node_lock(node);
+    if (!node->notices.node)
+        node->notices.node = node;
 
-    if (unlikely(tail % FAST_RUN == 0 || !load_relaxed(&queue->open))) {
-        queue_leave(queue, before);
-        return retire_slowly(queue->bin, p, deleter, size, goes_home);
+    bool added = lull__batch_add((struct label){&domain->whole, &node->notices, 0, true},
+                                 (struct entry){notice, deliver, 0});
+
+    if (added) {
+        lull__node_hurry(node, clock_now());
+        lull__node_wake(node);
+        lull__workers_ensure(node);
     }
-    queue_append(queue, tail, (struct entry){p, deleter, size});
-    queue_leave(queue, before);
-
-    bool at_home = goes_home && tail % HOME_RUN == 0;
-    bool review = account_charge(queue->account, size);
-
-    return at_home || unlikely(review) ? catch_up(queue, at_home, review) : 0;
+    lull__node_unlock(node);
+    return added ? 0 : -ENOMEM;
 }
-
-static NOINLINE int retire_among_nodes(struct queue *queue, void *p, void (*deleter)(void *),
-                                       size_t size)
-{
-    if (unlikely(queue->node != lull__topology_current()))
-        return retire_slowly(queue->bin, p, deleter, size, queue->goes_home);
-    return retire_to(queue, p, deleter, size, queue->goes_home);
-}
-
-ALWAYS_INLINE int retire_by(struct bin *bin, enum kind kind, void *p, void (*deleter)(void *),
-                            size_t size, bool goes_home)
-{
-    struct queue *queue = lull__local.recent[kind][goes_home];
-
-    if (unlikely(!queue || queue->bin != bin))
-        return retire_slowly(bin, p, deleter, size, goes_home);
-    if (topology_nodes() > 1)
-        return retire_among_nodes(queue, p, deleter, size);
-    return retire_to(queue, p, deleter, size, goes_home);
-}
-
-ALWAYS_INLINE int retire(struct bin *bin, enum kind kind, void *p, void (*deleter)(void *),
-                         size_t size, unsigned flags)
-{
-    if (unlikely(!deleter || flags & ~LULL_RUN_ANYWHERE))
-        return -EINVAL;
-    size = min_u64(size, LARGEST_SIZE);
-    if (flags & LULL_RUN_ANYWHERE || deleter == free)
-        return retire_by(bin, kind, p, deleter, size, true);
-    return retire_by(bin, kind, p, deleter, size, false);
-}
-
-int lull__retire(struct bin *bin, void *p, void (*deleter)(void *), size_t size, unsigned flags)
-{
-    /* The default domains have no `domain` until lull__init(). Any kind then leads to it. */
-    return retire(bin, bin->domain ? bin->domain->kind : KIND_RCU, p, deleter, size, flags);
-}
-
-void lull__retire_node(struct bin *bin, lull_node *node, void *p, void (*deleter)(void *),
-                       size_t size, unsigned flags)
-{
-    int error = node ? lull__retire(bin, p, deleter, size, flags) : -EINVAL;
-
-    if (likely(!error))
-        return;
-    if (error == -EINVAL)
-        lull__die("retire_node needs a node, a deleter, and flags of 0 or LULL_RUN_ANYWHERE");
-    lull__debug_remember(p);
-    lull__overflow_push(bin, node, (struct entry){p, deleter, 0});
-    lull__throttle_overflow(bin);
-}
-
-int lull__retire_urgently(struct bin *bin, void *p, void (*deleter)(void *))
-{
-    struct queue *queue = push(bin, (struct entry){p, deleter, 0}, false);
-
-    if (!queue)
-        return -ENOMEM;
-    node_kick(&lull__nodes[queue->node]);
-    return 0;
-}
-
-/* The three public retires of a default domain, and of any domain or cohort of a type. */
-#define DEFAULT_RETIRES(prefix, bin, kind)                                                         \
-    int prefix##_retire(void *p, void (*deleter)(void *))                                          \
-    {                                                                                              \
-        return retire(bin, kind, p, deleter, 0, 0);                                                \
-    }                                                                                              \
-    int prefix##_retire_sized(void *p, void (*deleter)(void *), size_t size, unsigned flags)       \
-    {                                                                                              \
-        return lull__retire(bin, p, deleter, size, flags);                                         \
-    }                                                                                              \
-    void prefix##_retire_node(lull_node *node, void *p, void (*deleter)(void *), size_t size,      \
-                              unsigned flags)                                                      \
-    {                                                                                              \
-        lull__retire_node(bin, node, p, deleter, size, flags);                                     \
-    }
-
-/* Each of these types begins with its bin. */
-#define RETIRES(type, to)                                                                          \
-    int type##_retire(struct type *(to), void *p, void (*deleter)(void *))                         \
-    {                                                                                              \
-        return lull__retire((struct bin *)(to), p, deleter, 0, 0);                                 \
-    }                                                                                              \
-    int type##_retire_sized(struct type *(to), void *p, void (*deleter)(void *), size_t size,      \
-                            unsigned flags)                                                        \
-    {                                                                                              \
-        return lull__retire((struct bin *)(to), p, deleter, size, flags);                          \
-    }                                                                                              \
-    void type##_retire_node(struct type *(to), lull_node *node, void *p, void (*deleter)(void *),  \
-                            size_t size, unsigned flags)                                           \
-    {                                                                                              \
-        lull__retire_node((struct bin *)(to), node, p, deleter, size, flags);                      \
-    }
-
-DEFAULT_RETIRES(lull_rcu, &lull__default_rcu.base.bin, KIND_RCU)
-DEFAULT_RETIRES(lull_hazptr, &lull__default_hazptr.base.bin, KIND_HAZPTR)
-RETIRES(lull_rcu_domain, domain)
-RETIRES(lull_hazptr_domain, domain)
-RETIRES(lull_hazptr_cohort, cohort)

@@ -1,14 +1,17 @@
+/* Retiring, where the caller's outbox has no batch with room. No lock may be held. */
 #ifndef LULL_RECLAIM_RETIRE_H
 #define LULL_RECLAIM_RETIRE_H
 
-#include "domain.h"
+#include "outbox.h"
+#include "throttle.h"
 
-/* The sized and the intrusive retire, for any bin. */
-int lull__retire(struct bin *bin, void *p, void (*deleter)(void *), size_t size, unsigned flags);
-void lull__retire_node(struct bin *bin, lull_node *node, void *p, void (*deleter)(void *),
-                       size_t size, unsigned flags);
+/* Returns 0 or -ENOMEM. */
+int lull__retire_slowly(struct cohort *cohort, struct entry entry, bool anywhere);
 
-/* Retire something of lull's own: never wait, and wake the reclaimer at once. */
-int lull__retire_urgently(struct bin *bin, void *p, void (*deleter)(void *));
+/* For an intrusive retire, when that has failed. */
+void lull__retire_to_overflow(struct cohort *cohort, lull_node *link, struct entry entry);
+
+/* Have deliver(notice) called after a grace period. Never waits. Returns 0 or -ENOMEM. */
+int lull__retire_notice(struct domain *domain, void *notice, void (*deliver)(void *));
 
 #endif

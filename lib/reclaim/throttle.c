@@ -1,276 +1,262 @@
 /*
- * A retire costs one credit. When the credit runs out the account is reviewed: the reclaimer is
- * woken, and new credit is granted such that pending + credit stays within the limit. Objects that
- * a scan found protected do not count.
+ * A retire costs one credit. When the credit runs out the account is reviewed: a pass is asked for,
+ * and new credit is granted such that pending + credit stays within the limit. Objects that a scan
+ * found protected do not count.
  *
- * At the limit the thread waits for room, with three exceptions that keep it from deadlocking:
+ * At the limit the thread waits for room. Three rules keep that from deadlocking it:
  *
- *   - In a deleter it never waits, since it may be the reclaimer.
- *   - In a read section it runs up a debt, and waits at its outermost unlock. With a guard open in
- *     the domain it waits only for objects that are already ripe.
- *   - If nothing moves for LULL_STALL_TIMEOUT, then a reader or deleter may be waiting for the
- *     caller. It gives up, and is excused until something moves. A program that retires under
- *     a lock that its deleters take would meet this again and again, so each give-up in a row is
- *     quicker.
+ *   - A deleter never waits. What it retires counts against the thread that began it all.
+ *   - In a read section the thread runs up a debt, and waits at its outermost unlock. With a guard
+ *     open in the domain it waits only for objects that are already ripe.
+ *   - It waits only while there is progress, which means that the account's pending count falls.
+ *     After a whole LULL_STALL_TIMEOUT with none, a reader or deleter may be waiting for it. So it
+ *     gives up, and is excused until there is progress again.
  */
 #include "throttle.h"
 
-#include "drive.h"
-#include "lib/log.h"
+#include "deleting.h"
+#include "lib/base/counters.h"
+#include "lib/base/log.h"
 #include "lib/rcu/guard.h"
-#include "lib/rcu/lifeboat.h"
 #include "lib/rcu/reader.h"
-#include "lib/settings.h"
-#include "lib/stall.h"
-#include "lib/stats.h"
-#include "node.h"
-#include "reclaimer.h"
+#include "outbox.h"
+#include "pass.h"
+#include "run.h"
+#include "stall.h"
+#include "workers.h"
 
-/*
- * Patience is a quarter for each give-up in a row, down to a 256th. Now and then it is whole again,
- * or deleters that are merely slow would never be seen to move.
- */
+#include <stdlib.h>
+
 enum {
-    MOST_QUARTERINGS = 4,
-    GIVE_UPS_IN_A_CYCLE = 32
+    /* A program that retires under a lock that its deleters take stalls again and again. */
+    IMPATIENT_TIMEOUTS = 10,
+    IMPATIENCE = 16,
+
+    /* Turns after which a count that has not fallen is not for want of them. */
+    FAIR_TURNS = 4
 };
 
-struct usage {
-    uint64_t objects, bytes;
-    uint64_t taken; /* changes when any deleter starts */
-    bool some_ripe;
-};
+LULL_ABI_TLS struct account *lull__debts;
+
+static _Atomic bool somebody_polls;
+static LULL_ABI_TLS bool we_poll;
 
 /* The most credit at a time: a fraction of the limit, so that the reclaimer gets a head start. */
-static uint64_t object_grant(void)
+static struct amount grant(void)
 {
-    return min_u64(lull__settings.batch, (lull__settings.max_pending + 3) / 4);
+    return (struct amount){min_u64(lull__settings.batch, (lull__settings.max_pending + 3) / 4),
+                           lull__settings.max_pending_bytes / 4};
 }
 
-static uint64_t byte_grant(void)
+struct account *lull__account_get(struct domain *domain, struct node *node)
 {
-    return lull__settings.max_pending_bytes / 4;
-}
+    struct thread *self = likely(lull__thread) ? lull__thread : lull__thread_self();
+    uint64_t key = attachment_key(domain, node_index(node), ROLE_ACCOUNT);
+    struct account *account = self ? attachment_find(self, key) : NULL;
 
-static bool init_account(void *made, void *arg)
-{
-    struct account *account = made;
-    const struct account *model = arg;
-
-    account->credit = (int64_t)object_grant();
-    account->byte_credit = (int64_t)byte_grant();
-    account->thread = lull__local.thread;
-    account->domain = model->domain;
-    account->node = model->node;
-    return true;
-}
-
-struct account *lull__account_get(struct domain *domain, unsigned node)
-{
-    return lull__attach(attachment_key(domain, node, ROLE_ACCOUNT), sizeof(struct account), node,
-                        init_account, &(struct account){.domain = domain, .node = node});
-}
-
-static void drop_parked_queues(struct account *account)
-{
-    node_lock(&lull__nodes[account->node]);
-    for (struct queue **link = &account->queues; *link;) {
-        if (load_relaxed(&(*link)->watched)) {
-            link = &(*link)->next_in_account;
-        } else {
-            (*link)->in_account = false;
-            *link = (*link)->next_in_account;
-        }
+    if (likely(account) || !self)
+        return account;
+    lull__registry_lock();
+    if ((account = lull__arena_take(sizeof(*account), node_index(node)))) {
+        account->node = node;
+        account->domain = domain;
+        account->thread = self;
+        account->credit = (int64_t)grant().objects;
+        account->byte_credit = (int64_t)grant().bytes;
+        attachment_add(&account->attachment, key);
     }
-    node_unlock(&lull__nodes[account->node]);
+    lull__registry_unlock();
+    return account;
 }
 
-static struct usage usage_of(struct account *account)
+void lull__throttle_note_poller(void)
 {
-    struct usage usage = {0};
-    bool some_parked = false;
+    if (!we_poll)
+        store_relaxed(&somebody_polls, we_poll = true);
+}
 
-    FOR_EACH(queue, account->queues, next_in_account) {
-        struct tally tally = {0};
+static struct amount unfinished(const struct batch *batch)
+{
+    return batch_amount(batch, batch->counted, batch->ripe);
+}
 
-        lull__tally_add(&tally, queue);
-        usage.objects += excess(tally.retired - tally.reclaimed, load_relaxed(&queue->kept));
-        usage.bytes += excess(tally.pending_bytes, load_relaxed(&queue->kept_bytes));
-        usage.taken += tally.taken;
-        usage.some_ripe |= tally.reclaimed < load_relaxed(&queue->ripe);
-        some_parked |= !load_relaxed(&queue->watched);
+/* A thread is not held for what an earlier one left behind a deleter that does not return. */
+static struct amount usage_of(struct account *account)
+{
+    struct amount usage = account_usage(account);
+
+    FOR_EACH_BATCH(running, &account->node->running) {
+        if (running->label.account != account || !account->thread ||
+            abs(running->label.origin) == lull__own_tid() ||
+            excess(clock_now(), running->run.began) < lull__settings.stall_timeout)
+            continue;
+        amount_take(&usage, unfinished(running));
+        FOR_EACH_BATCH(batch, &running->run.behind)
+            amount_take(&usage, unfinished(batch));
     }
-    if (some_parked && account->thread)
-        drop_parked_queues(account);
     return usage;
 }
 
-static bool over_limit(struct usage usage)
+/* With that of the runs under way, whose last deleter may not have returned. */
+static int64_t progress_of(struct account *account)
 {
-    return usage.objects >= lull__settings.max_pending ||
-           usage.bytes >= lull__settings.max_pending_bytes;
-}
+    int64_t progress = account->progress;
 
-static bool near_limit(struct usage usage)
-{
-    usage.objects += object_grant();
-    usage.bytes += byte_grant();
-    return over_limit(usage);
-}
-
-/* Near the limit, reclaim lent objects now rather than a few at a time. */
-static struct usage work_off_loans(struct account *account)
-{
-    struct usage usage = usage_of(account);
-
-    if (!near_limit(usage))
-        return usage;
-    FOR_EACH(queue, account->queues, next_in_account)
-        if (queue->goes_home)
-            lull__queue_reclaim_at_home(queue, 2 * object_grant());
-    return usage_of(account);
+    FOR_EACH_BATCH(running, &account->node->running)
+        if (running->label.account == account)
+            progress += (int64_t)excess(load_relaxed(&running->next),
+                                        running->counted + running->children + UINT64_C(1));
+    return progress;
 }
 
 static void run_up_debt(struct account *account)
 {
-    if (account->owing || !account->thread)
-        return;
-    account->owing = true;
-    account->next_debt = account->thread->debts;
-    account->thread->debts = account;
+    FOR_EACH(debt, lull__debts, next_debt)
+        if (debt == account)
+            return;
+    if (account->thread) {
+        account->next_debt = lull__debts;
+        lull__debts = account;
+    }
 }
 
 /* Whether the caller may wait, or run deleters, here. If not, see that it does so later. */
 static bool may_block(struct account *account)
 {
-    if (lull__local.deleting || lull__holds_every_lock || lull__lifeboat_locked(NULL))
+    if (lull__deleting || lull__holds_every_lock)
         return false;
 
     struct reader *section = lull__readers_idle();
 
-    if (!section)
-        return true;
-    if (account->thread) {
+    if (section) {
         run_up_debt(account);
-        store_relaxed(&section->state, load_relaxed(&section->state) | OWING);
+        reader_owe(section);
     }
-    return false;
+    return !section;
 }
 
-/* Do a reclaimer's work where there is none. Returns when there will be more. */
-static uint64_t stand_in(struct node *node, size_t budget)
+/* Do a reclaimer's work, as far as the caller may. Returns whether any deleter ran. */
+static bool help(struct account *account)
 {
-    node_lock(node);
-    for (size_t ran = 1; ran && budget; budget -= ran)
-        ran = lull__node_work(node, budget);
+    struct node *node = account->node;
+    size_t budget = 2 * grant().objects;
+    size_t ran = 0;
 
-    uint64_t next_work = lull__node_next_work(node);
+    if (!node->reclaimers) {
+        lull__pass_if_due(node, true);
+        lull__run_notices(node);
+    }
+    for (size_t more = 1; more && ran < budget; ran += more) {
+        struct batch *own = batch_at(account->ripe[true].first);
 
-    node_unlock(node);
-    return next_work;
+        more = own                ? lull__run_batch(own, budget - ran)
+               : node->threadless ? lull__run_turn(node, budget - ran)
+                                  : 0;
+    }
+    return ran;
 }
 
-/* With LULL_RECLAIMERS=0: do as much as is possible without running an ordinary deleter. */
-static uint64_t help_ourselves(struct account *account)
+/* When the caller may next have to help. */
+static uint64_t next_help(struct node *node)
 {
-    struct node *node = &lull__nodes[account->node];
-
-    node_lock(node);
-    lull__node_work(node, 0);
-    FOR_EACH(queue, account->queues, next_in_account)
-        if (queue->goes_home && queue_is_runnable(queue))
-            lull__node_run(node, queue, object_grant());
-
-    uint64_t next_pass = node->watched ? node->due : NEVER;
-
-    node_unlock(node);
-    return next_pass;
+    if (node->starting)
+        return clock_now() + MILLISECOND;
+    return node->reclaimers ? NEVER : lull__node_due(node);
 }
 
 /* Nothing will move until the program polls, and that may be the caller's own job. */
-static bool waiting_for_own_poll(struct account *account)
+static bool needs_own_poll(struct account *account)
 {
-    bool ripe = false;
-
-    if (lull__settings.reclaimers || lull__others_poll())
-        return false;
-    FOR_EACH(queue, account->queues, next_in_account)
-        ripe |= !queue->goes_home && queue_done(queue) < load_relaxed(&queue->ripe);
-    return ripe;
+    return !lull__settings.reclaimers && (we_poll || !load_relaxed(&somebody_polls)) &&
+           account->ripe[false].first;
 }
 
-/* Whether our objects are merely in line behind others that have been moving since *progress. */
-static bool waiting_our_turn(struct account *account, uint64_t *progress)
+static bool own_guard_may_be_in_the_way(struct account *account)
 {
-    struct node *node = &lull__nodes[account->node];
-    uint64_t before = *progress;
-    bool in_line = false;
-
-    node_lock(node);
-    *progress = lull__node_progress(node);
-    FOR_EACH(queue, account->queues, next_in_account)
-        in_line |= queue->ready && !queue->runner;
-    node_unlock(node);
-    return in_line && *progress != before;
+    return !account->ripe_batches && account->domain->rcu && lull__guard_open(account->domain->rcu);
 }
 
-static bool own_guard_may_be_in_the_way(struct account *account, struct usage usage)
+/* How things stood when a waiter last saw progress. */
+struct sighting {
+    int64_t progress;
+    uint64_t turns, node_turns;
+    bool may_rise; /* once, as deleters that fan out make the count rise before it falls */
+};
+
+static struct sighting sight(struct account *account, bool may_rise)
 {
-    return !usage.some_ripe && account->domain->kind == KIND_RCU &&
-           lull__guard_open(rcu_of(account->domain));
+    return (struct sighting){progress_of(account), account->turns, account->node->turns, may_rise};
 }
 
-static struct usage wait_for_room(struct account *account, struct usage usage)
+static bool is_worth_waiting(struct account *account, struct sighting *last)
 {
-    struct node *node = &lull__nodes[account->node];
-    uint64_t patience =
-        lull__settings.stall_timeout >> 2 * min_u64(account->give_ups, MOST_QUARTERINGS);
+    struct sighting now = sight(account, false);
+
+    if (now.progress > last->progress || (now.progress < last->progress && last->may_rise)) {
+        *last = now;
+        return true;
+    }
+
+    /* Among many accounts, ours may merely be in a line that is moving. */
+    bool in_line = account->line == &account->node->line && now.node_turns != last->node_turns;
+
+    last->node_turns = now.node_turns;
+    return in_line && now.turns - last->turns < FAIR_TURNS;
+}
+
+static bool is_impatient(const struct account *account, uint64_t now)
+{
+    return account->stalled_at &&
+           now - account->stalled_at < IMPATIENT_TIMEOUTS * lull__settings.stall_timeout;
+}
+
+static void give_up(struct account *account, uint64_t now, uint64_t waited)
+{
+    account->excused = true;
+    account->excused_at = progress_of(account);
+    if (!is_impatient(account, now))
+        account->stalled_at = now;
+    lull__node_unlock(account->node);
+    lull__stall_throttle(account->domain, waited);
+    node_lock(account->node);
+}
+
+static void wait_for_room(struct account *account)
+{
+    struct node *node = account->node;
+    struct sighting last = sight(account, true);
     uint64_t start = clock_now();
-    uint64_t moved_at = start;
-    uint64_t node_progress = 0;
+    uint64_t patience =
+        lull__settings.stall_timeout / (is_impatient(account, start) ? IMPATIENCE : 1);
 
-    waiting_our_turn(account, &node_progress);
-    for (uint64_t taken = usage.taken;; taken = usage.taken) {
-        uint32_t ticket = event_listen(&account->progress);
-        uint64_t look_again = account->thread ? NEVER : clock_now() + MILLISECOND;
+    lull__node_hurry(node, start);
+    for (uint64_t looked_at = start;;) {
+        bool helped = help(account);
+        uint64_t now = clock_now();
 
-        if (lull__reclaimers_failed(node))
-            look_again = min_u64(look_again, stand_in(node, object_grant()));
-        else if (!lull__settings.reclaimers)
-            look_again = min_u64(look_again, help_ourselves(account));
-        usage = work_off_loans(account);
-        if (!over_limit(usage)) {
-            account->give_ups = 0;
+        if (!is_at_limit(usage_of(account))) {
+            account->stalled_at = 0;
             break;
         }
-        if (own_guard_may_be_in_the_way(account, usage)) {
+        if (own_guard_may_be_in_the_way(account)) {
             run_up_debt(account);
             break;
         }
-
-        uint64_t now = clock_now();
-
-        if (usage.taken != taken ||
-            (now - moved_at >= patience && waiting_our_turn(account, &node_progress))) {
-            moved_at = now;
-        } else if (now - moved_at >= patience || waiting_for_own_poll(account)) {
-            account->excused = true;
-            account->excused_at = usage.taken;
-            account->give_ups = (account->give_ups + 1) % GIVE_UPS_IN_A_CYCLE;
-            lull__stall_throttle(account->domain, now - moved_at);
+        if (now - looked_at >= patience && is_worth_waiting(account, &last))
+            looked_at = now;
+        if (now - looked_at >= patience || (!helped && needs_own_poll(account))) {
+            give_up(account, now, now - looked_at);
             break;
         }
-        node_kick(node);
-        if (usage.taken == taken)
-            event_wait(&account->progress, ticket, min_u64(look_again, moved_at + patience));
+        if (!helped)
+            lull__node_wait(node, &account->moved, min_u64(looked_at + patience, next_help(node)));
     }
-    add_relaxed(&lull__counters[account->node].of[STAT_THROTTLED_NS], clock_now() - start);
-    return usage;
+    add_relaxed(&lull__counters[node_index(node)].of[STAT_THROTTLED_NS], clock_now() - start);
 }
 
-static int64_t renewed(int64_t credit, uint64_t grant, uint64_t room)
+static int64_t renewed(int64_t credit, uint64_t most, uint64_t room)
 {
-    uint64_t wanted = credit > 0 ? (uint64_t)credit : grant;
+    uint64_t wanted = credit > 0 ? (uint64_t)credit : most;
 
     /* Without room we were unable to wait. Look again after a batch. */
     return (int64_t)(room ? min_u64(wanted, room) : wanted);
@@ -278,55 +264,50 @@ static int64_t renewed(int64_t credit, uint64_t grant, uint64_t room)
 
 void lull__throttle(struct account *account)
 {
-    struct node *node = &lull__nodes[account->node];
+    struct node *node = account->node;
+    uint64_t now = clock_now();
 
-    if (account->credit <= 0 || account->byte_credit <= 0)
-        lull__node_kick_for_batch(node);
-    lull__reclaimers_ensure(node);
-    if (lull__reclaimers_failed(node) && may_block(account))
-        stand_in(node, 2 * object_grant());
+    node_lock(node);
+    lull__outbox_hand_in(account);
+    if (account->credit <= 0 || account->byte_credit <= 0) {
+        node->streaming = true;
+        lull__node_hurry(node, max_u64(now, node->calm_until));
+    }
+    lull__workers_ensure(node);
+    /* With no thread to come back later, the first retire after a silence is seen to at once. */
+    if (node->threadless && may_block(account)) {
+        lull__node_hurry(node, node->last_pass + lull__settings.max_delay);
+        help(account);
+    }
 
-    struct usage usage = work_off_loans(account);
+    bool at_limit = is_at_limit(usage_of(account));
 
-    account->excused &= over_limit(usage) && usage.taken == account->excused_at;
-    if (over_limit(usage) && !account->excused && may_block(account)) {
-        lull__log_later = !lull__reclaimers_failed(node);
-        usage = wait_for_room(account, usage);
+    account->excused &= at_limit && progress_of(account) <= account->excused_at;
+    if (at_limit && !account->excused && may_block(account)) {
+        lull__log_later = !node->threadless;
+        wait_for_room(account);
         lull__log_later = false;
     }
 
-    account->credit =
-        renewed(account->credit, object_grant(), excess(lull__settings.max_pending, usage.objects));
-    account->byte_credit = renewed(account->byte_credit, byte_grant(),
+    struct amount usage = usage_of(account);
+
+    account->credit = renewed(account->credit, grant().objects,
+                              excess(lull__settings.max_pending, usage.objects));
+    account->byte_credit = renewed(account->byte_credit, grant().bytes,
                                    excess(lull__settings.max_pending_bytes, usage.bytes));
-}
-
-void lull__throttle_overflow(struct bin *bin)
-{
-    /* The thread may have nothing else. This one remembers only whether it is excused. */
-    static LULL_ABI_TLS struct account account;
-
-    if (lull__local.deleting) {
-        node_kick(&lull__nodes[0]);
-        return;
-    }
-    account.domain = bin->domain;
-    account.queues = &bin->overflow;
-    account.credit = 0;
-    lull__throttle(&account);
+    lull__node_unlock(node);
 }
 
 void lull__throttle_pay_debts(void)
 {
-    struct thread *self = lull__local.thread;
-    struct account *debts = self->debts;
+    struct account *debts = lull__deleting ? NULL : lull__debts;
 
-    self->debts = NULL;
+    if (debts)
+        lull__debts = NULL;
     while (debts) {
         struct account *account = debts;
 
         debts = account->next_debt;
-        account->owing = false;
         lull__throttle(account);
     }
 }

@@ -11,7 +11,7 @@
 
 #include "kernel-shims/keep-errno.h"
 #include "kernel-shims/signals.h"
-#include "lib/sanitizer.h"
+#include "lib/base/sanitizer.h"
 
 #include <lull/rcu.h>
 

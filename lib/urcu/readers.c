@@ -1,8 +1,8 @@
 /* Read sections, grace periods and pointers, which are lull's under other names. */
 #include "urcu.h"
 
-#include "lib/common.h"
-#include "lib/sanitizer.h"
+#include "lib/base/common.h"
+#include "lib/base/sanitizer.h"
 
 #include <lull/rcu.h>
 

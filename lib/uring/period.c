@@ -4,14 +4,14 @@
  *
  * The first few requests in flight each get a private period from lull_rcu_grace_fd(), which is
  * prompt but costs two descriptors. The rest share, so that a stalled reader cannot use up the
- * process's descriptors. A shared period is retired twice:
+ * process's descriptors. A shared period takes two grace periods:
  *
- *   open     It is on the list, and requests join it. The first retire only lets time pass: for as
- *            long as a reader is in the way, nothing would be gained by starting another.
- *   sealed   The first deleter has taken it off the list and retired it again.
- *   over     The second deleter has written to the eventfd.
+ *   open     It is on the list, and requests join it. The first only lets time pass: for as long
+ *            as a reader is in the way, nothing would be gained by starting another.
+ *   sealed   It has been taken off the list, and the second has begun.
+ *   over     The eventfd has been written.
  *
- * Invariant: every join happens before the second retire, so that grace period covers them all.
+ * Invariant: every join happens before the second grace period begins, so that covers them all.
  */
 #include "period.h"
 
@@ -36,7 +36,7 @@ struct period {
     unsigned forks;
 
     _Atomic uint64_t cookie; /* of a grace period that ends no later; 0 while open */
-    _Atomic size_t shares;   /* one for each hold, and one for the deleters */
+    _Atomic size_t shares;   /* one for each hold, and one until it is over */
     struct period *next;     /* under list_lock */
     lull_node node;
 };
@@ -104,6 +104,12 @@ void lull__period_observe(struct period *period)
         lull_rcu_domain_grace_poll(period->domain, cookie);
 }
 
+static void after_grace(struct period *period, void (*step)(void *))
+{
+    if (lull_abi_rcu_notify(period->domain, period, step))
+        lull_rcu_domain_retire_node(period->domain, &period->node, period, step, 0, 0);
+}
+
 static void announce(void *sealed)
 {
     KEEP_ERRNO;
@@ -129,7 +135,7 @@ static void seal(void *open)
     *link = period->next;
     unlock_list();
     take_cookie(period);
-    lull_rcu_domain_retire_node(period->domain, &period->node, period, announce, 0, 0);
+    after_grace(period, announce);
 }
 
 static struct period *find_open(const lull_rcu_domain *domain)
@@ -156,7 +162,7 @@ static int start_shared(struct period *period)
     period->next = open_periods;
     open_periods = period;
     unlock_list();
-    lull_rcu_domain_retire_node(period->domain, &period->node, period, seal, 0, 0);
+    after_grace(period, seal);
     return period->fd;
 }
 

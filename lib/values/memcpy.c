@@ -3,9 +3,9 @@
  * a copy works in a signal handler or in a constructor that runs before ours.
  */
 #include "arch/copy.h"
-#include "lib/init.h"
-#include "lib/sanitizer.h"
-#include "lib/settings.h"
+#include "lib/api/init.h"
+#include "lib/base/sanitizer.h"
+#include "lib/base/settings.h"
 
 #include <lull/memcpy.h>
 

@@ -10,8 +10,8 @@
  * depends on the address space, so a lock may be shared between processes.
  */
 #include "kernel-shims/futex.h"
-#include "lib/log.h"
-#include "lib/sanitizer.h"
+#include "lib/base/log.h"
+#include "lib/base/sanitizer.h"
 
 #include <lull/seqlock.h>
 

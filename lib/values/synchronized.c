@@ -8,7 +8,7 @@
  *
  * The locks are the C library's, which sanitizers and debuggers already understand.
  */
-#include "lib/log.h"
+#include "lib/base/log.h"
 
 #include <lull/synchronized.h>
 

@@ -1,7 +1,7 @@
 #include "guest.h"
 
 #include "kernel-shims/cpus.h"
-#include "lib/reclaim/domain.h"
+#include "lib/api/domains.h"
 
 #include <sched.h>
 #include <stdio.h>
@@ -78,16 +78,23 @@ int node_of_slot(void)
     return node;
 }
 
-int node_of_queue_chunk(void)
+int node_of_batch(void)
 {
-    /* The section keeps the object pending, and so the chunk in its queue. */
+    /* The section keeps the object pending, and so its batch in being. */
     lull_rcu_lock();
     REQUIRE(!lull_rcu_retire(object_new(), object_delete));
 
-    struct queue *queue = lull__local.recent[KIND_RCU][false];
-    int node = node_of(&queue->tail_chunk->entries[(queue->tail - 1) % CHUNK_ENTRIES]);
+    struct node *here = &lull__nodes[lull__topology_current()];
 
-    REQUIRE(node_of(queue) == node);
+    node_lock(here);
+    struct backlog *backlog = lull__default_rcu.base.backlogs[node_index(here)];
+    struct batch *batch = batch_at(list_last(backlog->fresh.first ? &backlog->fresh : &backlog->sealed));
+
+    REQUIRE(batch);
+    int node = node_of(batch->entries);
+
+    REQUIRE(node_of(batch->label.account) == node);
+    lull__node_unlock(here);
     lull_rcu_unlock();
     return node;
 }

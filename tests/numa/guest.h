@@ -29,7 +29,7 @@ int node_of(const volatile void *address);
 /* These use the library, and say where the memory that it gave the caller lies. */
 int node_of_reader_record(void);
 int node_of_slot(void);
-int node_of_queue_chunk(void);
+int node_of_batch(void);
 
 /* What a deleter saw of the thread that ran it. */
 struct sighting {
@@ -60,7 +60,7 @@ void sight(void *arg);
         lull_rcu_idle();                                                                           \
         ck_assert_int_eq(node_of_reader_record(), node);                                           \
         ck_assert_int_eq(node_of_slot(), node);                                                    \
-        ck_assert_int_eq(node_of_queue_chunk(), node);                                             \
+        ck_assert_int_eq(node_of_batch(), node);                                             \
     } while (0)
 
 /* Bit n is set if lull keeps statistics for the kernel's node n. */

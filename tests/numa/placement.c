@@ -156,10 +156,10 @@ static void check_first_use(size_t cpu)
     move_to((int)cpu);
     REQUIRE(node_of_reader_record() == (int)cpu / 2);
     REQUIRE(node_of_slot() == (int)cpu / 2);
-    REQUIRE(node_of_queue_chunk() == (int)cpu / 2);
+    REQUIRE(node_of_batch() == (int)cpu / 2);
 }
 
-TEST(records_slots_and_chunks_lie_on_their_threads_node)
+TEST(records_slots_and_batches_lie_on_their_threads_node)
 {
     on_machine("plain");
     prefer_the_node_without_cpus();

@@ -21,7 +21,7 @@ headers = $(OUT)/include/lull/config.h $(OUT)/include/lull/ordering.h
 
 # The names that the guest may use as they are. Any other NAME becomes guest_NAME.
 ours = __[lt]san_.*|__emutls_get_address|__u?(div|mod)ti3|lull__.*|sim_.*|judge_.*
-harmless = str[a-z]*|bcmp|memcmp|memchr|v?snprintf|secure_getenv|environ|getauxval
+harmless = abs|str[a-z]*|bcmp|memcmp|memchr|v?snprintf|secure_getenv|environ|getauxval
 
 $(OUT)/simulate: $(host) $(OUT)/guest.o
 	$(CC) -no-pie -Wl,-z,now -o $@ $^

@@ -106,21 +106,11 @@ void signals_stop(void)
     handlers_hazptr = NULL;
 }
 
-/* The linker sends lull's own calls of these two here. */
-void *__real_lull__chunk_get(unsigned node);
-void *__wrap_lull__chunk_get(unsigned node);
-void *__real_lull__thread_self(void);
-void *__wrap_lull__thread_self(void);
+/* The linker sends lull's own calls of this here. */
+void *__real_lull__pool_take(void *pool, unsigned size, unsigned node);
+void *__wrap_lull__pool_take(void *pool, unsigned size, unsigned node);
 
-void *__wrap_lull__chunk_get(unsigned node)
+void *__wrap_lull__pool_take(void *pool, unsigned size, unsigned node)
 {
-    return weather.famine && !one_in(4) ? NULL : __real_lull__chunk_get(node);
-}
-
-void *__wrap_lull__thread_self(void)
-{
-    static __thread bool fed;
-
-    fed = fed || !weather.famine || one_in(64);
-    return fed ? __real_lull__thread_self() : NULL;
+    return weather.famine && !one_in(4) ? NULL : __real_lull__pool_take(pool, size, node);
 }

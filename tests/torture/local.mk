@@ -14,6 +14,5 @@ tests_torture_torture_test_SOURCES = \
 	tests/torture/values.c
 # Flags of its own give its copy of support.c an object of its own.
 tests_torture_torture_test_CPPFLAGS = $(AM_CPPFLAGS)
-tests_torture_torture_test_LDFLAGS = $(AM_LDFLAGS) \
-	-Wl,--wrap=lull__chunk_get -Wl,--wrap=lull__thread_self
+tests_torture_torture_test_LDFLAGS = $(AM_LDFLAGS) -Wl,--wrap=lull__pool_take
 tests_torture_torture_test_LDADD = lib/libcore.la -lrt

@@ -10,7 +10,7 @@
  */
 #include "torture.h"
 
-#include "lib/settings.h"
+#include "lib/base/settings.h"
 
 #include <errno.h>
 #include <inttypes.h>

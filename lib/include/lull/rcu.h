@@ -227,6 +227,13 @@ LULL_ABI_EXPORT uint64_t lull_rcu_domain_grace_start(lull_rcu_domain *domain);
 LULL_ABI_EXPORT bool lull_rcu_domain_grace_poll(lull_rcu_domain *domain, uint64_t cookie);
 LULL_ABI_EXPORT int lull_rcu_domain_grace_fd(lull_rcu_domain *domain);
 
+/*
+ * For lull-uring: call deliver(notice) after a grace period, where no deleter can delay it. That
+ * must not block, nor call anything of lull's that does. Returns 0 or -ENOMEM.
+ */
+LULL_ABI_EXPORT int lull_abi_rcu_notify(lull_rcu_domain *domain, void *notice,
+                                        void (*deliver)(void *));
+
 LULL_ABI_END
 
 #endif

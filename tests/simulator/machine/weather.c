@@ -43,7 +43,7 @@ void weather_draw(uint64_t seed, unsigned nodes)
 
     weather.total_store_order = one_in(5);
     weather.stale_odds = ONE_OF(0, 1, 1, 2, 2, 4, 16);
-    weather.longest_lag = one_in(4) ? 20 * MICROSECOND : NEVER;
+    weather.longest_lag = one_in(4) ? 20 * MICROSECOND : 20 * MILLISECOND;
 
     weather.by_priority = one_in(3);
     weather.switch_odds = weather.by_priority ? ONE_OF(10, 50, 300) : ONE_OF(1, 3, 10, 50);

@@ -118,7 +118,7 @@ static void pass_on(struct object *object)
     retire(other_domain, object);
 }
 
-SCENARIO_BOTH(garbage_that_deleters_pass_on_is_bounded, .known_fault = "too much garbage",
+SCENARIO_BOTH(garbage_that_deleters_pass_on_is_bounded,
               .settings = "LULL_MAX_PENDING=4|16 LULL_MAX_DELAY=1ms|10ms " SOME_RECLAIMERS)
 {
     unsigned limit = setting("LULL_MAX_PENDING");
@@ -166,8 +166,7 @@ SCENARIO_BOTH(a_retire_returns_while_deleters_wait_for_its_lock, .settings = QUI
     retire_under_the_lock(free_under_the_lock);
 }
 
-SCENARIO_BOTH(a_retire_returns_while_deleters_retire_themselves, .settings = QUICK_TO_GIVE_UP,
-              .known_fault = "a retire returns")
+SCENARIO_BOTH(a_retire_returns_while_deleters_retire_themselves, .settings = QUICK_TO_GIVE_UP)
 {
     retire_under_the_lock(free_or_try_later);
 }

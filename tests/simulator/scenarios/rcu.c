@@ -235,12 +235,12 @@ SCENARIO(rcu_grace_periods_end_while_sections_keep_arriving, DEFAULTS)
     write_among_busy_readers(read_shared);
 }
 
-SCENARIO(rcu_grace_periods_end_while_guards_keep_arriving, .known_fault = "a grace period ends")
+SCENARIO(rcu_grace_periods_end_while_guards_keep_arriving, DEFAULTS)
 {
     write_among_busy_readers(read_under_a_guard);
 }
 
-SCENARIO(rcu_grace_periods_end_while_readers_keep_waking, .known_fault = "a grace period ends")
+SCENARIO(rcu_grace_periods_end_while_readers_keep_waking, DEFAULTS)
 {
     write_among_busy_readers(read_and_hint);
 }

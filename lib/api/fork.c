@@ -1,0 +1,71 @@
+/*
+ * Before a fork we take every lock but the one that readers need (registry.h). None is ever held
+ * across a wait for a reader or a call to a deleter, so that is quick. The child then sees each
+ * locked structure whole, and each other one cut off between two of some thread's stores; their
+ * code is ordered so that this can be repaired.
+ *
+ * The child keeps the parent's pending objects, and reclaims its copies of them. It starts no
+ * thread until it retires something, because most children only exec.
+ */
+#include "fork.h"
+
+#include "lib/base/fence.h"
+#include "lib/base/log.h"
+#include "lib/rcu/grace.h"
+#include "lib/reclaim/outbox.h"
+#include "lib/reclaim/run.h"
+#include "lib/reclaim/workers.h"
+
+pthread_mutex_t lull__topology_lock = PTHREAD_MUTEX_INITIALIZER;
+
+static void lock_everything(void)
+{
+    lull__lock(&lull__topology_lock);
+    FOR_EACH_NODE(node)
+        node_lock_both(node);
+    lull__registry_close_gate();
+    lull__holds_every_lock = true;
+}
+
+static void unlock_everything(void)
+{
+    lull__holds_every_lock = false;
+    lull__registry_open_gate();
+    FOR_EACH_NODE(node)
+        node_unlock_both(node);
+    lull__unlock(&lull__topology_lock);
+}
+
+static void resume_parent(void)
+{
+    unlock_everything();
+    lull__workers_catch_up();
+}
+
+static void repair_child(void)
+{
+    lull__registry_after_fork();
+    lull__fence_after_fork();
+    lull__log_after_fork();
+    FOR_EACH(domain, load_relaxed(&lull__domains), next) {
+        if (domain->rcu)
+            lull__rcu_after_fork(domain->rcu);
+        else
+            lull__slots_after_fork(domain->hazptr);
+    }
+    lull__thread_after_fork();
+    lull__workers_after_fork();
+    FOR_EACH_NODE(node) {
+        lull__runs_after_fork(node);
+        lull__outboxes_after_fork(node);
+        /* A flush that is no longer there may have sealed batches, or recalled them. */
+        if (node->batches)
+            lull__node_request(node, TIMER_TICK, clock_now());
+    }
+    unlock_everything();
+}
+
+void lull__fork_setup(void)
+{
+    pthread_atfork(lock_everything, resume_parent, repair_child);
+}

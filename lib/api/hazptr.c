@@ -1,0 +1,139 @@
+/* Hazard-pointer domains and cohorts, and acquiring beyond what <lull/hazptr.h> does inline. */
+#include "domains.h"
+#include "init.h"
+#include "lib/base/log.h"
+#include "lib/base/sanitizer.h"
+#include "lib/reclaim/flush.h"
+
+#include <stdlib.h>
+
+static struct domain *destroyed;
+
+static void *heap_allocate(void *context, size_t size, size_t alignment)
+{
+    (void)context;
+    return aligned_alloc(alignment, size);
+}
+
+static void heap_deallocate(void *context, void *p, size_t size, size_t alignment)
+{
+    (void)context, (void)size, (void)alignment;
+    free(p);
+}
+
+static void init_domain(struct domain *base)
+{
+    base->hazptr = &((lull_hazptr_domain *)base)->hazptr;
+}
+
+lull_hazptr_domain *lull_hazptr_default_domain(void)
+{
+    return &lull__default_hazptr;
+}
+
+lull_hazptr_domain *lull_hazptr_domain_create(const lull_allocator *allocator)
+{
+    static const lull_allocator heap = {heap_allocate, heap_deallocate, NULL};
+
+    if (allocator && (!allocator->allocate || !allocator->deallocate))
+        lull__die("a lull_allocator needs both allocate and deallocate; or pass NULL for lull's");
+
+    lull__init();
+
+    struct domain *domain =
+        lull__domain_create(&destroyed, sizeof(lull_hazptr_domain), init_domain);
+
+    if (domain)
+        domain->hazptr->allocator = allocator ? *allocator : heap;
+    return (lull_hazptr_domain *)domain;
+}
+
+static bool in_use(struct domain *domain)
+{
+    return load_relaxed(&domain->cohorts) || lull__slots_in_use(domain->hazptr);
+}
+
+void lull_hazptr_domain_destroy(lull_hazptr_domain *domain)
+{
+    if (!domain)
+        return;
+    if (domain == &lull__default_hazptr)
+        lull__die("the default hazard-pointer domain cannot be destroyed; use lull_drain to "
+                  "empty it");
+    if (!lull__flush_for_good(&domain->base.whole, in_use))
+        lull__die("destroying a hazard-pointer domain that is in use; release its hazard pointers "
+                  "and destroy its cohorts first");
+    lull__slots_free(&domain->hazptr);
+    lull__domain_release(&destroyed, &domain->base);
+}
+
+void lull_hazptr_domain_cleanup(lull_hazptr_domain *domain)
+{
+    lull__init();
+    lull__flush(&domain->base.whole, "cleanup");
+}
+
+void lull_hazptr_cleanup(void)
+{
+    lull_hazptr_domain_cleanup(&lull__default_hazptr);
+}
+
+lull_hazptr_cohort *lull_hazptr_cohort_create(lull_hazptr_domain *domain)
+{
+    if (!domain)
+        domain = &lull__default_hazptr;
+    lull__init();
+    return (lull_hazptr_cohort *)lull__cohort_create(&domain->base);
+}
+
+void lull_hazptr_cohort_destroy(lull_hazptr_cohort *cohort)
+{
+    if (!cohort)
+        return;
+    lull__flush_for_good((struct cohort *)cohort, NULL);
+    lull__cohort_release((struct cohort *)cohort);
+}
+
+lull_hazptr *lull_hazptr_domain_acquire(lull_hazptr_domain *domain)
+{
+    lull__init();
+    if (topology_nodes() > 1)
+        lull__thread_rehome();
+    return lull__slots_take(&domain->hazptr);
+}
+
+lull_hazptr *lull_abi_hazptr_acquire(void)
+{
+    return lull_hazptr_domain_acquire(&lull__default_hazptr);
+}
+
+int lull_hazptr_domain_acquire_many(lull_hazptr_domain *domain, lull_hazptr **h, size_t n)
+{
+    size_t got = 0;
+
+    while (got < n &&
+           (h[got] = domain == &lull__default_hazptr ? lull_hazptr_acquire()
+                                                     : lull_hazptr_domain_acquire(domain)))
+        got++;
+    if (got == n)
+        return 0;
+    while (got < n)
+        h[got++] = NULL;
+    lull_hazptr_release_many(h, n);
+    return -ENOMEM;
+}
+
+int lull_hazptr_acquire_many(lull_hazptr **h, size_t n)
+{
+    return lull_hazptr_domain_acquire_many(&lull__default_hazptr, h, n);
+}
+
+void lull_hazptr_release_many(lull_hazptr **h, size_t n)
+{
+    for (size_t i = 0; i < n; i++) {
+        if (h[i])
+            tsan_release(h[i]);
+        lull_hazptr_release(h[i]);
+        h[i] = NULL;
+    }
+}

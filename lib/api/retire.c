@@ -1,0 +1,134 @@
+/* Every way to retire an object. The fast path is plain loads and stores on the thread's outbox. */
+#include "retire.h"
+
+#include "init.h"
+#include "lib/base/log.h"
+#include "lib/reclaim/retire.h"
+
+#include <stdlib.h>
+
+/* Sizes are only compared with a limit, so capping them keeps the sums from wrapping. */
+#define LARGEST_SIZE ((size_t)1 << 40)
+
+static NOINLINE int retire_slowly(struct cohort *cohort, void *p, void (*deleter)(void *),
+                                  size_t size, bool anywhere)
+{
+    lull__init();
+    lull__init_topology();
+    if (topology_nodes() > 1)
+        lull__thread_rehome();
+    return lull__retire_slowly(cohort, (struct entry){p, deleter, size}, anywhere);
+}
+
+static NOINLINE int catch_up(struct outbox *outbox, struct account *account, bool reclaim,
+                             bool review)
+{
+    if (reclaim)
+        lull__outbox_reclaim(outbox);
+    if (unlikely(review))
+        lull__throttle(account);
+    return 0;
+}
+
+/* Each call from here is the last thing done, so that the fast path saves no registers. */
+ALWAYS_INLINE int retire_to(struct outbox *outbox, struct cohort *cohort, void *p,
+                            void (*deleter)(void *), size_t size, bool anywhere)
+{
+    struct account *account =
+        outbox_try(outbox, cohort, (struct entry){p, deleter, size}, anywhere);
+
+    if (unlikely(!account))
+        return retire_slowly(cohort, p, deleter, size, anywhere);
+
+    bool reclaim = anywhere && outbox_should_reclaim(outbox);
+    bool review = account_spend(account, size);
+
+    return reclaim || unlikely(review) ? catch_up(outbox, account, reclaim, review) : 0;
+}
+
+static NOINLINE int retire_among_nodes(struct cohort *cohort, void *p, void (*deleter)(void *),
+                                       size_t size, bool anywhere)
+{
+    if (unlikely(lull__outbox->node != &lull__nodes[lull__topology_current()]))
+        return retire_slowly(cohort, p, deleter, size, anywhere);
+    return retire_to(lull__outbox, cohort, p, deleter, size, anywhere);
+}
+
+ALWAYS_INLINE int retire_by(struct cohort *cohort, void *p, void (*deleter)(void *), size_t size,
+                            bool anywhere)
+{
+    struct outbox *outbox = lull__outbox;
+
+    if (unlikely(!outbox))
+        return retire_slowly(cohort, p, deleter, size, anywhere);
+    if (topology_nodes() > 1)
+        return retire_among_nodes(cohort, p, deleter, size, anywhere);
+    return retire_to(outbox, cohort, p, deleter, size, anywhere);
+}
+
+ALWAYS_INLINE int retire(struct cohort *cohort, void *p, void (*deleter)(void *), size_t size,
+                         unsigned flags)
+{
+    if (unlikely(!deleter || flags & ~LULL_RUN_ANYWHERE))
+        return -EINVAL;
+    size = min_u64(size, LARGEST_SIZE);
+    if (flags & LULL_RUN_ANYWHERE || deleter == free)
+        return retire_by(cohort, p, deleter, size, true);
+    return retire_by(cohort, p, deleter, size, false);
+}
+
+static int retire_sized(struct cohort *cohort, void *p, void (*deleter)(void *), size_t size,
+                        unsigned flags)
+{
+    return retire(cohort, p, deleter, size, flags);
+}
+
+void lull__retire_node(struct cohort *cohort, lull_node *node, void *p, void (*deleter)(void *),
+                       size_t size, unsigned flags)
+{
+    int error = node ? retire_sized(cohort, p, deleter, size, flags) : -EINVAL;
+
+    if (unlikely(error == -EINVAL))
+        lull__die("retire_node needs a node, a deleter, and flags of 0 or LULL_RUN_ANYWHERE");
+    if (unlikely(error))
+        lull__retire_to_overflow(cohort, node, (struct entry){p, deleter, 0});
+}
+
+/* The three public retires of a default domain, and of any domain or cohort of a type. */
+#define DEFAULT_RETIRES(prefix, cohort)                                                            \
+    int prefix##_retire(void *p, void (*deleter)(void *))                                          \
+    {                                                                                              \
+        return retire(cohort, p, deleter, 0, 0);                                                   \
+    }                                                                                              \
+    int prefix##_retire_sized(void *p, void (*deleter)(void *), size_t size, unsigned flags)       \
+    {                                                                                              \
+        return retire_sized(cohort, p, deleter, size, flags);                                      \
+    }                                                                                              \
+    void prefix##_retire_node(lull_node *node, void *p, void (*deleter)(void *), size_t size,      \
+                              unsigned flags)                                                      \
+    {                                                                                              \
+        lull__retire_node(cohort, node, p, deleter, size, flags);                                  \
+    }
+
+/* Each of these types begins with a cohort. */
+#define RETIRES(type, to)                                                                          \
+    int type##_retire(struct type *(to), void *p, void (*deleter)(void *))                         \
+    {                                                                                              \
+        return retire_sized((struct cohort *)(to), p, deleter, 0, 0);                              \
+    }                                                                                              \
+    int type##_retire_sized(struct type *(to), void *p, void (*deleter)(void *), size_t size,      \
+                            unsigned flags)                                                        \
+    {                                                                                              \
+        return retire_sized((struct cohort *)(to), p, deleter, size, flags);                       \
+    }                                                                                              \
+    void type##_retire_node(struct type *(to), lull_node *node, void *p, void (*deleter)(void *),  \
+                            size_t size, unsigned flags)                                           \
+    {                                                                                              \
+        lull__retire_node((struct cohort *)(to), node, p, deleter, size, flags);                   \
+    }
+
+DEFAULT_RETIRES(lull_rcu, &lull__default_rcu.base.whole)
+DEFAULT_RETIRES(lull_hazptr, &lull__default_hazptr.base.whole)
+RETIRES(lull_rcu_domain, domain)
+RETIRES(lull_hazptr_domain, domain)
+RETIRES(lull_hazptr_cohort, cohort)

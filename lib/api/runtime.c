@@ -1,0 +1,98 @@
+/* The calls with which a program drives every domain itself. */
+#include "init.h"
+#include "lib/base/log.h"
+#include "lib/rcu/reader.h"
+#include "lib/reclaim/deleting.h"
+#include "lib/reclaim/flush.h"
+#include "lib/reclaim/pass.h"
+#include "lib/reclaim/run.h"
+#include "lib/reclaim/throttle.h"
+#include "lib/reclaim/workers.h"
+
+#include <lull/runtime.h>
+
+#include <limits.h>
+
+/* A poll makes passes for this long, so that deleters which retire cannot keep it for ever. */
+#define PASSES_IN_A_POLL MILLISECOND
+
+static bool in_section_or_deleter(void)
+{
+    return lull__deleting || lull__readers_idle();
+}
+
+/* Returns when to come back. */
+static uint64_t poll_node(struct node *node, size_t *budget)
+{
+    uint64_t start = clock_now();
+    bool contended = false;
+
+    node_lock(node);
+    for (size_t ran = 1, turns = 0; ran; *budget -= ran, turns++) {
+        if (!turns || clock_now() - start < PASSES_IN_A_POLL)
+            contended = !lull__pass_if_due(node, false);
+        if (!lull__deleting)
+            lull__run_notices(node);
+        ran = lull__run_turn(node, *budget);
+    }
+
+    uint64_t next_work = contended ? start + MILLISECOND : lull__next_work(node);
+
+    /* With no timer, some other thread is running what is left, and may leave more. */
+    next_work = node->batches ? min_u64(next_work, start + SECOND) : NEVER;
+    lull__node_unlock(node);
+    return next_work;
+}
+
+int lull_poll(size_t budget)
+{
+    static _Atomic unsigned turn;
+    uint64_t next_work = NEVER;
+
+    lull__init();
+    lull__throttle_note_poller();
+    if (lull__holds_every_lock)
+        return 1;
+    if (in_section_or_deleter())
+        budget = 0;
+    else
+        lull__log_catch_up();
+
+    unsigned nodes = topology_nodes();
+    /* Start somewhere else each time, or a small budget would never reach the last node. */
+    unsigned first = nodes > 1 ? add_relaxed(&turn, 1) : 0;
+
+    for (unsigned i = 0; i < nodes; i++)
+        next_work = min_u64(next_work, poll_node(&lull__nodes[(first + i) % nodes], &budget));
+    if (next_work == NEVER)
+        return -1;
+    return (int)min_u64((excess(next_work, clock_now()) + MILLISECOND - 1) / MILLISECOND, INT_MAX);
+}
+
+static uint64_t runs_so_far(void)
+{
+    uint64_t runs = 0;
+
+    FOR_EACH_NODE(node) {
+        node_lock(node);
+        runs += node->runs;
+        lull__node_unlock(node);
+    }
+    return runs;
+}
+
+void lull_drain(void)
+{
+    lull__init();
+    if (in_section_or_deleter())
+        lull__die("lull_drain inside a read section or a deleter would wait for itself; call it "
+                  "from outside");
+
+    /* A deleter may retire more, or release a hazard pointer, so go on until none has run. */
+    for (uint64_t before = UINT64_MAX, after; (after = runs_so_far()) != before;) {
+        before = after;
+        FOR_EACH(domain, load_acquire(&lull__domains), next)
+            lull__flush(&domain->whole, "lull_drain");
+    }
+    lull__workers_dismiss();
+}

@@ -1,0 +1,48 @@
+/*
+ * The lock for everything that happens once for a thread or domain, and the memory for it. It is
+ * the innermost lock, nothing slow or of the user's runs under it, and signals are blocked
+ * meanwhile.
+ *
+ * A signal handler's first read section needs it. So a fork must not hold it: the fork goes on to
+ * wait for malloc()'s lock, which the interrupted thread may have. A fork holds a gate in front of
+ * the lock instead. Readers go round the gate, and keep things sound wherever the fork cuts in.
+ */
+#ifndef LULL_REGISTRY_H
+#define LULL_REGISTRY_H
+
+#include "common.h"
+
+#include <pthread.h>
+
+void lull__registry_lock(void);
+void lull__registry_unlock(void);
+
+/* The same lock without the gate. Async-signal-safe. */
+void lull__registry_lock_ungated(void);
+void lull__registry_unlock_ungated(void);
+
+/* For fork. Signals are blocked in between, so that no handler finds the child unrepaired. */
+void lull__registry_close_gate(void);
+void lull__registry_open_gate(void);
+void lull__registry_after_fork(void);
+
+/*
+ * Zeroed memory on a node, in cache lines of its own, or NULL. It is never freed, only reused as
+ * the same type, so lists of it can be walked without a lock. The registry lock must be held.
+ */
+void *lull__arena_take(size_t size, unsigned node);
+
+/* The same for a reader, which cannot fail. It may draw on a reserve; NULL once that has gone. */
+void *lull__arena_take_for_reader(size_t size, unsigned node);
+
+/* The mutexes that a fork holds are taken through these, which let the forking thread through. */
+void lull__lock(pthread_mutex_t *mutex);
+void lull__unlock(pthread_mutex_t *mutex);
+
+/* Set across a fork, when the program's own fork handlers may call us. */
+extern LULL_ABI_TLS bool lull__holds_every_lock;
+
+/* How many forks lie between this process and the one that loaded lull. */
+extern unsigned lull__forks;
+
+#endif

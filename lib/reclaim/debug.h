@@ -1,0 +1,14 @@
+/* LULL_DEBUG: the set of pending objects, to catch a second retire. Without it these do nothing. */
+#ifndef LULL_DEBUG_H
+#define LULL_DEBUG_H
+
+#include <stdbool.h>
+
+/* Whether a sanitizer or LULL_DEBUG has to hear of every object. Written once. */
+extern bool lull__observed;
+
+/* Aborts if the object is pending already, in any domain. */
+void lull__debug_remember(const void *object);
+void lull__debug_forget(const void *object);
+
+#endif

@@ -1,0 +1,43 @@
+/* Calling deleters, with no lock held. */
+#ifndef LULL_RECLAIM_DELETING_H
+#define LULL_RECLAIM_DELETING_H
+
+#include "batch.h"
+#include "debug.h"
+#include "lib/base/sanitizer.h"
+
+/* The batch whose deleter the caller is in. What that retires goes to the same account. */
+extern LULL_ABI_TLS struct batch *lull__deleting;
+
+/* An object has gone cold while it waited. Start fetching one that is a few places on. */
+ALWAYS_INLINE void prefetch_ahead(const struct batch *batch, unsigned next)
+{
+    enum {
+        AHEAD = 8
+    };
+
+    if (next + AHEAD >= batch->ripe)
+        return;
+
+    uintptr_t object = (uintptr_t)batch->entries[next + AHEAD].object;
+
+    /* An allocator's header may be on the line before. */
+    arch_prefetch_write((void *)(object - sizeof(size_t)));
+    arch_prefetch_write((void *)(object + sizeof(size_t)));
+}
+
+/* Reclaim one ripe entry. `next` moves first, so that a fork cannot run a deleter twice. */
+ALWAYS_INLINE void batch_delete(struct batch *batch, unsigned next)
+{
+    struct entry *entry = &batch->entries[next];
+
+    store_relaxed(&batch->next, next + 1);
+    prefetch_ahead(batch, next);
+    if (unlikely(lull__observed)) {
+        tsan_acquire(batch->label.account);
+        lull__debug_forget(entry->object);
+    }
+    entry->deleter(entry->object);
+}
+
+#endif

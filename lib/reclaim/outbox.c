@@ -1,0 +1,287 @@
+/*
+ * Most threads retire under their node's lock. One that does so often is lent batches instead,
+ * which it fills with plain stores and hands in when they are full. Where its deleters may run
+ * anywhere, it is also lent its own ripe batches, and empties them as fast as it retires. Freeing
+ * there keeps the allocator's thread cache warm.
+ *
+ * The thread may stop at any moment and never call again. So its batches have to be taken back from
+ * an owner that uses no atomic operation, at each tick and for a flush:
+ *
+ *     owner                    taker, under the pass lock
+ *     busy = true              empty every slot
+ *     light fence              heavy fence
+ *     look in the slot         if not busy, the batches are ours; otherwise look again later
+ *     ... busy = false
+ *
+ * An owner that finds a slot empty takes the node's lock, and hands everything in itself.
+ *
+ * tests/models/outbox.pml is a model of this.
+ */
+#include "outbox.h"
+
+#include "deleting.h"
+#include "lib/base/fence.h"
+#include "lifecycle.h"
+
+#include <stdlib.h>
+
+/* Retires in one tick that are cheaper under the lock than the heavy fence of a recall. */
+enum {
+    FEW_RETIRES = 16
+};
+
+LULL_ABI_TLS struct outbox *lull__outbox;
+LULL_ABI_TLS struct batch *lull__deleting;
+
+static bool is_ripe(const struct batch *batch)
+{
+    return batch->ripe;
+}
+
+static struct batch *_Atomic *slot_of(struct outbox *outbox, const struct batch *batch)
+{
+    return is_ripe(batch)
+               ? &outbox->emptying
+               : &outbox->filling[outbox_slot(batch->label.cohort, batch->label.anywhere)];
+}
+
+static void lend(struct outbox *outbox, struct batch *batch)
+{
+    if (!outbox->batches.first)
+        list_append(&outbox->node->outboxes, &outbox->link);
+    batch_move(batch, &outbox->batches);
+    batch->lent = true;
+    batch->run.outer = NULL;
+    store_relaxed(slot_of(outbox, batch), batch);
+    node_tick_soon(outbox->node);
+}
+
+static void take_back(struct outbox *outbox, struct batch *batch)
+{
+    store_relaxed(slot_of(outbox, batch), NULL);
+    batch->lent = false;
+    if (is_ripe(batch)) {
+        tsan_acquire(&outbox->emptying);
+        lull__batch_settle(batch, 0);
+    } else {
+        amount_add(&outbox->handed_in, (struct amount){batch->count, batch->bytes});
+        lull__batch_hand_in(batch);
+    }
+    if (!outbox->batches.first) {
+        list_remove(&outbox->node->outboxes, &outbox->link);
+        outbox->recalled = false;
+    }
+}
+
+static void take_all_back(struct outbox *outbox)
+{
+    FOR_EACH_BATCH(batch, &outbox->batches)
+        take_back(outbox, batch);
+}
+
+/* The owner's first step under the lock. A new thread does not add to its predecessor's batches. */
+static void answer_recall(struct outbox *outbox)
+{
+    if (outbox->recalled)
+        lull__node_request(outbox->node, TIMER_SEAL, clock_now());
+    if (outbox->recalled || outbox->tid != lull__own_tid())
+        take_all_back(outbox);
+    outbox->tid = lull__own_tid();
+}
+
+static void lend_ripe(struct outbox *outbox, struct account *account)
+{
+    struct batch *batch = batch_at(account->ripe[true].first);
+
+    if (!batch || load_relaxed(&outbox->emptying))
+        return;
+    lend(outbox, batch);
+    lull__node_offer(account);
+}
+
+static struct outbox *make_outbox(struct node *node)
+{
+    lull__registry_lock();
+    struct outbox *outbox = lull__arena_take(sizeof(*outbox), node_index(node));
+
+    if (outbox) {
+        outbox->node = node;
+        outbox->thread = lull__thread;
+        push_shared(&node->every_outbox, outbox, next_on_node);
+        attachment_add(&outbox->attachment, attachment_key(node, 0, ROLE_OUTBOX));
+    }
+    lull__registry_unlock();
+    return outbox;
+}
+
+static bool retires_often(struct account *account)
+{
+    if (account->tick != account->node->ticks) {
+        account->tick = account->node->ticks;
+        account->retires = 0;
+    }
+    /* To ThreadSanitizer the lock would order all who retire, and so hide their races. */
+    return (++account->retires > FEW_RETIRES || tsan_present()) && !account->node->threadless;
+}
+
+bool lull__outbox_add(struct label label, struct entry entry)
+{
+    struct node *node = label.account->node;
+    struct outbox *outbox = outbox_find(node);
+    unsigned slot = outbox_slot(label.cohort, label.anywhere);
+
+    if (outbox)
+        answer_recall(outbox);
+    if (!retires_often(label.account) || (!outbox && !(outbox = make_outbox(node))))
+        return false;
+    outbox->tid = label.origin;
+
+    struct batch *batch = load_relaxed(&outbox->filling[slot]);
+
+    if (batch && batch->label.cohort != label.cohort)
+        return false;
+    if (batch) {
+        outbox->sizes[slot] = (unsigned char)lull__pool_size_for(batch->count + 1);
+        take_back(outbox, batch);
+    }
+    if (!(batch = lull__batch_create(label, outbox->sizes[slot])))
+        return false;
+    lend(outbox, batch);
+    outbox_append(outbox, batch, entry);
+    if (label.anywhere)
+        lend_ripe(outbox, label.account);
+    return true;
+}
+
+void lull__outbox_hand_in(struct account *account)
+{
+    struct outbox *outbox = account->thread ? outbox_find(account->node) : NULL;
+
+    if (!outbox)
+        return;
+    FOR_EACH_BATCH(batch, &outbox->batches) {
+        if (batch->label.account != account)
+            continue;
+        if (!is_ripe(batch) && batch->count < batch->capacity / 16)
+            outbox->sizes[slot_of(outbox, batch) - outbox->filling] = 0;
+        take_back(outbox, batch);
+    }
+}
+
+static void delete_at_home(struct outbox *outbox, struct batch *batch, unsigned next, unsigned end)
+{
+    KEEP_ERRNO;
+    int cancel_state;
+
+    lull__outbox = NULL;
+    lull__deleting = batch;
+    /* free() is no cancellation point, which saves two atomic operations. */
+    while (next < end && batch->entries[next].deleter == free)
+        batch_delete(batch, next++);
+    if (next < end) {
+        pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state);
+        while (next < end)
+            batch_delete(batch, next++);
+        pthread_setcancelstate(cancel_state, NULL);
+    }
+    lull__deleting = NULL;
+    lull__outbox = unlikely(lull__observed) ? NULL : outbox;
+}
+
+static NOINLINE void exchange_emptied(struct outbox *outbox)
+{
+    node_lock(outbox->node);
+
+    struct batch *batch = load_relaxed(&outbox->emptying);
+
+    if (batch) {
+        struct account *account = batch->label.account;
+
+        take_back(outbox, batch);
+        lend_ripe(outbox, account);
+    }
+    lull__node_unlock(outbox->node);
+}
+
+void lull__outbox_reclaim(struct outbox *outbox)
+{
+    struct batch *batch = outbox_enter(outbox, &outbox->emptying);
+    bool emptied = false;
+
+    if (batch) {
+        unsigned next = load_relaxed(&batch->next);
+        /* Now and then one more, so that what has piled up shrinks. */
+        bool extra = load_relaxed(&outbox->retired.objects) % 128 == 0;
+        unsigned end = (unsigned)min_u64(next + HOME_RUN + extra, batch->ripe);
+
+        delete_at_home(outbox, batch, next, end);
+        tsan_release(&outbox->emptying);
+        emptied = end == batch->ripe;
+    }
+    outbox_leave(outbox);
+    if (unlikely(emptied))
+        exchange_emptied(outbox);
+}
+
+static bool has_batch_of(struct outbox *outbox, const struct cohort *cohort)
+{
+    FOR_EACH_BATCH(batch, &outbox->batches)
+        if (!cohort || cohort_has(cohort, batch))
+            return true;
+    return false;
+}
+
+/* The thread may be changing `next` and `count`, but nothing that says which slot a batch is in. */
+static void empty_slots(struct outbox *outbox)
+{
+    outbox->recalled = true;
+    FOR_EACH_BATCH(batch, &outbox->batches)
+        store_relaxed(slot_of(outbox, batch), NULL);
+}
+
+void lull__outboxes_recall(struct node *node, const struct cohort *cohort)
+{
+    bool fence = false;
+
+    FOR_EACH_IN(struct outbox, outbox, &node->outboxes, link) {
+        if (!outbox->recalled && has_batch_of(outbox, cohort)) {
+            empty_slots(outbox);
+            fence |= outbox->thread != lull__thread;
+        }
+    }
+    if (!fence)
+        return;
+    lull__node_unlock(node);
+    lull__fence_heavy();
+    node_lock(node);
+}
+
+bool lull__outboxes_collect(struct node *node, const struct cohort *cohort)
+{
+    bool all = true;
+
+    FOR_EACH_IN(struct outbox, outbox, &node->outboxes, link) {
+        if (outbox->recalled && !load_acquire(&outbox->busy))
+            take_all_back(outbox);
+        else if (outbox->recalled)
+            all &= !has_batch_of(outbox, cohort);
+    }
+    return all;
+}
+
+/* Our own is emptied too, so that the child's first retire comes to start a reclaimer. */
+void lull__outboxes_after_fork(struct node *node)
+{
+    FOR_EACH_IN(struct outbox, outbox, &node->outboxes, link) {
+        empty_slots(outbox);
+        if (outbox->thread == lull__thread && load_relaxed(&outbox->busy))
+            continue;
+        take_all_back(outbox);
+        /* These differ if the fork cut a retire short. */
+        store_relaxed(&outbox->retired.objects, outbox->handed_in.objects);
+        store_relaxed(&outbox->retired.bytes, outbox->handed_in.bytes);
+    }
+    FOR_EACH(outbox, load_relaxed(&node->every_outbox), next_on_node)
+        if (outbox->thread != lull__thread && load_relaxed(&outbox->busy))
+            store_relaxed(&outbox->busy, false);
+}
