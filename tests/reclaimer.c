@@ -72,7 +72,6 @@ TEST_BOTH_WITH(a_full_batch_does_not_wait_for_the_delay,
     AWAIT(objects_deleted == 100);
 }
 
-/* The reclaimer then naps, wakes for no batch meanwhile, and puts off its heavy fence. */
 TEST_BOTH_WITH(batches_from_another_cpu_go_though_a_reader_falls_silent,
                .env = "LULL_BATCH=100 LULL_MAX_DELAY=1min LULL_RECLAIMER_CPUS=0")
 {

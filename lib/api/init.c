@@ -52,6 +52,7 @@ static void set_up_default_domains(void)
     lull__default_rcu.base.rcu = &lull__default_rcu.rcu;
     lull__default_hazptr.base.hazptr = &lull__default_hazptr.hazptr;
     lull__default_rcu.base.is_default = lull__default_hazptr.base.is_default = true;
+    /* In this order: see number_of() in retire.c. */
     lull__domain_enlist(&lull__default_rcu.base);
     lull__domain_enlist(&lull__default_hazptr.base);
 }

@@ -30,12 +30,21 @@ static NOINLINE int catch_up(struct outbox *outbox, struct account *account, boo
     return 0;
 }
 
+/* The default domains' are the first two, which saves a load where the compiler can tell. */
+ALWAYS_INLINE unsigned number_of(const struct cohort *cohort)
+{
+    bool is_rcu = cohort == &lull__default_rcu.base.whole;
+    bool is_hazptr = cohort == &lull__default_hazptr.base.whole;
+
+    return __builtin_constant_p(is_rcu) && (is_rcu || is_hazptr) ? is_hazptr : cohort->number;
+}
+
 /* Each call from here is the last thing done, so that the fast path saves no registers. */
 ALWAYS_INLINE int retire_to(struct outbox *outbox, struct cohort *cohort, void *p,
                             void (*deleter)(void *), size_t size, bool anywhere)
 {
-    struct account *account =
-        outbox_try(outbox, cohort, (struct entry){p, deleter, size}, anywhere);
+    struct account *account = outbox_try(outbox, cohort, outbox_slot(number_of(cohort), anywhere),
+                                         (struct entry){p, deleter, size});
 
     if (unlikely(!account))
         return retire_slowly(cohort, p, deleter, size, anywhere);

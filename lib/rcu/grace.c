@@ -180,7 +180,6 @@ struct holdup lull__grace_survey(struct rcu *rcu, uint64_t cookie)
             continue;
         if (!(state & INSIDE)) {
             holdup.silent = true;
-            holdup.dormant |= is_dormant(&survey, state);
         } else if (passed < oldest_section) {
             oldest_section = passed;
             holdup.inside = reader;

@@ -19,7 +19,6 @@ bool lull__grace_passed(struct rcu *rcu, uint64_t cookie);
 struct holdup {
     struct reader *inside; /* the oldest section from before the cookie */
     bool silent;           /* records that only a heavy fence can vouch for */
-    bool dormant;          /* some of those are unlikely to acknowledge, however long we wait */
 };
 
 /* Look at every record, complete what can be completed, and wait for nobody. */

@@ -44,10 +44,8 @@ struct node {
     uint64_t last_pass;      /* when it ended */
     uint64_t pass_cost;      /* its duration, until a deleter that retires has paid for it */
     uint64_t rest_until;     /* see lifecycle.c */
-    uint64_t calm_until;     /* a review's request waits until then */
     uint64_t trim_at;
     uint64_t paused_until; /* for exit() */
-    bool streaming;        /* a review has asked for the next seal */
 
     /* See workers.c. */
     unsigned reclaimers, idle_reclaimers;

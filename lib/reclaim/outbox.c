@@ -42,7 +42,7 @@ static struct batch *_Atomic *slot_of(struct outbox *outbox, const struct batch 
 {
     return is_ripe(batch)
                ? &outbox->emptying
-               : &outbox->filling[outbox_slot(batch->label.cohort, batch->label.anywhere)];
+               : &outbox->filling[outbox_slot(batch->label.cohort->number, batch->label.anywhere)];
 }
 
 static void lend(struct outbox *outbox, struct batch *batch)
@@ -128,7 +128,7 @@ bool lull__outbox_add(struct label label, struct entry entry)
 {
     struct node *node = label.account->node;
     struct outbox *outbox = outbox_find(node);
-    unsigned slot = outbox_slot(label.cohort, label.anywhere);
+    unsigned slot = outbox_slot(label.cohort->number, label.anywhere);
 
     if (outbox)
         answer_recall(outbox);
@@ -208,10 +208,11 @@ void lull__outbox_reclaim(struct outbox *outbox)
     struct batch *batch = outbox_enter(outbox, &outbox->emptying);
     bool emptied = false;
 
+    outbox->until_reclaim = HOME_RUN;
     if (batch) {
         unsigned next = load_relaxed(&batch->next);
         /* Now and then one more, so that what has piled up shrinks. */
-        bool extra = load_relaxed(&outbox->retired.objects) % 128 == 0;
+        bool extra = ++outbox->reclaims % 16 == 0;
         unsigned end = (unsigned)min_u64(next + HOME_RUN + extra, batch->ripe);
 
         delete_at_home(outbox, batch, next, end);

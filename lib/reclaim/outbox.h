@@ -8,7 +8,7 @@ enum {
     OUTBOX_SLOTS = 256, /* two for each cohort, by `anywhere` */
 
     /* One retire in this many reclaims as many objects. glibc's thread cache has room for seven. */
-    HOME_RUN = 4
+    HOME_RUN = 6
 };
 
 /* One thread's, on one node. */
@@ -29,6 +29,8 @@ struct outbox {
     /* Written by the thread. */
     OWN_LINE _Atomic bool busy;
     int tid;
+    int until_reclaim; /* retires whose deleters may run anywhere */
+    unsigned reclaims;
     struct total retired;
     unsigned char sizes[OUTBOX_SLOTS]; /* of the next batch */
 
@@ -40,9 +42,9 @@ struct outbox {
 /* The caller's, if a retire may use it without further ado. Never in a deleter. */
 extern LULL_ABI_TLS struct outbox *lull__outbox;
 
-static inline unsigned outbox_slot(const struct cohort *cohort, bool anywhere)
+static inline unsigned outbox_slot(unsigned cohort_number, bool anywhere)
 {
-    return (2 * cohort->number + anywhere) % OUTBOX_SLOTS;
+    return (2 * cohort_number + anywhere) % OUTBOX_SLOTS;
 }
 
 /* The batch in a slot, if any, which the caller may use until it leaves. */
@@ -62,7 +64,6 @@ ALWAYS_INLINE void outbox_leave(struct outbox *outbox)
 
 ALWAYS_INLINE void outbox_append(struct outbox *outbox, struct batch *batch, struct entry entry)
 {
-    arch_prefetch_write((char *)&batch->entries[batch->count] + 512);
     batch_append(batch, entry);
     add_alone(&outbox->retired.objects, 1);
     if (entry.size)
@@ -71,9 +72,9 @@ ALWAYS_INLINE void outbox_append(struct outbox *outbox, struct batch *batch, str
 
 /* Add an object without a lock. Returns its account, or NULL if no batch has room for it. */
 ALWAYS_INLINE struct account *outbox_try(struct outbox *outbox, const struct cohort *cohort,
-                                         struct entry entry, bool anywhere)
+                                         unsigned slot, struct entry entry)
 {
-    struct batch *batch = outbox_enter(outbox, &outbox->filling[outbox_slot(cohort, anywhere)]);
+    struct batch *batch = outbox_enter(outbox, &outbox->filling[slot]);
     struct account *account = NULL;
 
     if (likely(batch && batch->label.cohort == cohort && batch->count < batch->capacity)) {
@@ -87,7 +88,7 @@ ALWAYS_INLINE struct account *outbox_try(struct outbox *outbox, const struct coh
 /* After a retire whose deleter may run anywhere: whether to call lull__outbox_reclaim(). */
 ALWAYS_INLINE bool outbox_should_reclaim(struct outbox *outbox)
 {
-    return load_relaxed(&outbox->retired.objects) % HOME_RUN == 0;
+    return --outbox->until_reclaim <= 0;
 }
 
 /* The thread's: run a few of its own ripe deleters. */

@@ -7,10 +7,6 @@
  *
  * It runs no deleter and waits for no reader. A domain with a reader in the way is looked at again
  * later, so it holds up nothing else. The node's lock is dropped for all that is slow.
- *
- * Waking a reclaimer costs the retiring thread a system call, and often an interrupt. So after a
- * pass that a review asked for, the next comes by itself after LEAST_INTERVAL, and a review in that
- * time wakes nobody.
  */
 #include "pass.h"
 
@@ -20,7 +16,7 @@
 #include "outbox.h"
 #include "stall.h"
 
-#define LEAST_INTERVAL (100 * MICROSECOND)
+#define SOONEST_LOOK (100 * MICROSECOND)
 #define FIRST_RESCAN (10 * MILLISECOND)
 #define LONGEST_RESCAN (900 * MILLISECOND)
 
@@ -143,8 +139,7 @@ static struct backlog *seal_all(struct node *node, uint64_t now, bool fresh_too)
     return first;
 }
 
-/* When `patient`, a reader that is busy, and that we may have preempted, gets time to answer. */
-static void survey_and_fence(struct backlog *backlogs, bool patient)
+static void survey_and_fence(struct backlog *backlogs)
 {
     bool fence = false;
 
@@ -156,7 +151,7 @@ static void survey_and_fence(struct backlog *backlogs, bool patient)
 
         struct holdup holdup = advance(backlog);
 
-        fence |= (patient ? holdup.dormant : holdup.silent) && !holdup.inside;
+        fence |= holdup.silent && !holdup.inside;
         backlog->in_the_way = holdup.inside;
         backlog->epoch = load_relaxed(backlog->domain->rcu->epoch);
     }
@@ -187,7 +182,7 @@ static struct backlog *ripen_all(struct node *node, struct backlog *backlogs)
 
         uint64_t blocked = backlog->in_the_way ? lull__grace_blocked_for(backlog->in_the_way) : 0;
 
-        lull__node_request(node, TIMER_LOOK, clock_now() + backoff(blocked, LEAST_INTERVAL));
+        lull__node_request(node, TIMER_LOOK, clock_now() + backoff(blocked, SOONEST_LOOK));
         if (!stalled && blocked >= lull__settings.stall_timeout) {
             stalled = backlog;
             list_remove(&node->backlogs, &backlog->link);
@@ -225,10 +220,8 @@ static struct backlog *pass(struct node *node, uint64_t now)
 {
     bool ticks = has_come(node, TIMER_TICK, now);
     bool seals = has_come(node, TIMER_SEAL, now) || ticks;
-    bool streaming = node->streaming && seals;
 
     node->timers[TIMER_LOOK] = 0;
-    node->streaming &= !seals;
     if (ticks)
         tick(node, now);
     if (seals && !lull__outboxes_collect(node, NULL))
@@ -237,17 +230,13 @@ static struct backlog *pass(struct node *node, uint64_t now)
     struct backlog *backlogs = seal_all(node, now, seals);
 
     lull__node_unlock(node);
-    survey_and_fence(backlogs, streaming && lull__reclaiming);
+    survey_and_fence(backlogs);
     node_lock(node);
 
     struct backlog *stalled = ripen_all(node, backlogs);
 
     node->last_pass = clock_now();
     node->pass_cost = node->last_pass - now;
-    if (streaming && lull__reclaiming) {
-        node->calm_until = node->last_pass + LEAST_INTERVAL;
-        lull__node_request(node, TIMER_LOOK, node->calm_until);
-    }
     return stalled;
 }
 

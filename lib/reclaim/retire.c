@@ -44,7 +44,7 @@ static bool retire_in_thread(struct cohort *cohort, struct entry entry, bool any
 
     struct outbox *outbox = outbox_find(node);
     bool in_outbox =
-        outbox && outbox->tid == label.origin && outbox_try(outbox, cohort, entry, anywhere);
+        outbox && outbox->tid == label.origin && outbox_try(outbox, cohort, outbox_slot(cohort->number, anywhere), entry);
     bool added = in_outbox;
     bool threadless = false;
 

@@ -269,10 +269,8 @@ void lull__throttle(struct account *account)
 
     node_lock(node);
     lull__outbox_hand_in(account);
-    if (account->credit <= 0 || account->byte_credit <= 0) {
-        node->streaming = true;
-        lull__node_hurry(node, max_u64(now, node->calm_until));
-    }
+    if (account->credit <= 0 || account->byte_credit <= 0)
+        lull__node_hurry(node, now);
     lull__workers_ensure(node);
     /* With no thread to come back later, the first retire after a silence is seen to at once. */
     if (node->threadless && may_block(account)) {
