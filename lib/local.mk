@@ -49,14 +49,14 @@ lib_libcore_la_SOURCES = \
 	lib/reclaim/pass.c lib/reclaim/pass.h \
 	lib/reclaim/pool.c lib/reclaim/pool.h \
 	lib/reclaim/reclaimer.c lib/reclaim/reclaimer.h \
-	lib/reclaim/retire.c lib/reclaim/retire.h \
+	lib/reclaim/intake.c lib/reclaim/intake.h \
 	lib/reclaim/run.c lib/reclaim/run.h \
 	lib/reclaim/stall.c lib/reclaim/stall.h \
 	lib/reclaim/throttle.c lib/reclaim/throttle.h \
 	lib/reclaim/workers.c lib/reclaim/workers.h \
 	lib/api/domains.h \
 	lib/api/exports.c \
-	lib/api/fence.c \
+	lib/api/fences.c \
 	lib/api/fork.c lib/api/fork.h \
 	lib/api/hazptr.c \
 	lib/api/init.c lib/api/init.h \

@@ -386,6 +386,21 @@ TEST_WITH(a_pending_deleter_may_end_the_last_use_of_its_domain, .env = "LULL_MAX
 
 /* Misuse */
 
+TEST_WITH(cleanup_reclaims_what_was_protected_when_the_rest_of_its_batch_ripened,
+          .env = "LULL_RECLAIMERS=0 LULL_MAX_DELAY=1ms")
+{
+    static _Atomic int objects[2];
+    lull_hazptr *h = lull_hazptr_acquire();
+
+    lull_hazptr_reset(h, &objects[0]);
+    lull_hazptr_retire(&objects[0], count_up);
+    lull_hazptr_retire(&objects[1], count_up);
+    AWAIT((lull_poll(0), stats_now().scans));
+    lull_hazptr_release(h);
+    lull_hazptr_cleanup();
+    ck_assert(objects[0] == 1 && objects[1] == 1);
+}
+
 TEST_WITH(destroying_a_domain_with_a_hazard_pointer_aborts, .aborts = "domain that is in use")
 {
     domain = lull_hazptr_domain_create(NULL);

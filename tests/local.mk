@@ -37,6 +37,8 @@ c_tests = \
 	tests/hazptr.test \
 	tests/reclaimer.test \
 	tests/throttle.test \
+	tests/progress.test \
+	tests/history.test \
 	tests/events.test \
 	tests/visibility.test \
 	tests/settings.test \

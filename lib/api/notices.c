@@ -2,7 +2,7 @@
 #include "domains.h"
 #include "init.h"
 #include "kernel-shims/descriptors.h"
-#include "lib/reclaim/retire.h"
+#include "lib/reclaim/intake.h"
 
 int lull_abi_rcu_notify(lull_rcu_domain *domain, void *notice, void (*deliver)(void *))
 {

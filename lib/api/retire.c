@@ -3,7 +3,7 @@
 
 #include "init.h"
 #include "lib/base/log.h"
-#include "lib/reclaim/retire.h"
+#include "lib/reclaim/intake.h"
 
 #include <stdlib.h>
 

@@ -176,32 +176,34 @@ static bool own_guard_may_be_in_the_way(struct account *account)
     return !account->ripe_batches && account->domain->rcu && lull__guard_open(account->domain->rcu);
 }
 
-/* How things stood when a waiter last saw progress. */
+/* How things stood when a waiter last looked. */
 struct sighting {
-    int64_t progress;
+    int64_t progress; /* the best so far */
     uint64_t turns, node_turns;
+    uint64_t fruitless_turns;
     bool may_rise; /* once, as deleters that fan out make the count rise before it falls */
 };
 
 static struct sighting sight(struct account *account, bool may_rise)
 {
-    return (struct sighting){progress_of(account), account->turns, account->node->turns, may_rise};
+    return (struct sighting){progress_of(account), account->turns, account->node->turns, 0,
+                             may_rise};
 }
 
 static bool is_worth_waiting(struct account *account, struct sighting *last)
 {
     struct sighting now = sight(account, false);
+    bool moved = now.progress > last->progress || (now.progress < last->progress && last->may_rise);
+    /* Among many accounts, ours may be in a line that is moving, or have only just got its turn. */
+    bool in_line = now.turns != last->turns ||
+                   (account->line == &account->node->line && now.node_turns != last->node_turns);
 
-    if (now.progress > last->progress || (now.progress < last->progress && last->may_rise)) {
-        *last = now;
-        return true;
+    if (!moved) {
+        now.progress = last->progress;
+        now.fruitless_turns = last->fruitless_turns + now.turns - last->turns;
     }
-
-    /* Among many accounts, ours may merely be in a line that is moving. */
-    bool in_line = account->line == &account->node->line && now.node_turns != last->node_turns;
-
-    last->node_turns = now.node_turns;
-    return in_line && now.turns - last->turns < FAIR_TURNS;
+    *last = now;
+    return moved || (in_line && now.fruitless_turns < FAIR_TURNS);
 }
 
 static bool is_impatient(const struct account *account, uint64_t now)

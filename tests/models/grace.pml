@@ -101,7 +101,11 @@ inline lock() {
     fi;
     if
     :: state == epoch -> store(STATE, epoch + 1, RELAXED); state++
-    :: state == IDLE -> store(STATE, WAKING, RELEASE); fence(has(wake_fence)); acknowledge(INSIDE)
+    :: state == IDLE ->
+        load(epoch, EPOCH, RELAXED);
+        store(STATE, epoch | WAKING, RELEASE);
+        fence(has(wake_fence));
+        acknowledge(INSIDE)
     :: else -> acknowledge(INSIDE)
     fi;
     epoch = 0

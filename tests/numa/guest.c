@@ -88,7 +88,8 @@ int node_of_batch(void)
 
     node_lock(here);
     struct backlog *backlog = lull__default_rcu.base.backlogs[node_index(here)];
-    struct batch *batch = batch_at(list_last(backlog->fresh.first ? &backlog->fresh : &backlog->sealed));
+    struct batch *batch =
+        batch_at(list_last(backlog->fresh.first ? &backlog->fresh : &backlog->sealed));
 
     REQUIRE(batch);
     int node = node_of(batch->entries);

@@ -50,6 +50,12 @@ void sim_deadline_met(void);
 unsigned sim_other_threads(void);
 uint64_t sim_others_steps(void);
 
+/* How many atomic operations and system calls the caller has made. */
+uint64_t sim_own_steps(void);
+
+/* Whether the caller could be cancelled at a cancellation point. */
+bool sim_cancellable(void);
+
 /* Have signals interrupt the caller at random with this handler, until it passes NULL. */
 void sim_interrupt_with(void (*handler)(void));
 

@@ -4,6 +4,7 @@ tests_torture_torture_test_SOURCES = \
 	tests/harness/support.c \
 	tests/torture/acts.c \
 	tests/torture/chaos.c \
+	tests/torture/deleters.c \
 	tests/torture/hazptr.c \
 	tests/torture/main.c \
 	tests/torture/places.c \

@@ -2,9 +2,9 @@
  * The torture program: torture.test [--seconds N] [--seed N] [--round N] [--patience SECONDS]
  *
  * It runs in short rounds. Each has its own weather and its own mix of acts, with many left out, so
- * that over time both busy and quiet protocols are met. A few seats are each filled by one thread
- * after another, and these act at random on shared places. At the end of a round everything that
- * was retired must be reclaimed.
+ * that over time both busy and quiet protocols are met. Up to 64 seats are each filled by one
+ * thread after another, and these act at random on shared places. At the end of a round everything
+ * that was retired must be reclaimed.
  *
  * The seed and the round's number fix every choice but the scheduler's.
  */
@@ -25,7 +25,7 @@
 #define ROUND_SECONDS 0.15
 
 enum {
-    MOST_SEATS = 8
+    MOST_SEATS = 64
 };
 
 struct weather weather;
@@ -83,11 +83,10 @@ static void report_hang(int signal)
     broken("every call returns, and every retired object is reclaimed");
 }
 
-/* In a famine the thread may never have got as far as lull's key, which would end the section. */
 static void finish(void)
 {
     signals_stop();
-    if (one_in(8) && !weather.famine)
+    if (one_in(8))
         rcu_enter(any_rcu_place());
 }
 
@@ -148,17 +147,14 @@ static void choose_weather(void)
     weather.delay_odds = delay_odds[dice(LENGTH_OF(delay_odds))];
     weather.signal_period_ns = signal_periods[dice(LENGTH_OF(signal_periods))];
     weather.famine = one_in(5);
-    /*
-     * The sanitizers' allocators and qemu-user do not survive a fork among threads. And a guard
-     * that was opened without memory stays open in a child.
-     */
-    weather.forks = one_in(2) && !SANITIZED && !emulated() && !weather.famine;
+    /* The sanitizers' allocators and qemu-user do not survive a fork among threads. */
+    weather.forks = one_in(2) && !SANITIZED && !emulated();
     longest_life = lives[dice(LENGTH_OF(lives))];
 }
 
 static void run_seats(void)
 {
-    unsigned count = 2 + (unsigned)dice(MOST_SEATS - 1);
+    unsigned count = 2 + (unsigned)dice(one_in(4) ? MOST_SEATS - 1 : 7);
     double end = seconds_now() + ROUND_SECONDS;
 
     round_over = false;

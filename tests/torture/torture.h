@@ -167,6 +167,9 @@ void retire_receipt(enum context context);
 void flush_receipts(enum context context);
 void live_and_destroy(enum context context);
 
+/* deleters.c */
+void retire_lineages(enum context context);
+
 /* values.c */
 void seqlock_use(enum context context);
 void synchronized_use(enum context context);

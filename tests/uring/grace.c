@@ -193,6 +193,23 @@ TEST_PERIODS(a_request_that_starts_after_its_grace_period_still_completes)
     expect_grace(1, &hold);
 }
 
+static void block_until_two(void *stage)
+{
+    count_up(stage);
+    AWAIT(*(_Atomic int *)stage == 2);
+}
+
+TEST_PERIODS(a_blocked_deleter_holds_up_no_request)
+{
+    static _Atomic int stage;
+
+    ck_assert_int_eq(lull_rcu_retire(&stage, block_until_two), 0);
+    AWAIT(stage == 1);
+    prepare_holds(10);
+    reap_holds(10);
+    stage = 2;
+}
+
 TEST_RINGS(thousands_in_flight_fit_in_a_hundred_descriptors)
 {
     size_t before = open_descriptors();

@@ -10,6 +10,7 @@ runs=(
     "default"
     "default $tiny"
     "default $tiny LULL_RECLAIMERS=3"
+    "default LULL_MAX_PENDING=300 LULL_STALL_TIMEOUT=400ms LULL_RECLAIMERS=2"
     "default LULL_RECLAIMERS=0 LULL_MAX_PENDING=1k LULL_STALL_TIMEOUT=20ms"
     "default LULL_FENCE=affinity LULL_MAX_DELAY=1ms"
     "default LULL_DEBUG=on LULL_MAX_PENDING=8 LULL_STALL_TIMEOUT=5ms"

@@ -24,6 +24,7 @@ HOOK(void, __tsan_func_exit, void)
 
 static void plain(const void *address, size_t size, enum access kind, const void *instruction)
 {
+    self->plain_steps += weather.plain_steps;
     if (weather.plain_steps)
         step(instruction);
     self->instruction = instruction;

@@ -113,13 +113,18 @@ GUEST(pthread_t, pthread_self, void)
     return self->id;
 }
 
-/* Nothing is ever cancelled. */
+/* Nothing is ever cancelled, but a scenario can ask whether it might be. */
 GUEST(int, pthread_setcancelstate, int state, int *before)
 {
-    (void)state;
     if (before)
-        *before = PTHREAD_CANCEL_ENABLE;
+        *before = self->cancel_disabled ? PTHREAD_CANCEL_DISABLE : PTHREAD_CANCEL_ENABLE;
+    self->cancel_disabled = state == PTHREAD_CANCEL_DISABLE;
     return 0;
+}
+
+bool sim_cancellable(void)
+{
+    return !self->cancel_disabled;
 }
 
 GUEST(int, pthread_key_create, pthread_key_t *key, void (*destructor)(void *))
@@ -251,4 +256,9 @@ uint64_t sim_others_steps(void)
     FOR_EACH_THREAD(thread)
         steps += thread != self ? thread->steps : 0;
     return steps;
+}
+
+uint64_t sim_own_steps(void)
+{
+    return self->steps - self->plain_steps;
 }

@@ -31,6 +31,7 @@ struct thread {
     void *keys[MOST_KEYS];
     void *locals[MOST_THREAD_LOCALS];
     int error_number;
+    bool cancel_disabled;
     struct cpus allowed;
     unsigned cpu;
     uint64_t nodes_visited; /* a bit for each */
@@ -56,6 +57,7 @@ struct thread {
     /* instrument.c */
     const void *calls[MOST_CALLS];
     unsigned depth;
+    uint64_t plain_steps;
 
     /* memory.c */
     uint32_t stamp;

@@ -30,6 +30,53 @@ SCENARIO_BOTH(a_blocked_deleter_holds_up_no_other_thread, .settings = SMALL_LIMI
     AWAIT(!judge_own_pending(), "garbage goes beside a blocked deleter");
 }
 
+static void leave_blocking_objects(void)
+{
+    REPEAT(between(1, 30)) {
+        retire(home, object_with(free_when_told, 0));
+        dawdle();
+    }
+}
+
+static void retire_and_await_own(void)
+{
+    REPEAT(between(1, 30))
+        replace_shared();
+    AWAIT(!judge_own_pending(), "a later thread's garbage goes beside a blocked deleter");
+}
+
+SCENARIO_BOTH(a_later_thread_inherits_no_blocked_deleter,
+              .settings = "LULL_BATCH=1|4|64 LULL_MAX_DELAY=100us|10ms " SOME_RECLAIMERS)
+{
+    patience = SECOND;
+    REPEAT(between(1, 2)) {
+        spawn(1, leave_blocking_objects);
+        join_all();
+    }
+    spawn(1, retire_and_await_own);
+    join_all();
+}
+
+static _Atomic bool has_blocked;
+
+static void say_so_and_block(struct object *object)
+{
+    store_relaxed(&has_blocked, true);
+    free_when_told(object);
+}
+
+/* With no further thread to be had, the notice cannot be waiting for a relief. */
+SCENARIO_BOTH(a_blocked_deleter_holds_up_no_notice, .nodes = 1, .settings = SMALL_LIMITS)
+{
+    retire(home, object_with(say_so_and_block, 0));
+    AWAIT(load_relaxed(&has_blocked), "the deleter runs");
+    sim_refuse_threads(100);
+    REPEAT(between(1, 4)) {
+        dawdle();
+        WITHIN_PATIENCE("a notice comes", sim_await_descriptor(lull_rcu_grace_fd()));
+    }
+}
+
 static void use_lull(struct object *object)
 {
     read_shared();
@@ -103,6 +150,41 @@ SCENARIO_BOTH(deleters_may_form_a_chain, .settings = SMALL_LIMITS SOME_RECLAIMER
     retire_a_tree(1, between(1, 30));
 }
 
+SCENARIO_BOTH(a_chain_waits_for_no_timer, .nodes = 1,
+              .settings = "LULL_BATCH=1 LULL_MAX_DELAY=60s " SOME_RECLAIMERS)
+{
+    branches = 1;
+    other_domain = one_in(2) ? home : default_place(one_in(2) ? RCU : HAZPTR);
+    patience = SECOND;
+    retire(home, object_with(retire_the_children, between(1, 40)));
+    AWAIT(!judge_pending(), "a chain ends");
+}
+
+static void multiply(struct object *object)
+{
+    REPEAT(told_to_stop() ? 0 : judge_pending() < 60 ? 3 : 1)
+        retire(home, object_with(multiply, 0));
+    object_free(object);
+}
+
+static void retire_one_that_multiplies(void)
+{
+    retire(home, object_with(multiply, 0));
+    while (!told_to_stop())
+        sim_sleep(10 * MILLISECOND);
+}
+
+SCENARIO_BOTH(others_get_their_turn_beside_deleters_that_never_stop,
+              .settings = "LULL_MAX_PENDING=4|16 LULL_MAX_DELAY=100us|1ms " SOME_RECLAIMERS)
+{
+    spawn(1, retire_one_that_multiplies);
+    sim_sleep(3 * MILLISECOND);
+    WITHIN_PATIENCE("a notice comes", sim_await_descriptor(lull_rcu_grace_fd()));
+    REPEAT(between(1, 6))
+        retire(home, object_new());
+    AWAIT(!judge_own_pending(), "garbage goes beside deleters that multiply");
+}
+
 static uint64_t time_to_delete;
 
 static void free_slowly(struct object *object)
@@ -115,6 +197,7 @@ static void free_slowly(struct object *object)
 static void pass_on(struct object *object)
 {
     object->deleter = free_slowly;
+    object->runs_anywhere = false;
     retire(other_domain, object);
 }
 
@@ -122,13 +205,19 @@ SCENARIO_BOTH(garbage_that_deleters_pass_on_is_bounded,
               .settings = "LULL_MAX_PENDING=4|16 LULL_MAX_DELAY=1ms|10ms " SOME_RECLAIMERS)
 {
     unsigned limit = setting("LULL_MAX_PENDING");
+    bool anywhere = one_in(3);
 
     patience = 60 * SECOND;
     time_to_delete = sim_dice_between(MILLISECOND, 400 * MILLISECOND);
     other_domain = default_place(scheme_of(home) == RCU ? HAZPTR : RCU);
-    judge_limit_garbage(4 * limit, 0);
-    REPEAT(10 * limit)
-        retire(home, object_with(pass_on, 0));
+    /* Each deleter that is running has its own object and its successor pending. */
+    judge_limit_garbage(limit + 4, 0);
+    REPEAT(10 * limit) {
+        struct object *object = object_with(pass_on, 0);
+
+        object->runs_anywhere = anywhere;
+        retire(home, object);
+    }
 }
 
 static pthread_mutex_t table_lock;
@@ -150,11 +239,15 @@ static void free_or_try_later(struct object *object)
     pthread_mutex_unlock(&table_lock);
 }
 
-static void retire_under_the_lock(void (*deleter)(struct object *))
+static void retire_under_the_lock(void (*deleter)(struct object *), bool anywhere)
 {
     pthread_mutex_lock(&table_lock);
-    REPEAT(3 * setting("LULL_MAX_PENDING"))
-        retire(home, object_with(deleter, 0));
+    REPEAT(3 * setting("LULL_MAX_PENDING")) {
+        struct object *object = object_with(deleter, 0);
+
+        object->runs_anywhere = anywhere;
+        retire(home, object);
+    }
     pthread_mutex_unlock(&table_lock);
 }
 
@@ -163,10 +256,10 @@ static void retire_under_the_lock(void (*deleter)(struct object *))
 
 SCENARIO_BOTH(a_retire_returns_while_deleters_wait_for_its_lock, .settings = QUICK_TO_GIVE_UP)
 {
-    retire_under_the_lock(free_under_the_lock);
+    retire_under_the_lock(free_under_the_lock, false);
 }
 
 SCENARIO_BOTH(a_retire_returns_while_deleters_retire_themselves, .settings = QUICK_TO_GIVE_UP)
 {
-    retire_under_the_lock(free_or_try_later);
+    retire_under_the_lock(free_or_try_later, one_in(3));
 }

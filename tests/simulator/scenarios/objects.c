@@ -101,6 +101,8 @@ static void run_deleter(void *retired)
 
     if (in_retire && !object->runs_anywhere && !retires_may_run_deleters)
         sim_fail("a retire runs a deleter that may not run anywhere");
+    if (sim_cancellable())
+        sim_fail("a deleter could make its caller a cancellation point");
     judge_deleter_begins(number);
     object->deleter(object);
     judge_deleter_ends(number);
@@ -136,6 +138,7 @@ void retire(const struct place *place, struct object *object)
 {
     unsigned number = judge_retire_begins(place, object->published && scheme_of(place) == HAZPTR);
     bool was_in_retire = in_retire;
+    bool was_cancellable = sim_cancellable();
 
     object->retire_number = number;
     in_retire = true;
@@ -143,6 +146,7 @@ void retire(const struct place *place, struct object *object)
     if (object->runs_anywhere || one_in(2) || retire_plainly(place, object) == -ENOMEM)
         retire_by_node(place, object);
     sim_deadline_met();
+    REQUIRE(sim_cancellable() == was_cancellable);
     in_retire = was_in_retire;
     judge_retire_ends(number);
 }

@@ -76,6 +76,37 @@ SCENARIO_BOTH(bursts_are_reclaimed_once,
     }
 }
 
+static void retire_child(struct object *object)
+{
+    retire(home, object_new());
+    object_free(object);
+}
+
+/* Fast enough to be lent batches, both to fill and to empty. */
+static void retire_flat_out(void)
+{
+    REPEAT(between(20, 300)) {
+        struct object *object = one_in(16) ? exchange_shared() : object_new();
+
+        if (!object)
+            continue;
+        object->runs_anywhere = !one_in(32);
+        object->deleter = one_in(64) ? retire_child : object_free;
+        retire(home, object);
+    }
+}
+
+SCENARIO_BOTH(lent_batches_are_taken_back_at_any_moment,
+              .settings = "LULL_BATCH=100 LULL_MAX_PENDING=400|64k LULL_MAX_DELAY=100us|1ms|10ms")
+{
+    spawn(between(1, 2), retire_flat_out);
+    spawn(between(0, 1), reader);
+    REPEAT(between(0, 6)) {
+        sim_sleep(sim_dice_between(20 * MICROSECOND, 3 * MILLISECOND));
+        flush(home);
+    }
+}
+
 static void retire_and_flush(void)
 {
     REPEAT(between(1, 8)) {
@@ -114,6 +145,27 @@ SCENARIO_BOTH(a_thread_is_held_at_its_limit, .settings = SMALL_LIMITS SOME_RECLA
     judge_limit_garbage(setting("LULL_MAX_PENDING") + FEW, 0);
     spawn(between(0, 2), reader);
     spawn(between(1, 3), flood);
+}
+
+static void free_slowly(struct object *object)
+{
+    sim_sleep(30 * MILLISECOND);
+    object_free(object);
+}
+
+static void retire_slow_ones(void)
+{
+    REPEAT(6)
+        retire(home, object_with(free_slowly, 0));
+}
+
+/* A round of turns takes longer than the timeout, though no deleter does. */
+SCENARIO_BOTH(a_thread_that_waits_its_turn_does_not_give_up, .nodes = 1,
+              .settings = "LULL_MAX_PENDING=2 LULL_STALL_TIMEOUT=200ms")
+{
+    patience = 10 * SECOND;
+    judge_limit_garbage(2, 0);
+    spawn(between(10, 20), retire_slow_ones);
 }
 
 static void retire_a_few(void)
@@ -232,9 +284,9 @@ static void read_and_synchronize(void)
 }
 
 SCENARIO_BOTH(a_child_works_wherever_the_fork_cut_the_others_off,
-              .settings = "LULL_BATCH=40 LULL_MAX_DELAY=100us " SOME_RECLAIMERS)
+              .settings = "LULL_BATCH=40|100 LULL_MAX_DELAY=100us|10ms " SOME_RECLAIMERS)
 {
-    spawn(1, retire_in_bursts);
+    spawn(1, one_in(2) ? retire_in_bursts : retire_flat_out);
     spawn(between(0, 2), read_and_synchronize);
     REPEAT(2) {
         sim_sleep(sim_dice_between(10 * MICROSECOND, 2 * MILLISECOND));

@@ -1,4 +1,4 @@
-#include "retire.h"
+#include "intake.h"
 
 #include "deleting.h"
 #include "lib/base/log.h"
@@ -43,8 +43,8 @@ static bool retire_in_thread(struct cohort *cohort, struct entry entry, bool any
     tsan_release(label.account);
 
     struct outbox *outbox = outbox_find(node);
-    bool in_outbox =
-        outbox && outbox->tid == label.origin && outbox_try(outbox, cohort, outbox_slot(cohort->number, anywhere), entry);
+    bool in_outbox = outbox && outbox->tid == label.origin &&
+                     outbox_try(outbox, cohort, outbox_slot(cohort->number, anywhere), entry);
     bool added = in_outbox;
     bool threadless = false;
 

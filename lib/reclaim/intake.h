@@ -1,6 +1,6 @@
 /* Retiring, where the caller's outbox has no batch with room. No lock may be held. */
-#ifndef LULL_RECLAIM_RETIRE_H
-#define LULL_RECLAIM_RETIRE_H
+#ifndef LULL_RECLAIM_INTAKE_H
+#define LULL_RECLAIM_INTAKE_H
 
 #include "outbox.h"
 #include "throttle.h"
