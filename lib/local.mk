@@ -55,7 +55,7 @@ lib_libcore_la_SOURCES = \
 	lib/reclaim/throttle.c lib/reclaim/throttle.h \
 	lib/reclaim/workers.c lib/reclaim/workers.h \
 	lib/api/domains.h \
-	lib/api/exports.c \
+	lib/exports.c \
 	lib/api/fences.c \
 	lib/api/fork.c lib/api/fork.h \
 	lib/api/hazptr.c \

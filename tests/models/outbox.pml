@@ -88,8 +88,9 @@ active proctype taker() {
     choose_variant();
     lock();
     store(EMPTIED, 1, RELAXED);
-    unlock();
+    /* The code drops the lock here. All that the owner could do with it is to hand in sooner. */
     together { fence_heavy(has(heavy_fence)) }
+    unlock();
     for (looks : 1 .. 2) {
         lock();
         load(busy, BUSY, has(busy_acquire));

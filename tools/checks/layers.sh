@@ -6,7 +6,7 @@ need_build_tools check
 
 # From the bottom. Folders with the same number may not call one another.
 layers='kernel-shims=0 arch=0 lib/base=1 lib/thread=2 lib/rcu=3 lib/hazptr=3 lib/reclaim=4
-        lib/api=5 lib/containers=6 lib/values=6 lib/uring=7 lib/urcu=7'
+        lib/api=5 lib/containers=6 lib/values=6 lib/uring=7 lib/urcu=7 lib=7'
 
 # Print "caller callee" for each pair of source files, from the symbols in their objects.
 calls() {
