@@ -42,7 +42,7 @@ static void expect_no_trace_of(void (*peak)(void))
     double before = cost_of_a_flush();
 
     peak();
-    ck_assert_double_lt(cost_of_a_flush(), ALLOWED_GROWTH * (before + 1e-6));
+    ck_assert(cost_of_a_flush() < ALLOWED_GROWTH * (before + 1e-6));
 }
 
 static lull_hazptr_cohort *cohorts[COHORTS];

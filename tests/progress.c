@@ -241,7 +241,7 @@ TEST_ALL(a_deleter_that_retires_itself_for_ever_leaves_the_core_to_others, "")
     clock_t used = clock();
 
     sleep_ms(400);
-    ck_assert_double_lt((double)(clock() - used) / CLOCKS_PER_SEC, (seconds_now() - start) / 2);
+    ck_assert((double)(clock() - used) / CLOCKS_PER_SEC < (seconds_now() - start) / 2);
     stop = true;
     lull_drain();
 }

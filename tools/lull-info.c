@@ -1,10 +1,10 @@
 /* lull-info: what lull would do in a process started like this one. */
 #include "kernel-shims/threads.h"
 #include "kernel-shims/topology.h"
-#include "lib/base/fence.h"
 #include "lib/api/init.h"
-#include "lib/reclaim/workers.h"
+#include "lib/base/fence.h"
 #include "lib/base/settings.h"
+#include "lib/reclaim/workers.h"
 
 #include <lull/runtime.h>
 

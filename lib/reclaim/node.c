@@ -94,10 +94,12 @@ void lull__node_offer(struct account *account)
         return;
     if (account->line)
         list_remove(account->line, &account->in_line);
-    if ((account->line = line))
-        list_append(line, &account->in_line);
+    account->line = line;
+    if (!line)
+        return;
+    list_append(line, &account->in_line);
     if (line == &node->line)
         lull__node_wake(node);
-    else if (line)
+    else
         node_tick_soon(node);
 }

@@ -60,7 +60,7 @@ void sight(void *arg);
         lull_rcu_idle();                                                                           \
         ck_assert_int_eq(node_of_reader_record(), node);                                           \
         ck_assert_int_eq(node_of_slot(), node);                                                    \
-        ck_assert_int_eq(node_of_batch(), node);                                             \
+        ck_assert_int_eq(node_of_batch(), node);                                                   \
     } while (0)
 
 /* Bit n is set if lull keeps statistics for the kernel's node n. */

@@ -83,7 +83,7 @@ SCENARIO(hazptr_a_hazard_pointer_may_move_between_threads, .settings = SMALL_LIM
 static void hold_many(void)
 {
     lull_hazptr *held[40];
-    const struct object *objects[40];
+    const struct object *objects[40] = {0};
     unsigned count = between(1, 40);
 
     REQUIRE(!lull_hazptr_domain_acquire_many(home->hazptr, held, count));
