@@ -164,6 +164,31 @@ TEST_BOTH(a_failed_retire_leaves_the_object_and_errno)
     ck_assert_int_eq(items[0][0].deletions, 0);
 }
 
+/* A failed acquire goes round all of the thread's slots, and may stop at another block. */
+TEST(a_slot_that_is_taken_after_a_failed_acquire_protects)
+{
+    static lull_hazptr *held[1 << 16];
+    size_t count = 20000;
+
+    ck_assert_int_eq(lull_hazptr_acquire_many(held, count), 0);
+    run_out();
+    while ((held[count] = lull_hazptr_acquire()))
+        count++;
+    last_failure = -1;
+    lull_hazptr_release_many(held, count);
+    for (int i = 0; i < 3; i++) {
+        lull_hazptr_retire(&items[0][0], count_up);
+        lull_hazptr_cleanup();
+    }
+
+    lull_hazptr *h = lull_hazptr_acquire();
+
+    lull_hazptr_reset(h, &items[0][1]);
+    lull_hazptr_retire(&items[0][1], count_up);
+    lull_hazptr_cleanup();
+    ck_assert_int_eq(items[0][1].deletions, 0);
+}
+
 /* A new section begins before the last one ends, for ever. */
 TEST(overlapping_readers_without_memory_let_grace_periods_end)
 {

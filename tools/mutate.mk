@@ -9,7 +9,9 @@ library = $(call objects,$(LIBRARY_SOURCES))
 	$(CC) $(FLAGS) -O2 -w -MMD -c -o $@ $<
 
 tests/%.test: tests/%.o $(call objects,$(HARNESS_SOURCES)) $(library)
-	$(CC) -pthread -o $@ $^ $(LIBS)
+	$(CC) -pthread -o $@ $^ $(WRAP) $(LIBS)
+
+tests/no-memory.test: WRAP = $(NO_MEMORY_FLAGS)
 
 tests/torture.test: $(call objects,$(TORTURE_SOURCES)) $(library)
 	$(CC) -pthread -o $@ $^ $(TORTURE_FLAGS) $(LIBS)

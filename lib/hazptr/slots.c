@@ -193,7 +193,8 @@ lull_hazptr *lull__slots_take(struct hazptr *hazptr)
 
     lull_hazptr *slot = take_from_rack(hazptr, rack);
 
-    if (slot && !hazptr->allocator.allocate)
+    /* Even without a slot, or the inline code might take from a block that is no longer current. */
+    if (rack->block && !hazptr->allocator.allocate)
         lull_abi_hazptr_row = rack->block->slots + rack->index;
     return slot;
 }
