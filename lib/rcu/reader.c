@@ -148,6 +148,12 @@ void lull__reader_unlock(struct rcu *rcu, struct reader *reader, void (*if_owing
     if (reader->depth) {
         size_t depth = --reader->depth;
 
+        /*
+         * We may be a handler that cut into the inline unlock after it had loaded the epoch. Pairs
+         * with the acquire in a survey: our reads are over before that unlock's plain store.
+         */
+        if (load_relaxed(rcu->epoch) != epoch_of(state))
+            atomic_thread_fence(memory_order_release);
         fence_signals();
         if (!depth)
             store_relaxed(&reader->state, state & ~(uint64_t)NESTED);

@@ -135,6 +135,20 @@ SCENARIO(rcu_a_signal_handler_may_read_at_any_instruction, DEFAULTS)
     read_against_writers(read_amid_signals);
 }
 
+static void unlock_amid_signals(void)
+{
+    lock(home->rcu);
+    sim_interrupt_with(read_shared);
+    unlock(home->rcu);
+    sim_interrupt_with(NULL);
+}
+
+SCENARIO(rcu_a_handlers_section_may_cut_into_an_unlock, DEFAULTS)
+{
+    patience = 10 * SECOND;
+    read_against_writers(unlock_amid_signals);
+}
+
 static void synchronizing_writer(void)
 {
     REPEAT(between(1, 3)) {
