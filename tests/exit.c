@@ -283,6 +283,21 @@ TEST_WITH(pthread_exit_in_main_ends_the_process_though_garbage_is_stuck,
     pthread_exit(NULL);
 }
 
+TEST_WITH(pthread_exit_in_main_reclaims_what_it_protected_until_then,
+          .prints = "reclaimed after main")
+{
+    skip_where_main_cannot_exit();
+
+    lull_hazptr *h = lull_hazptr_acquire();
+
+    lull_hazptr_reset(h, &deleted);
+    lull_hazptr_retire(&deleted, announce);
+    /* By now scans for it are as far apart as they get. */
+    sleep_ms(1400);
+    lull_hazptr_release(h);
+    pthread_exit(NULL);
+}
+
 static void call_at_exit(void)
 {
     deleted = 0;

@@ -202,6 +202,14 @@ static void wait_in_handler(void)
         reader_park(&reader, NULL);
 }
 
+static bool fork_flushes;
+
+static void flush_in_handler(void)
+{
+    if (fork_flushes)
+        lull_rcu_barrier();
+}
+
 static bool child_starts_reader;
 static pthread_t childs_reader;
 
@@ -225,7 +233,8 @@ static void start_reader_in_handler(void)
 static void add_handlers(void)
 {
     handlers_added = !pthread_atfork(retire_in_handler, retire_in_handler, retire_in_handler) &&
-                     !pthread_atfork(wait_in_handler, NULL, start_reader_in_handler);
+                     !pthread_atfork(wait_in_handler, NULL, start_reader_in_handler) &&
+                     !pthread_atfork(flush_in_handler, NULL, NULL);
 }
 
 /* Under glibc this runs before lull's constructor, so these handlers find its locks taken. */
@@ -250,6 +259,28 @@ FORK_TEST(the_programs_fork_handlers_may_call)
     handlers_on = true;
     ck_assert(passes_in_child(child_of_handlers));
     await_handlers_objects();
+}
+
+static void delete_slowly(void *counter)
+{
+    stage = 1;
+    linger();
+    count_up(counter);
+}
+
+static void expect_it_deleted(void)
+{
+    REQUIRE(deleted == 1);
+}
+
+TEST(a_barrier_in_a_prepare_handler_waits_for_a_running_deleter)
+{
+    if (!handlers_added)
+        add_handlers();
+    fork_flushes = true;
+    lull_rcu_retire(&deleted, delete_slowly);
+    AWAIT(stage == 1);
+    ck_assert(passes_in_child(expect_it_deleted));
 }
 
 TEST(a_threads_first_section_does_not_wait_for_a_fork)

@@ -199,6 +199,94 @@ TEST_ALL(a_thread_whose_deleters_fan_out_is_held_at_its_limit, PATIENT "LULL_MAX
     AWAIT(deleted == 200000);
 }
 
+static void retire_new_leaves(void *unused)
+{
+    (void)unused;
+    for (int i = 0; i < 100; i++)
+        retire(scheme, object_new(), object_delete);
+}
+
+TEST_BOTH_WITH(deleters_that_fan_out_at_home_use_up_the_threads_credit,
+               .env = PATIENT "LULL_MAX_PENDING=8000 LULL_MAX_DELAY=1min")
+{
+    flags = LULL_RUN_ANYWHERE;
+    for (int i = 0; i < 12000; i++) {
+        retire(scheme, NULL, retire_new_leaves);
+        REQUIRE(pending() <= 2 * 8000);
+    }
+    lull_drain();
+}
+
+/* The pointer is the number of deleters that are still to come. */
+static void pass_down(void *left)
+{
+    if (left)
+        retire(scheme, (void *)((uintptr_t)left - 1), pass_down);
+    else
+        deleted++;
+}
+
+TEST_ALL(objects_that_pass_through_many_deleters_are_bounded, "LULL_MAX_PENDING=1000")
+{
+    for (int i = 0; i < 4000; i++) {
+        flags = i < 2000 ? 0 : LULL_RUN_ANYWHERE;
+        retire(scheme, (void *)100, pass_down);
+        REQUIRE(i - deleted <= 1000);
+    }
+    lull_drain();
+}
+
+static void pass_to_rcu(void *counter)
+{
+    lull_rcu_retire(counter, count_up);
+}
+
+/* With room for ten, each ten retires would wait for a pass of their own. */
+TEST_WITH(what_deleters_left_behind_a_stalled_reader_does_not_take_a_threads_room,
+          .env = "LULL_MAX_PENDING=4000 LULL_STALL_TIMEOUT=50ms", .prints = "garbage limit")
+{
+    static _Atomic int stuck;
+    struct parked_reader reader;
+
+    reader_park(&reader, NULL);
+    for (int i = 0; i < 3990; i++)
+        lull_hazptr_retire(&stuck, pass_to_rcu);
+    lull_hazptr_cleanup();
+    linger();
+
+    uint64_t scans = stats_now().scans;
+
+    for (int i = 0; i < 20000; i++)
+        lull_hazptr_retire(&deleted, count_up);
+    ck_assert_uint_lt(stats_now().scans - scans, 1000);
+    reader_release(&reader);
+    lull_drain();
+}
+
+static _Thread_local bool is_retiring;
+
+static void expect_no_retire_around(void *counter)
+{
+    REQUIRE(!is_retiring);
+    count_up(counter);
+}
+
+static void retire_one_that_may_run_anywhere(void *counter)
+{
+    REQUIRE(!scheme->retire_sized(counter, expect_no_retire_around, 0, LULL_RUN_ANYWHERE));
+}
+
+/* The flag speaks for the thread that passed it, and for the locks that that thread may hold. */
+TEST_BOTH_WITH(what_an_ordinary_deleter_retires_does_not_run_in_the_first_threads_retire,
+               .env = PATIENT "LULL_MAX_PENDING=200")
+{
+    is_retiring = true;
+    for (int i = 0; i < 20000; i++)
+        retire(scheme, &deleted, retire_one_that_may_run_anywhere);
+    is_retiring = false;
+    AWAIT(deleted == 20000);
+}
+
 /* Chains */
 
 static void continue_chain(void *unused)
@@ -297,6 +385,56 @@ TEST_BOTH_WITH(a_later_thread_is_not_held_for_what_lies_behind_a_blocked_deleter
     ck_assert_uint_eq(stats_now().throttled_ns, 0);
     pthread_mutex_unlock(&mutex);
     lull_drain();
+}
+
+static void block_one_and_stay(size_t index)
+{
+    static _Atomic int retired;
+
+    if (index) {
+        scheme->retire(NULL, block);
+        retired++;
+        AWAIT(stop);
+        return;
+    }
+    AWAIT(retired == 100);
+
+    double start = seconds_now();
+
+    retire_and_await(NULL);
+    /* One more reclaimer in each 50 ms would need five seconds. */
+    REQUIRE(seconds_now() - start < 4 || SANITIZED || emulated());
+    stop = true;
+}
+
+TEST_BOTH_WITH(many_blocked_deleters_hold_up_another_thread_little_longer_than_one, .env = PATIENT)
+{
+    pthread_mutex_lock(&mutex);
+    run_threads(101, block_one_and_stay);
+    pthread_mutex_unlock(&mutex);
+    lull_drain();
+}
+
+static void run_alone(void *counter)
+{
+    static _Atomic int running;
+
+    REQUIRE(!running++);
+    if (!(deleted % 500))
+        sleep_ms(1);
+    count_up(counter);
+    running--;
+}
+
+TEST_BOTH_WITH(one_threads_deleters_in_a_domain_run_one_at_a_time,
+               .env = "LULL_RECLAIMERS=4 LULL_NUMA=off LULL_BATCH=64")
+{
+    for (int i = 1; i <= 50000; i++) {
+        scheme->retire(&deleted, run_alone);
+        if (!(i % 5000))
+            scheme->flush();
+    }
+    ck_assert_int_eq(deleted, 50000);
 }
 
 TEST_BOTH(a_notice_needs_no_reclaimer_beside_a_blocked_one)

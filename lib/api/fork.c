@@ -12,6 +12,7 @@
 #include "lib/base/fence.h"
 #include "lib/base/log.h"
 #include "lib/rcu/grace.h"
+#include "lib/reclaim/flush.h"
 #include "lib/reclaim/outbox.h"
 #include "lib/reclaim/run.h"
 #include "lib/reclaim/workers.h"
@@ -65,7 +66,19 @@ static void repair_child(void)
     unlock_everything();
 }
 
+static void outside_fork(void (*work)(struct cohort *), struct cohort *cohort)
+{
+    bool in_parent = !lull__in_unrepaired_child();
+
+    if (in_parent)
+        unlock_everything();
+    work(cohort);
+    if (in_parent)
+        lock_everything();
+}
+
 void lull__fork_setup(void)
 {
+    lull__outside_fork = outside_fork;
     pthread_atfork(lock_everything, resume_parent, repair_child);
 }

@@ -38,8 +38,10 @@ static uint64_t poll_node(struct node *node, size_t *budget)
 
     uint64_t next_work = contended ? start + MILLISECOND : lull__next_work(node);
 
-    /* With no timer, some other thread is running what is left, and may leave more. */
-    next_work = node->batches ? min_u64(next_work, start + SECOND) : NEVER;
+    /* Some other thread's run may leave more to do, or get stuck. */
+    if (node->running.first)
+        next_work = min_u64(next_work, start + STUCK_AFTER);
+    next_work = node->batches ? next_work : NEVER;
     lull__node_unlock(node);
     return next_work;
 }

@@ -50,12 +50,17 @@ void lull__unlock(pthread_mutex_t *mutex)
         pthread_mutex_unlock(mutex);
 }
 
-/* The program's fork handlers may call us, or start threads that do, before the child's repair. */
-static void mind_unrepaired_child(void)
+bool lull__in_unrepaired_child(void)
 {
     int parent = forking_process;
 
-    if (!parent || parent == lull__process_id())
+    return parent && parent != lull__process_id();
+}
+
+/* The program's fork handlers may call us, or start threads that do, before the child's repair. */
+static void mind_unrepaired_child(void)
+{
+    if (!lull__in_unrepaired_child())
         return;
     lull__lock(&gate);
     lull__unlock(&gate);

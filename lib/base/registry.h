@@ -25,6 +25,7 @@ void lull__registry_unlock_ungated(void);
 void lull__registry_close_gate(void);
 void lull__registry_open_gate(void);
 void lull__registry_after_fork(void);
+bool lull__in_unrepaired_child(void);
 
 /*
  * Zeroed memory on a node, in cache lines of its own, or NULL. It is never freed, only reused as

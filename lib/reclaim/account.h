@@ -33,12 +33,23 @@ struct account {
     struct list *line;      /* node->line, node->holding or NULL */
     struct link in_line;
     uint64_t turns;
+    unsigned running;       /* ordinary batches, but for those that are stuck */
+    bool emptying;          /* a batch whose deleters may run anywhere is running or lent */
     bool oldest_next;       /* see run.c */
     uint64_t tick, retires; /* those made under the lock during that tick */
     bool excused;           /* see throttle.c */
     int64_t excused_at;
     uint64_t stalled_at;
+    unsigned waiters;
     struct event moved;
+
+    /* The part of `pending` that deleters retired. */
+    struct descendants {
+        struct amount pending;
+        uint64_t moved_at, moved_turn; /* when their count last fell, or left zero */
+        uint64_t owed_until;           /* rest that their deleters have earned */
+        uint64_t rest_until;           /* no pass seals them before this */
+    } descendants;
 };
 
 /* What counts towards the limit. */

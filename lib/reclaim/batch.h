@@ -43,8 +43,9 @@ static inline void amount_take(struct amount *amount, struct amount less)
 struct label {
     struct cohort *cohort;
     struct account *account;
-    int origin;    /* the thread that retired them; negated if its objects' deleters did */
-    bool anywhere; /* their deleters may run anywhere */
+    int origin;     /* the thread that retired them, or that retired their first ancestor */
+    unsigned depth; /* how many deleters lie between that thread's retire and these */
+    bool anywhere;  /* their deleters may run anywhere */
 };
 
 /* Written under the node's lock; or, where it says so, by the thread that has the batch. */
@@ -73,6 +74,7 @@ struct batch {
     struct run {
         int tid;
         bool by_reclaimer; /* of its node, and not from inside another deleter */
+        bool stuck;
         uint64_t began;
         struct batch *outer; /* on the same stack, if a deleter has called a flush */
         struct list behind;  /* see run.c */

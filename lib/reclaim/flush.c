@@ -82,7 +82,7 @@ static void ripen(struct cohort *cohort)
         struct backlog *backlog = domain->backlogs[node_index(node)];
 
         if (backlog)
-            cookie = max_u64(cookie, lull__backlog_seal(backlog));
+            cookie = max_u64(cookie, lull__backlog_seal(backlog, NEVER));
         if (backlog && backlog->sealed.first && domain->hazptr) {
             lull__node_unlock(node);
             lull__fence_heavy();
@@ -102,31 +102,14 @@ static void ripen(struct cohort *cohort)
     }
 }
 
-/* What there is to do about a cohort's batches that ripened up to a serial. */
-struct remainder {
-    bool any, some_lent;
-    struct batch *runnable;
-};
-
-static struct remainder remainder_of(struct node *node, struct cohort *cohort, uint64_t serial)
+/* The oldest of a cohort's ripe batches, if it ripened no later than a serial. */
+static struct batch *oldest_ripe(struct node *node, struct cohort *cohort, uint64_t serial)
 {
-    struct list *list = &cohort->ripe[node_index(node)];
-    struct remainder remainder = {0};
+    struct link *link = cohort->ripe[node_index(node)].first;
+    struct batch *batch = is_whole(cohort) ? CONTAINER(link, struct batch, in_domain)
+                                           : CONTAINER(link, struct batch, in_cohort);
 
-    for (struct link *link = list->first; link; link = list_after(list, link)) {
-        struct batch *batch = is_whole(cohort) ? CONTAINER(link, struct batch, in_domain)
-                                               : CONTAINER(link, struct batch, in_cohort);
-
-        if (batch->serial > serial)
-            break;
-        remainder.any = true;
-        remainder.some_lent |= batch->lent;
-        if (!batch->lent && batch->list != &node->running) {
-            remainder.runnable = batch;
-            break;
-        }
-    }
-    return remainder;
+    return batch && batch->serial <= serial ? batch : NULL;
 }
 
 static void run_ripe(struct node *node, struct cohort *cohort)
@@ -138,22 +121,27 @@ static void run_ripe(struct node *node, struct cohort *cohort)
     uint64_t serial = node->serial;
     uint64_t since = clock_now();
     bool remote = node->reclaimers && node_index(node) != lull__topology_current();
-    struct remainder left;
+    bool recalled = false; /* just now, so that what is in the way must be running */
 
-    for (struct batch *last = NULL; (left = remainder_of(node, cohort, serial)).any;) {
-        if (remote && left.runnable != last)
+    for (struct batch *last = NULL, *batch; (batch = oldest_ripe(node, cohort, serial));) {
+        /* A batch that is running or lent is its own twin. */
+        bool is_free = !lull__has_running_twin(batch);
+        bool recall = !is_free && batch->label.anywhere && !recalled;
+
+        if (remote && batch != last)
             since = clock_now();
-        last = left.runnable;
+        last = batch;
         remote = remote && clock_now() - since < REMOTE_PATIENCE;
-        if (left.runnable && (!remote || left.runnable->label.anywhere)) {
-            lull__run_batch(left.runnable, SIZE_MAX);
-        } else if (left.some_lent) {
+        if (is_free && (!remote || batch->label.anywhere)) {
+            lull__run_batch(batch, SIZE_MAX);
+        } else if (recall) {
             lull__node_unlock(node);
-            take_back_lent(node, cohort);
+            take_back_lent(node, NULL);
             lull__unlock(&node->pass_lock);
         } else {
             wait_for_others(node, since);
         }
+        recalled = recall;
     }
     lull__node_unlock(node);
 }
@@ -167,13 +155,9 @@ static bool has_overflow(struct domain *domain)
     return any;
 }
 
-void lull__flush(struct cohort *cohort, const char *call)
+static void flush(struct cohort *cohort)
 {
-    refuse_in_own_deleter(cohort, call);
-    if (is_empty(cohort))
-        return;
-    /* A ripe batch may have a part that was protected, which can be scanned once the rest has run.
-     */
+    /* Part of a ripe batch may have been protected. It can be scanned once the rest has run. */
     if (cohort->domain->hazptr)
         FOR_EACH_NODE(node)
             run_ripe(node, cohort);
@@ -183,6 +167,19 @@ void lull__flush(struct cohort *cohort, const char *call)
         FOR_EACH_NODE(node)
             run_ripe(node, cohort);
     }
+}
+
+void (*lull__outside_fork)(void (*work)(struct cohort *), struct cohort *cohort);
+
+void lull__flush(struct cohort *cohort, const char *call)
+{
+    refuse_in_own_deleter(cohort, call);
+    if (is_empty(cohort))
+        return;
+    if (lull__holds_every_lock)
+        lull__outside_fork(flush, cohort);
+    else
+        flush(cohort);
 }
 
 /* Its own deleters may use a domain while it is destroyed, so look while none of them runs. */

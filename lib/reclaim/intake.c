@@ -5,6 +5,7 @@
 #include "lifecycle.h"
 #include "workers.h"
 
+#include <limits.h>
 #include <stdlib.h>
 
 static void refuse_destroyed(const struct cohort *cohort)
@@ -16,7 +17,10 @@ static void refuse_destroyed(const struct cohort *cohort)
 static bool retire_in_deleter(struct cohort *cohort, struct entry entry, bool anywhere)
 {
     struct batch *parent = lull__deleting;
-    struct label label = {cohort, parent->label.account, -abs(parent->label.origin), anywhere};
+    /* The thread that began it all may run the deleter only if it might have made this call. */
+    struct label label = {cohort, parent->label.account, parent->label.origin,
+                          (unsigned)min_u64(parent->label.depth + UINT64_C(1), UINT_MAX),
+                          anywhere && (parent->label.anywhere || entry.deleter == free)};
     struct node *node = label.account->node;
 
     /* A notice is delivered as soon as it is ripe, which a deleter must not be. */
@@ -27,6 +31,9 @@ static bool retire_in_deleter(struct cohort *cohort, struct entry entry, bool an
     bool added = lull__batch_add(label, entry);
 
     parent->children += added;
+    /* We are on the account's own thread, whose next retire should then find its credit spent. */
+    if (added && parent->lent)
+        account_spend(label.account, entry.size);
     lull__workers_ensure(node);
     lull__node_unlock(node);
     return added;
@@ -35,7 +42,7 @@ static bool retire_in_deleter(struct cohort *cohort, struct entry entry, bool an
 static bool retire_in_thread(struct cohort *cohort, struct entry entry, bool anywhere)
 {
     struct node *node = &lull__nodes[lull__topology_current()];
-    struct label label = {cohort, lull__account_get(cohort->domain, node), lull__own_tid(),
+    struct label label = {cohort, lull__account_get(cohort->domain, node), lull__own_tid(), 0,
                           anywhere};
 
     if (!label.account)
@@ -100,7 +107,7 @@ int lull__retire_notice(struct domain *domain, void *notice, void (*deliver)(voi
     if (!node->notices.node)
         node->notices.node = node;
 
-    bool added = lull__batch_add((struct label){&domain->whole, &node->notices, 0, true},
+    bool added = lull__batch_add((struct label){&domain->whole, &node->notices, 0, 0, true},
                                  (struct entry){notice, deliver, 0});
 
     if (added) {

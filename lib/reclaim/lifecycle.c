@@ -7,7 +7,7 @@
 /* Deleters that retire may keep a reclaimer busy for one part in this many of its time. */
 #define CHAIN_SHARE 5
 #define SHORTEST_REST (1500 * MICROSECOND)
-#define LONGEST_REST (10 * MILLISECOND)
+#define LONGEST_REST (400 * MILLISECOND)
 
 enum {
     /* A thread that retires fewer than this at a time is too slow to be left its own objects. */
@@ -21,19 +21,27 @@ static struct node *node_of(const struct batch *batch)
 }
 
 /*
- * See to what deleters have retired at once, since it may be one link of a long chain. But owe rest
- * for the work that led to it, so that a deleter which retires itself for ever cannot keep a core.
+ * What deleters have retired is seen to at once, since it may be one link of a long chain. But
+ * while nobody waits, work that leaves the count level earns a rest, so that a deleter which
+ * retires itself for ever cannot keep a core.
  */
-static void seal_at_a_pace(struct node *node, uint64_t work)
+static void pace(struct account *account, uint64_t work)
 {
+    struct descendants *descendants = &account->descendants;
     uint64_t now = clock_now();
-    uint64_t cost = work + node->pass_cost + MICROSECOND;
+    uint64_t cost = work + account->node->pass_cost + MICROSECOND;
 
-    node->pass_cost = 0;
-    node->rest_until =
-        min_u64(max_u64(node->rest_until, now - cost) + CHAIN_SHARE * cost, now + LONGEST_REST);
-    lull__node_request(node, TIMER_SEAL,
-                       node->rest_until > now + SHORTEST_REST ? node->rest_until : now);
+    account->node->pass_cost = 0;
+    descendants->owed_until = min_u64(
+        max_u64(descendants->owed_until, now - cost) + CHAIN_SHARE * cost, now + LONGEST_REST);
+    if (descendants->owed_until > now + SHORTEST_REST && !account->waiters)
+        descendants->rest_until = descendants->owed_until;
+}
+
+static void note_fall(struct account *account)
+{
+    account->descendants =
+        (struct descendants){account->descendants.pending, clock_now(), account->turns, 0, 0};
 }
 
 static void come_into_being(struct batch *batch, struct label label)
@@ -95,7 +103,13 @@ static void move_to_backlog(struct batch *batch, struct list *list)
 
 static void charge(struct batch *batch, struct amount amount)
 {
-    amount_add(&batch->label.account->pending, amount);
+    struct account *account = batch->label.account;
+
+    if (batch->label.depth && !account->descendants.pending.objects)
+        note_fall(account);
+    if (batch->label.depth)
+        amount_add(&account->descendants.pending, amount);
+    amount_add(&account->pending, amount);
     amount_add(&backlog_of(batch)->pending, amount);
 }
 
@@ -107,6 +121,8 @@ static bool is_in_statistics(const struct batch *batch)
 static void discharge(struct batch *batch, struct amount amount)
 {
     batch->bytes -= amount.bytes;
+    if (batch->label.depth)
+        amount_take(&batch->label.account->descendants.pending, amount);
     amount_take(&batch->label.account->pending, amount);
     amount_take(&backlog_of(batch)->pending, amount);
     if (is_in_statistics(batch))
@@ -131,8 +147,8 @@ bool lull__batch_add(struct label label, struct entry entry)
 {
     struct batch **newest = &label.account->fresh[label.anywhere];
     struct batch *batch = *newest;
-    bool matches =
-        batch && batch->label.cohort == label.cohort && batch->label.origin == label.origin;
+    bool matches = batch && batch->label.cohort == label.cohort &&
+                   batch->label.origin == label.origin && batch->label.depth == label.depth;
 
     if (!matches || batch->count == batch->capacity) {
         batch = lull__batch_create(label, matches ? lull__pool_size_for(batch->count + 1) : 0);
@@ -160,7 +176,8 @@ void lull__batch_overflow(struct cohort *cohort, lull_node *link)
 
     overflow_push(&cohort->overflow.waiting, link);
     if (!batch->list) {
-        come_into_being(batch, (struct label){cohort, &cohort->domain->overflow_account, 0, false});
+        come_into_being(batch,
+                        (struct label){cohort, &cohort->domain->overflow_account, 0, 0, false});
         begin_trip(cohort);
     }
     count_one(batch, 0);
@@ -198,8 +215,8 @@ static void put_away(struct batch *batch)
         lull__node_request(backlog->node, TIMER_LOOK, backlog->rescan_at);
     } else if (is_overflow(batch) && cohort->overflow.waiting) {
         begin_trip(cohort);
-        if (is_at_limit(account_usage(batch->label.account)))
-            seal_at_a_pace(backlog->node, 0);
+        if (batch->label.account->waiters)
+            lull__node_request(backlog->node, TIMER_SEAL, clock_now() + 100 * MICROSECOND);
     } else {
         /* Bytes are left only if a fork cut a retire short. */
         discharge(batch, (struct amount){0, batch->bytes});
@@ -233,7 +250,7 @@ void lull__batch_ripen(struct batch *batch)
     if (batch->counted == batch->ripe) {
         put_away(batch);
     } else {
-        bool held = batch->label.anywhere && batch->label.origin > 0 &&
+        bool held = batch->label.anywhere && account->thread && !batch->label.depth &&
                     batch->ripe - batch->counted >= WORTH_HOLDING;
 
         batch->held_until = held ? node->ticks + 2 : 0;
@@ -254,9 +271,13 @@ void lull__batch_settle(struct batch *batch, uint64_t took)
 
     discharge(batch, done);
     account->progress += (int64_t)done.objects - batch->children;
-    /* At the limit a thread may be waiting, so only the pass is paid for. */
+    if (batch->label.depth && done.objects > batch->children)
+        note_fall(account);
+    else if (batch->label.depth && batch->children && batch->children == done.objects)
+        pace(account, took);
     if (batch->children)
-        seal_at_a_pace(node, is_at_limit(account_usage(account)) ? 0 : took);
+        lull__node_request(node, TIMER_SEAL, max_u64(clock_now(), account->descendants.rest_until));
+    account->emptying &= !batch->label.anywhere;
     batch->counted += (unsigned)done.objects;
     batch->children = 0;
     node->runs++;

@@ -73,11 +73,10 @@ void lull__node_hurry(struct node *node, uint64_t time)
 static struct list *line_for(struct account *account)
 {
     struct node *node = account->node;
-    struct batch *anywhere = batch_at(account->ripe[true].first);
 
-    if (account->ripe[false].first || (anywhere && anywhere->held_until <= node->ticks))
+    if (account_first(account, false) || account_first(account, true))
         return &node->line;
-    return anywhere ? &node->holding : NULL;
+    return account->ripe[true].first && !account->emptying ? &node->holding : NULL;
 }
 
 void lull__node_offer(struct account *account)
@@ -86,7 +85,7 @@ void lull__node_offer(struct account *account)
     struct list *line = line_for(account);
 
     if (account == &node->notices) {
-        if (line)
+        if (account->ripe[true].first)
             lull__node_wake(node);
         return;
     }

@@ -43,7 +43,6 @@ struct node {
     uint64_t timers[TIMERS]; /* 0 if not set */
     uint64_t last_pass;      /* when it ended */
     uint64_t pass_cost;      /* its duration, until a deleter that retires has paid for it */
-    uint64_t rest_until;     /* see lifecycle.c */
     uint64_t trim_at;
     uint64_t paused_until; /* for exit() */
 
@@ -128,6 +127,15 @@ void lull__node_hurry(struct node *node, uint64_t time);
 
 /* When the next pass is due, or NEVER. */
 uint64_t lull__node_due(const struct node *node);
+
+/* The oldest batch of one kind that a turn may run now, if any. */
+static inline struct batch *account_first(const struct account *account, bool anywhere)
+{
+    struct batch *batch = batch_at(account->ripe[anywhere].first);
+    bool busy = anywhere ? account->emptying : account->running;
+
+    return batch && !busy && batch->held_until <= account->node->ticks ? batch : NULL;
+}
 
 /* Put an account where it now belongs: in line, holding or neither. */
 void lull__node_offer(struct account *account);

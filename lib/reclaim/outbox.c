@@ -93,8 +93,9 @@ static void lend_ripe(struct outbox *outbox, struct account *account)
 {
     struct batch *batch = batch_at(account->ripe[true].first);
 
-    if (!batch || load_relaxed(&outbox->emptying))
+    if (!batch || account->emptying || load_relaxed(&outbox->emptying))
         return;
+    account->emptying = true;
     lend(outbox, batch);
     lull__node_offer(account);
 }

@@ -113,8 +113,7 @@ void lull__outbox_hand_in(struct account *account);
 /* Ask for every outbox that has a batch of the cohort. Drops the node's lock meanwhile. */
 void lull__outboxes_recall(struct node *node, const struct cohort *cohort);
 
-/* Take the batches of recalled outboxes. False if a thread is at work on one that has such a one.
- */
+/* Take recalled outboxes' batches. False if one with a batch of the cohort is still busy. */
 bool lull__outboxes_collect(struct node *node, const struct cohort *cohort);
 
 void lull__outboxes_after_fork(struct node *node);

@@ -24,7 +24,7 @@ enum {
     SLABS_KEPT = 4
 };
 
-uint64_t lull__backlog_seal(struct backlog *backlog)
+uint64_t lull__backlog_seal(struct backlog *backlog, uint64_t now)
 {
     struct rcu *rcu = backlog->domain->rcu;
     /* The lock puts the unlinks of all these objects before the cookie. */
@@ -37,7 +37,12 @@ uint64_t lull__backlog_seal(struct backlog *backlog)
         batch_move(batch, &backlog->sealed);
     FOR_EACH_BATCH(batch, &backlog->fresh) {
         struct batch **newest = &batch->label.account->fresh[batch->label.anywhere];
+        uint64_t rest_until = batch->label.account->descendants.rest_until;
 
+        if (batch->label.depth && now < rest_until) {
+            lull__node_request(backlog->node, TIMER_SEAL, rest_until);
+            continue;
+        }
         *newest = *newest == batch ? NULL : *newest;
         batch->cookie = cookie;
         batch_move(batch, &backlog->sealed);
@@ -127,7 +132,7 @@ static struct backlog *seal_all(struct node *node, uint64_t now, bool fresh_too)
     FOR_EACH_IN(struct backlog, backlog, &node->backlogs, link) {
         if ((backlog->fresh.first && fresh_too) ||
             (backlog->kept.first && now >= backlog->rescan_at))
-            lull__backlog_seal(backlog);
+            lull__backlog_seal(backlog, now);
         if (backlog->sealed.first) {
             *link = backlog;
             link = &backlog->next_in_pass;

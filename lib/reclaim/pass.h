@@ -12,8 +12,11 @@ bool lull__pass_if_due(struct node *node, bool may_wait);
 
 /* The steps of a pass, which a flush takes too. Each needs both of the node's locks. */
 
-/* Seal the fresh and the kept batches. Under RCU, returns a cookie that covers all, or 0. */
-uint64_t lull__backlog_seal(struct backlog *backlog);
+/*
+ * Seal the kept batches, and the fresh ones that are not resting at `now`, which may be NEVER.
+ * Under RCU, returns a cookie that covers all that is sealed, or 0.
+ */
+uint64_t lull__backlog_seal(struct backlog *backlog, uint64_t now);
 
 /* Hazard pointers: scan for the sealed batches, after a heavy fence. Drops the node's lock. */
 void lull__backlog_scan(struct backlog *backlog);

@@ -25,7 +25,7 @@ unsigned lull__able_reclaimers(struct node *node)
     unsigned able = node->reclaimers;
 
     FOR_EACH_BATCH(running, &node->running)
-        able -= running->run.by_reclaimer && is_stuck(running, clock_now());
+        able -= running->run.by_reclaimer && running->run.stuck;
     return able;
 }
 
@@ -63,13 +63,15 @@ static void fall_idle(struct node *node, uint64_t next_work, uint64_t at_the_lat
     node->idle_reclaimers--;
 }
 
-/* Whether what is left may never ripen, because the threads that held it up have all exited. */
-static bool is_alone(uint64_t now, uint64_t *checked_at)
+/* Whether the program's threads have all exited, and what is left has had its last chance. */
+static bool is_forsaken(struct node *node, uint64_t now, uint64_t *checked_at, unsigned *checks)
 {
     if (now - *checked_at < LONELINESS_CHECK)
         return false;
     *checked_at = now;
-    return lull__only_threads_left(atomic_load(&lull__workers));
+    *checks = lull__only_threads_left(atomic_load(&lull__workers)) ? *checks + 1 : 0;
+    /* Three checks span the longest wait for a rescan. */
+    return *checks >= 3 && !node->timers[TIMER_TICK] && !node->timers[TIMER_SEAL];
 }
 
 void lull__reclaim(struct worker *self, void (*staff_up)(struct node *))
@@ -77,6 +79,7 @@ void lull__reclaim(struct worker *self, void (*staff_up)(struct node *))
     struct node *node = lull__reclaiming = self->node;
     uint64_t needed_at = clock_now();
     uint64_t lonely_at = needed_at;
+    unsigned lonely_checks = 0;
 
     for (uint64_t runs = node->runs;; runs = node->runs) {
         lull__pass_if_due(node, true);
@@ -91,13 +94,16 @@ void lull__reclaim(struct worker *self, void (*staff_up)(struct node *))
             fall_idle(node, NEVER, node->paused_until);
             continue;
         }
-        if (lull__run_turn(node, SIZE_MAX) || lull__next_work(node) <= now) {
+        if (lull__run_turn(node, SIZE_MAX)) {
             needed_at = lonely_at = now;
+            lonely_checks = 0;
             continue;
         }
+        if (lull__next_work(node) <= now)
+            continue;
         needed_at = node->batches ? now : needed_at;
         if (lull__able_reclaimers(node) > lull__settings.reclaimers ||
-            now - needed_at >= IDLE_TIME || is_alone(now, &lonely_at))
+            now - needed_at >= IDLE_TIME || is_forsaken(node, now, &lonely_at, &lonely_checks))
             break;
         fall_idle(node, lull__node_due(node),
                   node->batches ? lonely_at + LONELINESS_CHECK : needed_at + IDLE_TIME);
@@ -142,6 +148,7 @@ void lull__watch(struct worker *self, void (*staff_up)(struct node *))
     uint64_t period = min_u64(lull__settings.stall_timeout / 4, STUCK_AFTER / 2);
 
     for (uint64_t runs = node->runs; self->state != DISMISSED && node->reclaimers;) {
+        lull__find_stuck(node);
         inspect(node, clock_now());
         if (lull__able_reclaimers(node) < node->reclaimers) {
             staff_up(node);

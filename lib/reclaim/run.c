@@ -2,9 +2,12 @@
  * Accounts take turns of about a millisecond, so that one thread's slow or countless deleters do
  * not starve the others'. Any thread may run a batch: a reclaimer, or a caller of poll or a flush.
  *
- * A deleter that blocks holds up the rest of its batch, and whichever thread is running it. The
- * same thread's other batches for that domain would probably block too, and cost a reclaimer each,
- * so they wait behind it. Nothing else does, not even a later thread's batches in the same account.
+ * An account has one turn at a time, and a thread's batches for one cohort never run at once.
+ *
+ * A deleter that blocks holds up the rest of its batch, and whichever thread is running it. Once it
+ * is seen to be stuck, its account gets turns again. The same thread's other batches for that
+ * domain would probably block too, and cost a reclaimer each, so they wait behind it. Nothing else
+ * does.
  *
  * A notice is lull's own word that a grace period has ended, such as a write to an eventfd. It
  * ripens like an object, but never blocks. So the node's notices have an account that stands in no
@@ -18,9 +21,9 @@
 
 #define TURN MILLISECOND
 
-/* The most deleters between two looks at the clock. */
 enum {
-    LONGEST_STRIDE = 32
+    LONGEST_STRIDE = 32, /* deleters between two looks at the clock */
+    RECENT_BATCHES = 128
 };
 
 /* Returns the time at which it stopped. */
@@ -57,6 +60,7 @@ static void end_run(struct batch *batch, uint64_t took)
 
     while (batch->run.behind.first)
         batch_move_to_front(batch_at(list_last(&batch->run.behind)), ripe);
+    batch->label.account->running -= !batch->label.anywhere && !batch->run.stuck;
     atomic_fetch_add(&cohort->domain->whole.runs_ended, 1);
     if (!is_whole(cohort))
         atomic_fetch_add(&cohort->runs_ended, 1);
@@ -71,8 +75,10 @@ static size_t run(struct batch *batch, size_t budget, uint64_t *now, uint64_t de
     unsigned end = first + (unsigned)min_u64(budget, batch->ripe - first);
     uint64_t began = *now;
 
-    batch->run = (struct run){lull__own_tid(), lull__reclaiming == node, began,
+    batch->run = (struct run){lull__own_tid(), lull__reclaiming == node, false,           began,
                               lull__deleting,  .seen_next = first + 1,   .seen_at = began};
+    batch->label.account->emptying |= batch->label.anywhere;
+    batch->label.account->running += !batch->label.anywhere;
     batch_move(batch, &node->running);
     lull__node_offer(batch->label.account);
     atomic_fetch_add(&batch->label.cohort->domain->whole.runs_begun, 1);
@@ -101,88 +107,140 @@ size_t lull__run_batch(struct batch *batch, size_t budget)
     return count;
 }
 
-static bool went_behind_a_stuck_run(struct batch *batch, uint64_t now)
+static void become_stuck(struct batch *running)
 {
-    FOR_EACH_BATCH(running, &batch->label.account->node->running) {
-        if (is_stuck(running, now) && !running->label.anywhere && !batch->label.anywhere &&
-            running->label.account == batch->label.account &&
-            running->label.origin == batch->label.origin &&
-            running->label.cohort->domain == batch->label.cohort->domain) {
-            batch_move(batch, &running->run.behind);
-            return true;
-        }
-    }
-    return false;
+    running->run.stuck = true;
+    running->label.account->running -= !running->label.anywhere;
+    lull__node_offer(running->label.account);
 }
 
-static struct batch *older(struct batch *a, struct batch *b)
+void lull__find_stuck(struct node *node)
 {
-    return !a || (b && b->serial < a->serial) ? b : a;
+    FOR_EACH_BATCH(running, &node->running)
+        if (!running->run.stuck && excess(clock_now(), running->run.began) >= STUCK_AFTER)
+            become_stuck(running);
+}
+
+/* An ordinary batch that is running, and has the same thread and domain; or the same cohort too. */
+static struct batch *running_like(struct label label, bool same_cohort)
+{
+    FOR_EACH_BATCH(running, &label.account->node->running) {
+        struct label other = running->label;
+
+        if (!other.anywhere && other.account == label.account && other.origin == label.origin &&
+            !other.depth == !label.depth && other.cohort->domain == label.cohort->domain &&
+            (!same_cohort || other.cohort == label.cohort))
+            return running;
+    }
+    return NULL;
+}
+
+bool lull__has_running_twin(const struct batch *batch)
+{
+    return batch->label.anywhere ? batch->label.account->emptying
+                                 : !!running_like(batch->label, true);
 }
 
 static struct batch *oldest(struct account *account)
 {
-    struct batch *anywhere = batch_at(account->ripe[true].first);
+    struct batch *a = account_first(account, false);
+    struct batch *b = account_first(account, true);
 
-    return older(batch_at(account->ripe[false].first),
-                 anywhere && anywhere->held_until <= account->node->ticks ? anywhere : NULL);
+    return !a || (b && b->serial < a->serial) ? b : a;
+}
+
+/* The deepest of the recent descendants in a list, if it is deeper than `best`; otherwise that. */
+static struct batch *deepest_in(struct list *list, struct batch *best)
+{
+    struct link *link = list_last(list);
+
+    for (int looked = 0; link && looked < RECENT_BATCHES; looked++) {
+        if (batch_at(link)->label.depth > (best ? best->label.depth : 0))
+            best = batch_at(link);
+        link = link == list->first ? NULL : link->previous;
+    }
+    return best;
 }
 
 /*
- * At the limit, what deleters have retired goes first, newest first. Otherwise a tree of objects
- * would be spread out whole before any of its leaves was freed. When that gains nothing, the oldest
- * batch is next, so that deleters which retire themselves starve nothing.
+ * At the limit the deepest descendants go first, and if that gains nothing the turn ends, so that a
+ * pass can ripen their children. Otherwise a tree of objects would be spread out whole before any
+ * of its leaves was freed. If the count only stayed level, the oldest batch is next, so that
+ * deleters which retire themselves starve nothing.
  */
-static struct batch *newest_children(struct account *account)
+static struct batch *deepest(struct account *account)
 {
-    if (account->oldest_next || !is_at_limit(account_usage(account)))
-        return NULL;
-    for (int anywhere = 0; anywhere < 2; anywhere++) {
-        struct batch *batch = batch_at(list_last(&account->ripe[anywhere]));
+    struct batch *best = NULL;
 
-        if (batch && batch->label.origin < 0)
-            return batch;
-    }
-    return NULL;
+    if (account->oldest_next || !account->descendants.pending.objects ||
+        !is_at_limit(account_usage(account)))
+        return NULL;
+    for (int anywhere = 0; anywhere < 2; anywhere++)
+        if (anywhere ? !account->emptying : !account->running)
+            best = deepest_in(&account->ripe[anywhere], best);
+    return best;
+}
+
+bool lull__run_own(struct account *account)
+{
+    struct list *ripe = &account->ripe[true];
+    struct batch *deep = account->descendants.pending.objects ? deepest_in(ripe, NULL) : NULL;
+    int64_t before = account->progress;
+
+    if (ripe->first && !account->emptying)
+        lull__run_batch(deep ? deep : batch_at(ripe->first), SIZE_MAX);
+    return account->progress > before;
 }
 
 size_t lull__run_turn(struct node *node, size_t budget)
 {
     size_t count = 0;
 
+    lull__find_stuck(node);
     while (!count && budget && node->line.first) {
         struct account *account = CONTAINER(node->line.first, struct account, in_line);
         uint64_t now = clock_now();
         uint64_t deadline = now + TURN;
 
-        node->line.first = node->line.first->next;
         node->turns++;
         account->turns++;
         while (account->line == &node->line && count < budget && now < deadline) {
-            struct batch *children = newest_children(account);
-            struct batch *batch = children ? children : oldest(account);
+            struct batch *deep = deepest(account);
+            struct batch *batch = deep ? deep : oldest(account);
+            struct batch *stuck = batch->label.anywhere ? NULL : running_like(batch->label, false);
             int64_t before = account->progress;
 
-            if (went_behind_a_stuck_run(batch, now))
+            if (stuck) {
+                batch_move(batch, &stuck->run.behind);
                 lull__node_offer(account);
-            else
+            } else {
                 count += run(batch, budget - count, &now, deadline);
-            account->oldest_next = children && account->progress <= before;
+            }
+            account->oldest_next = deep && account->progress == before;
+            if (deep && account->progress <= before)
+                break;
         }
+        if (node->line.first == &account->in_line)
+            node->line.first = node->line.first->next;
         lull__node_signal(node, &account->moved);
     }
     return count;
 }
 
+static struct batch *first_notice(struct node *node)
+{
+    return node->notices.emptying ? NULL : batch_at(node->notices.ripe[true].first);
+}
+
 void lull__run_notices(struct node *node)
 {
-    while (node->notices.ripe[true].first)
-        lull__run_batch(batch_at(node->notices.ripe[true].first), SIZE_MAX);
+    for (struct batch *batch; (batch = first_notice(node));)
+        lull__run_batch(batch, SIZE_MAX);
 }
 
 uint64_t lull__next_work(struct node *node)
 {
-    return node->line.first || node->notices.ripe[true].first ? 0 : lull__node_due(node);
+    return node->line.first || first_notice(node) ? 0 : lull__node_due(node);
 }
 
 static bool runs_on_this_stack(const struct batch *batch)
@@ -199,7 +257,8 @@ void lull__runs_after_fork(struct node *node)
         if (runs_on_this_stack(batch)) {
             /* It counts as stuck, since the child of a deleter may never return from it. */
             batch->run.tid = lull__own_tid();
-            batch->run.began -= STUCK_AFTER;
+            if (!batch->run.stuck)
+                become_stuck(batch);
         } else {
             end_run(batch, 0);
         }

@@ -7,16 +7,20 @@
 /* A run that has lasted this long is stuck, and others go round it. */
 #define STUCK_AFTER (50 * MILLISECOND)
 
-static inline bool is_stuck(const struct batch *running, uint64_t now)
-{
-    return excess(now, running->run.began) >= STUCK_AFTER;
-}
+/* Mark the runs that have become so, and let their accounts have turns again. */
+void lull__find_stuck(struct node *node);
+
+/* Whether a ripe batch must wait for one that is running or lent. */
+bool lull__has_running_twin(const struct batch *batch);
 
 /* Run at most `budget` deleters of a ripe batch, for about a millisecond. Returns how many. */
 size_t lull__run_batch(struct batch *batch, size_t budget);
 
 /* The same for the account at the front of the line, if any. */
 size_t lull__run_turn(struct node *node, size_t budget);
+
+/* For an account's own thread: run a batch that may run anywhere. True if its count fell. */
+bool lull__run_own(struct account *account);
 
 /* Deliver the notices that are ripe. */
 void lull__run_notices(struct node *node);

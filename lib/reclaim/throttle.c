@@ -25,8 +25,6 @@
 #include "stall.h"
 #include "workers.h"
 
-#include <stdlib.h>
-
 enum {
     /* A program that retires under a lock that its deleters take stalls again and again. */
     IMPATIENT_TIMEOUTS = 10,
@@ -80,19 +78,41 @@ static struct amount unfinished(const struct batch *batch)
     return batch_amount(batch, batch->counted, batch->ripe);
 }
 
-/* A thread is not held for what an earlier one left behind a deleter that does not return. */
+/* Whether what deleters have retired is going nowhere, and not for want of a turn. */
+static bool descendants_are_stalled(struct account *account)
+{
+    struct descendants *descendants = &account->descendants;
+
+    return descendants->pending.objects &&
+           excess(clock_now(), descendants->moved_at) >= lull__settings.stall_timeout &&
+           (account->turns - descendants->moved_turn >= FAIR_TURNS || !account->ripe_batches);
+}
+
+static void write_off(struct amount *usage, struct amount amount)
+{
+    *usage =
+        (struct amount){excess(usage->objects, amount.objects), excess(usage->bytes, amount.bytes)};
+}
+
+/*
+ * What has been stalled for a whole timeout does not count, if the thread's own objects can go
+ * past it: its descendants, and what an earlier thread left behind a blocked deleter. Otherwise it
+ * could take up nearly all the room, and each retire would wait for a pass of its own.
+ */
 static struct amount usage_of(struct account *account)
 {
     struct amount usage = account_usage(account);
 
+    if (descendants_are_stalled(account))
+        write_off(&usage, account->descendants.pending);
     FOR_EACH_BATCH(running, &account->node->running) {
         if (running->label.account != account || !account->thread ||
-            abs(running->label.origin) == lull__own_tid() ||
+            running->label.origin == lull__own_tid() ||
             excess(clock_now(), running->run.began) < lull__settings.stall_timeout)
             continue;
-        amount_take(&usage, unfinished(running));
+        write_off(&usage, unfinished(running));
         FOR_EACH_BATCH(batch, &running->run.behind)
-            amount_take(&usage, unfinished(batch));
+            write_off(&usage, unfinished(batch));
     }
     return usage;
 }
@@ -135,33 +155,33 @@ static bool may_block(struct account *account)
     return !section;
 }
 
-/* Do a reclaimer's work, as far as the caller may. Returns whether any deleter ran. */
+/* Do a reclaimer's work, as far as the caller may. Returns whether to do more before sleeping. */
 static bool help(struct account *account)
 {
     struct node *node = account->node;
-    size_t budget = 2 * grant().objects;
-    size_t ran = 0;
+    uint64_t goal = excess(account->pending.objects, grant().objects);
+    size_t budget = node->threadless ? 2 * grant().objects : 0;
+    bool helped = false;
 
     if (!node->reclaimers) {
         lull__pass_if_due(node, true);
         lull__run_notices(node);
     }
-    for (size_t more = 1; more && ran < budget; ran += more) {
-        struct batch *own = batch_at(account->ripe[true].first);
-
-        more = own                ? lull__run_batch(own, budget - ran)
-               : node->threadless ? lull__run_turn(node, budget - ran)
-                                  : 0;
-    }
-    return ran;
+    while (account->pending.objects > goal && lull__run_own(account))
+        helped = true;
+    for (size_t ran; (ran = lull__run_turn(node, budget)); budget -= ran)
+        helped = true;
+    return helped;
 }
 
-/* When the caller may next have to help. */
+/* When the caller may next have to help. Nobody tells it of a failed start, or of a new timer. */
 static uint64_t next_help(struct node *node)
 {
+    uint64_t soon = clock_now() + MILLISECOND;
+
     if (node->starting)
-        return clock_now() + MILLISECOND;
-    return node->reclaimers ? NEVER : lull__node_due(node);
+        return soon;
+    return node->reclaimers ? NEVER : min_u64(lull__node_due(node), soon);
 }
 
 /* Nothing will move until the program polls, and that may be the caller's own job. */
@@ -212,15 +232,20 @@ static bool is_impatient(const struct account *account, uint64_t now)
            now - account->stalled_at < IMPATIENT_TIMEOUTS * lull__settings.stall_timeout;
 }
 
+static void report(struct account *account, uint64_t waited)
+{
+    lull__node_unlock(account->node);
+    lull__stall_throttle(account->domain, waited);
+    node_lock(account->node);
+}
+
 static void give_up(struct account *account, uint64_t now, uint64_t waited)
 {
     account->excused = true;
     account->excused_at = progress_of(account);
     if (!is_impatient(account, now))
         account->stalled_at = now;
-    lull__node_unlock(account->node);
-    lull__stall_throttle(account->domain, waited);
-    node_lock(account->node);
+    report(account, waited);
 }
 
 static void wait_for_room(struct account *account)
@@ -231,6 +256,8 @@ static void wait_for_room(struct account *account)
     uint64_t patience =
         lull__settings.stall_timeout / (is_impatient(account, start) ? IMPATIENCE : 1);
 
+    account->waiters++;
+    account->descendants.rest_until = 0;
     lull__node_hurry(node, start);
     for (uint64_t looked_at = start;;) {
         bool helped = help(account);
@@ -253,6 +280,7 @@ static void wait_for_room(struct account *account)
         if (!helped)
             lull__node_wait(node, &account->moved, min_u64(looked_at + patience, next_help(node)));
     }
+    account->waiters--;
     add_relaxed(&lull__counters[node_index(node)].of[STAT_THROTTLED_NS], clock_now() - start);
 }
 
@@ -283,14 +311,15 @@ void lull__throttle(struct account *account)
     bool at_limit = is_at_limit(usage_of(account));
 
     account->excused &= at_limit && progress_of(account) <= account->excused_at;
-    if (at_limit && !account->excused && may_block(account)) {
-        lull__log_later = !node->threadless;
+    lull__log_later = !node->threadless;
+    if (at_limit && !account->excused && may_block(account))
         wait_for_room(account);
-        lull__log_later = false;
-    }
 
     struct amount usage = usage_of(account);
 
+    if (!is_at_limit(usage) && is_at_limit(account_usage(account)))
+        report(account, lull__settings.stall_timeout);
+    lull__log_later = false;
     account->credit = renewed(account->credit, grant().objects,
                               excess(lull__settings.max_pending, usage.objects));
     account->byte_credit = renewed(account->byte_credit, grant().bytes,

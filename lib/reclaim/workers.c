@@ -130,6 +130,8 @@ static bool start(struct node *node, struct worker *worker)
     if (error) {
         count(worker, -1);
         staffs[node_index(node)].retry_at = clock_now() + RETRY_TIME;
+        /* Another may have left it to this one to keep the time. */
+        lull__node_signal(node, &node->spare);
     } else {
         worker->thread = thread;
     }
@@ -155,16 +157,24 @@ static struct worker *vacancy(struct node *node)
     return NULL;
 }
 
-/* The watchdog is left to a reclaimer to start, so that a retire does not pay for two threads. */
+/* Where many are stuck more will probably be, so while accounts wait their number doubles. */
+static bool lacks_reclaimers(struct node *node)
+{
+    unsigned able = lull__able_reclaimers(node);
+
+    return able < lull__settings.reclaimers || (node->line.first && able < node->reclaimers - able);
+}
+
+/* The watchdog is left to a reclaimer to start, so that a retire seldom pays for two threads. */
 static void staff_up(struct node *node)
 {
     struct worker *watchdog = &staffs[node_index(node)].workers[WATCHDOG];
 
-    while (node->batches && lull__able_reclaimers(node) < lull__settings.reclaimers &&
-           vacancy(node) && may_try(node) && start(node, vacancy(node)))
+    while (node->batches && lacks_reclaimers(node) && vacancy(node) && may_try(node) &&
+           start(node, vacancy(node)))
         continue;
-    if (lull__reclaiming == node && node->has_deleters && watchdog->state == VACANT &&
-        may_try(node))
+    if ((lull__reclaiming == node || (node->reclaimers && node->running.first)) &&
+        node->has_deleters && watchdog->state == VACANT && may_try(node))
         start(node, watchdog);
 }
 
@@ -192,7 +202,7 @@ void lull__workers_ensure(struct node *node)
         lull__workers_catch_up();
         node_lock(node);
     }
-    if (node->reclaimers < lull__settings.reclaimers)
+    if (node->reclaimers < lull__settings.reclaimers || (node->running.first && !node->watching))
         staff_up(node);
 }
 
