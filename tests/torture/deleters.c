@@ -31,6 +31,7 @@ struct relative {
     enum habit habit;
     uint64_t generations;
     bool is_root;
+    bool born_in_child;
     unsigned flags;
     lull_node node;
 };
@@ -49,6 +50,7 @@ static struct relative *relative_new(struct relative model)
 
     REQUIRE(relative);
     *relative = model;
+    relative->born_in_child = in_child;
     relative->flags = model.habit != BLOCKS && one_in(2) ? LULL_RUN_ANYWHERE : 0;
     model.family->alive++;
     model.family->roots += model.is_root;
@@ -61,6 +63,11 @@ static void relative_die(void *object)
     struct family *family = relative->family;
 
     PROMISE(family, "an object is reclaimed once");
+    /* Its family was on the stack of a thread that the fork has left behind. */
+    if (in_child && !relative->born_in_child) {
+        relative->family = NULL;
+        return;
+    }
     if ((relative->habit == PASSES_ON && relative->generations--) ||
         (relative->habit == TRIES_LATER && family->held)) {
         relative_retire(relative, dice(2));

@@ -11,7 +11,7 @@ void retire_one(enum context context)
     item_retire(place, item_unlink(place));
 }
 
-/* Enough to fill chunks, earn loans and meet the garbage limit. */
+/* Enough to fill batches, be lent some and meet the garbage limit. */
 void retire_burst(enum context context)
 {
     struct place *place = any_place();
