@@ -9,13 +9,16 @@
 #include "cpu-tour.h"
 
 #include "cpus.h"
-#include "signals.h"
+#include "keep-errno.h"
+#include "scheduling.h"
+#include "threads.h"
 
-#include <errno.h>
 #include <string.h>
+#include <sys/resource.h>
 
 enum {
-    VISIT_ATTEMPTS = 16
+    VISIT_ATTEMPTS = 16,
+    HIGHEST_PRIORITY = 99
 };
 
 static int visit(unsigned cpu)
@@ -38,33 +41,79 @@ static int visit(unsigned cpu)
 
 static int visit_all(void)
 {
-    struct cpus allowed;
+    struct cpus before;
+    struct cpus every;
+    struct cpus allowed = {0};
+    int error = lull__affinity_get(0, &before);
 
+    if (error)
+        return error;
     /* The kernel cuts a mask down to the cpuset, so ask for everything and see what is left. */
-    memset(&allowed, 0xff, sizeof(allowed));
-    int error = lull__affinity_set(0, &allowed);
-
-    if (!error)
+    memset(&every, 0xff, sizeof(every));
+    if (!(error = lull__affinity_set(0, &every)))
         error = lull__affinity_get(0, &allowed);
     for (unsigned cpu = 0; cpu < MAX_CPUS && !error; cpu++)
         if (cpus_has(&allowed, cpu))
             error = visit(cpu);
+    /* The kernel remembers what we ask for. A thread that had its whole cpuset must grow with it.
+     */
+    lull__affinity_set(0, memcmp(&before, &allowed, sizeof(before)) ? &before : &every);
+    return error;
+}
+
+/* Or a real-time thread that spins would keep us off its CPU. Returns whether we have changed. */
+static bool take_precedence(struct scheduling usual)
+{
+    KEEP_ERRNO;
+    struct scheduling first = {SCHED_FIFO | (usual.policy & SCHED_RESET_ON_FORK),
+                               {.sched_priority = HIGHEST_PRIORITY}};
+    struct rlimit limit = {0};
+
+    if (lull__scheduling_set(0, first))
+        return true;
+    getrlimit(RLIMIT_RTPRIO, &limit);
+    first.priority.sched_priority = (int)limit.rlim_cur;
+    return first.priority.sched_priority > usual.priority.sched_priority &&
+           lull__scheduling_set(0, first);
+}
+
+static void *tour(void *error)
+{
+    struct scheduling usual = lull__scheduling_get(0);
+    bool changed = take_precedence(usual);
+
+    *(int *)error = visit_all();
+    if (changed)
+        lull__scheduling_set(0, usual);
+    return NULL;
+}
+
+/* A SCHED_DEADLINE thread may not narrow its affinity, so another goes in its place. */
+static int tour_by_proxy(void)
+{
+    pthread_t proxy;
+    int cancel_state;
+    int error;
+
+    if (lull__thread_start(&proxy, tour, &error, NULL))
+        return -EBUSY;
+    pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state);
+    pthread_join(proxy, NULL);
+    pthread_setcancelstate(cancel_state, NULL);
     return error;
 }
 
 int lull__cpu_tour(void)
 {
-    struct cpus before;
     sigset_t signals;
+    int error;
 
     /* A handler that forked or jumped away in mid-tour would keep the wrong affinity. */
     lull__signals_block(&signals);
-    int error = lull__affinity_get(0, &before);
-
-    if (!error) {
-        error = visit_all();
-        lull__affinity_set(0, &before);
-    }
+    if (policy_of(lull__scheduling_get(0)) == SCHED_DEADLINE)
+        error = tour_by_proxy();
+    else
+        tour(&error);
     lull__signals_restore(&signals);
     return error;
 }

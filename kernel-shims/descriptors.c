@@ -3,41 +3,13 @@
 #include "keep-errno.h"
 #include "signals.h"
 
+#include <dirent.h>
 #include <fcntl.h>
 #include <pthread.h>
 #include <stdint.h>
-#include <sys/eventfd.h>
 #include <sys/syscall.h>
 #include <time.h>
 #include <unistd.h>
-
-int lull__eventfd_pair(int *theirs, int *ours)
-{
-    KEEP_ERRNO;
-
-    *theirs = eventfd(0, EFD_CLOEXEC);
-    if (*theirs < 0)
-        return -errno;
-    *ours = fcntl(*theirs, F_DUPFD_CLOEXEC, 0);
-    if (*ours < 0) {
-        lull__close(*theirs);
-        return -errno;
-    }
-    /* This changes nothing, but it is how ThreadSanitizer learns that the two are one file. */
-    dup3(*theirs, *ours, O_CLOEXEC);
-    return 0;
-}
-
-void lull__eventfd_finish(int fd)
-{
-    KEEP_ERRNO;
-    uint64_t one = 1;
-    /* It can fail only if the user has filled the counter, and then it is readable already. */
-    ssize_t written = write(fd, &one, sizeof(one));
-
-    (void)written;
-    close(fd);
-}
 
 void lull__close(int fd)
 {
@@ -83,4 +55,24 @@ bool lull__file_read(const char *path, char *text, size_t size)
         return false;
     text[length] = '\0';
     return true;
+}
+
+bool lull__folder_search(const char *path, bool (*found)(void *arg, const char *name), void *arg)
+{
+    KEEP_ERRNO;
+    int fd = (int)syscall(SYS_openat, AT_FDCWD, path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    struct dirent entries[4]; /* on 64-bit Linux this is the kernel's layout */
+    bool done = fd < 0;
+
+    for (long size; !done && (size = syscall(SYS_getdents64, fd, entries, sizeof(entries))) > 0;) {
+        for (long at = 0; at < size && !done;) {
+            const struct dirent *entry = (const void *)((const char *)entries + at);
+
+            done = found(arg, entry->d_name);
+            at += entry->d_reclen;
+        }
+    }
+    if (fd >= 0)
+        lull__close(fd);
+    return fd >= 0;
 }

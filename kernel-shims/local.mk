@@ -1,20 +1,30 @@
 lib_libcore_la_SOURCES += \
 	kernel-shims/clock.h \
+	kernel-shims/copies.c \
+	kernel-shims/copies.h \
 	kernel-shims/cpu-tour.c \
 	kernel-shims/cpu-tour.h \
 	kernel-shims/cpus.c \
 	kernel-shims/cpus.h \
 	kernel-shims/descriptors.c \
 	kernel-shims/descriptors.h \
+	kernel-shims/eventfd.c \
+	kernel-shims/eventfd.h \
 	kernel-shims/futex.c \
 	kernel-shims/futex.h \
 	kernel-shims/keep-errno.h \
 	kernel-shims/membarrier.c \
 	kernel-shims/membarrier.h \
+	kernel-shims/ownership.c \
+	kernel-shims/ownership.h \
 	kernel-shims/pages.c \
 	kernel-shims/pages.h \
+	kernel-shims/scheduling.c \
+	kernel-shims/scheduling.h \
 	kernel-shims/signals.c \
 	kernel-shims/signals.h \
+	kernel-shims/stacks.c \
+	kernel-shims/stacks.h \
 	kernel-shims/threads.c \
 	kernel-shims/threads.h \
 	kernel-shims/topology.c \

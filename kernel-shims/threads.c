@@ -2,41 +2,61 @@
 
 #include "descriptors.h"
 #include "keep-errno.h"
+#include "scheduling.h"
 
-#include <sched.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/prctl.h>
-#include <sys/resource.h>
 #include <sys/syscall.h>
+#include <time.h>
 #include <unistd.h>
 
-/* Written once, before any other call here. */
-static struct {
-    struct cpus cpus;
-    int policy;
-    struct sched_param priority;
-    int nice;
-} startup;
-
-void lull__threads_setup(void)
+/* libc knows each thread's id, and tells it as part of the id of that thread's clock. */
+static int id_of(pthread_t thread)
 {
-    KEEP_ERRNO;
-    /* The main thread's, because a pinned or real-time thread may be loading us with dlopen(). */
-    pid_t main_thread = getpid();
+    clockid_t clock = -1;
 
-    if (lull__affinity_get(main_thread, &startup.cpus))
-        memset(&startup.cpus, 0xff, sizeof(startup.cpus));
-    /* musl does not pass these two on to the kernel. */
-    startup.policy = (int)syscall(SYS_sched_getscheduler, main_thread);
-    syscall(SYS_sched_getparam, main_thread, &startup.priority);
-    startup.nice = getpriority(PRIO_PROCESS, (id_t)main_thread);
+    pthread_getcpuclockid(thread, &clock);
+    return ~clock >> 3;
 }
 
-const struct cpus *lull__startup_cpus(void)
+/* The default stack is megabytes long, which mlockall() or RLIMIT_AS may leave no room for. */
+static int create(pthread_t *thread, void *(*body)(void *), void *arg)
 {
-    return &startup.cpus;
+    int error = pthread_create(thread, NULL, body, arg);
+
+    for (size_t size = 1024 * 1024; error && size >= 256 * 1024; size /= 4) {
+        pthread_attr_t attributes;
+
+        pthread_attr_init(&attributes);
+        pthread_attr_setstacksize(&attributes, size);
+        error = pthread_create(thread, &attributes, body, arg) ? error : 0;
+        pthread_attr_destroy(&attributes);
+    }
+    return error;
+}
+
+/* The kernel lets a SCHED_DEADLINE thread create another only if that inherits nothing of it. */
+static int create_under_deadline(pthread_t *thread, void *(*body)(void *), void *arg)
+{
+    struct {
+        uint32_t size, policy;
+        uint64_t flags;
+        uint64_t rest[4];
+    } usual = {0}, resetting;
+
+    if (syscall(SYS_sched_getattr, 0, &usual, sizeof(usual), 0))
+        return errno;
+    resetting = usual;
+    resetting.flags |= 1; /* SCHED_FLAG_RESET_ON_FORK */
+    if (syscall(SYS_sched_setattr, 0, &resetting, 0))
+        return errno;
+
+    int error = create(thread, body, arg);
+
+    syscall(SYS_sched_setattr, 0, &usual, 0);
+    return error;
 }
 
 int lull__thread_start(pthread_t *thread, void *(*body)(void *), void *arg, const struct cpus *cpus)
@@ -44,26 +64,32 @@ int lull__thread_start(pthread_t *thread, void *(*body)(void *), void *arg, cons
     KEEP_ERRNO;
     sigset_t before;
 
+    /* A thread of a vfork's child would die at its exec, in the middle of the parent's memory. */
+    if (syscall(SYS_gettid) != lull__thread_id())
+        return -ECHILD;
     lull__signals_block(&before);
-    int error = pthread_create(thread, NULL, body, arg);
+    int error = lull__scheduling_get(0).policy == SCHED_DEADLINE
+                    ? create_under_deadline(thread, body, arg)
+                    : create(thread, body, arg);
 
     lull__signals_restore(&before);
-    if (error)
-        return -error;
     /*
      * From here, because behind a pinned real-time creator the thread could never run to do it
      * itself; and not by attributes, which would turn a denied call into a failure to start.
      */
-    if (pthread_setaffinity_np(*thread, sizeof(*cpus), (const cpu_set_t *)cpus))
-        pthread_setaffinity_np(*thread, sizeof(startup.cpus), (const cpu_set_t *)&startup.cpus);
-    pthread_setschedparam(*thread, startup.policy, &startup.priority);
-    return 0;
+    if (!error && cpus)
+        lull__scheduling_impose(id_of(*thread), cpus);
+    return -error;
+}
+
+bool lull__thread_is_demoted(pthread_t thread)
+{
+    return lull__scheduling_is_demoted(id_of(thread));
 }
 
 void lull__thread_begin(const char *name)
 {
     prctl(PR_SET_NAME, name);
-    setpriority(PRIO_PROCESS, (id_t)lull__thread_id(), startup.nice);
 }
 
 int lull__process_id(void)
@@ -73,7 +99,7 @@ int lull__process_id(void)
 
 int lull__thread_id(void)
 {
-    return (int)syscall(SYS_gettid);
+    return id_of(pthread_self());
 }
 
 bool lull__thread_gone(int tid)
@@ -93,21 +119,6 @@ void lull__thread_name(int tid, char name[THREAD_NAME_SIZE])
     if (!lull__file_read(path, name, THREAD_NAME_SIZE))
         strcpy(name, "?");
     name[strcspn(name, "\n")] = '\0';
-}
-
-void lull__thread_stack(uintptr_t *low, uintptr_t *high)
-{
-    KEEP_ERRNO;
-    pthread_attr_t attributes;
-    void *base = NULL;
-    size_t size = 0;
-
-    if (!pthread_getattr_np(pthread_self(), &attributes)) {
-        pthread_attr_getstack(&attributes, &base, &size);
-        pthread_attr_destroy(&attributes);
-    }
-    *low = (uintptr_t)base;
-    *high = (uintptr_t)base + size;
 }
 
 bool lull__only_threads_left(unsigned threads)

@@ -9,22 +9,24 @@
 
 #define THREAD_NAME_SIZE 16
 
-/* Note the affinity and scheduling that the process starts with. */
-void lull__threads_setup(void);
-const struct cpus *lull__startup_cpus(void);
-
 /*
  * Start a joinable thread that inherits nothing from its creator: it runs on `cpus`, is scheduled
- * as the process was at start-up, and blocks every signal but those that its own faults raise. All
- * but the last is best effort, and is done by the time this returns 0. Otherwise a negative errno.
+ * as scheduling.h says, and blocks every signal but those that its own faults raise. All but the
+ * last is best effort, and is done by the time this returns 0. Otherwise a negative errno, which
+ * may be the caller's own trouble and not the process's. With NULL for `cpus` it is left as it is.
  */
 int lull__thread_start(pthread_t *thread, void *(*body)(void *), void *arg,
                        const struct cpus *cpus);
 
-/* For a new thread to call first: take a name, and drop the creator's nice value if allowed. */
+/* As scheduling.h has it. */
+bool lull__thread_is_demoted(pthread_t thread);
+
+/* For a new thread to call first. */
 void lull__thread_begin(const char *name);
 
 int lull__process_id(void);
+
+/* With no system call. In the child of a vfork it is that of the thread whose memory it borrows. */
 int lull__thread_id(void);
 
 /* True only if the thread has certainly ended. */
@@ -32,9 +34,6 @@ bool lull__thread_gone(int tid);
 
 /* "?" if it cannot be found. */
 void lull__thread_name(int tid, char name[THREAD_NAME_SIZE]);
-
-/* The calling thread's stack, or an empty range if that cannot be found. */
-void lull__thread_stack(uintptr_t *low, uintptr_t *high);
 
 /* Whether the main thread has exited, and at most `threads` others are left. */
 bool lull__only_threads_left(unsigned threads);

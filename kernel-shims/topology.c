@@ -1,18 +1,23 @@
 /*
  * libnuma is asked once, and only for what it answers quietly. Its other calls are not thread-safe,
  * print when a policy is denied, or use masks that its destructor frees while threads still run.
+ * It is loaded only where there are several nodes, because its constructor tries a memory policy,
+ * and a seccomp filter may kill for that.
  */
 #include "topology.h"
 
+#include "descriptors.h"
 #include "keep-errno.h"
 
 #include <sys/syscall.h>
 #include <unistd.h>
 
 #ifdef HAVE_NUMA
+#include <dlfcn.h>
 #include <numa.h>
 #include <numaif.h>
 #include <stdio.h>
+#include <string.h>
 #endif
 
 _Atomic unsigned lull__topology_nodes = 1;
@@ -84,11 +89,40 @@ enum {
     MAX_NODE_IDS = 1024
 };
 
-/*
- * libnuma's constructor, which may be called twice. Only its static library lets us see it, and
- * that is where it runs after ours.
- */
+/* Only the static libnuma lets us see its constructor. That runs after ours, and may run twice. */
 extern void numa_init(void) __attribute__((weak));
+#pragma weak numa_max_node
+#pragma weak numa_node_to_cpus
+
+/* Written once. */
+static int (*max_node)(void);
+static int (*node_to_cpus)(int id, struct bitmask *mask);
+
+static bool load_libnuma(void)
+{
+    /* By name, or every static link would get a warning about it. */
+    void *(*open_library)(const char *, int);
+
+    if (numa_init) {
+        numa_init();
+        max_node = numa_max_node;
+        node_to_cpus = numa_node_to_cpus;
+    } else if ((*(void **)&open_library = dlsym(RTLD_DEFAULT, "dlopen"))) {
+        void *library = open_library("libnuma.so.1", RTLD_NOW);
+
+        *(void **)&max_node = library ? dlsym(library, "numa_max_node") : NULL;
+        *(void **)&node_to_cpus = library ? dlsym(library, "numa_node_to_cpus") : NULL;
+    }
+    return max_node && node_to_cpus;
+}
+
+static bool has_several_nodes(void)
+{
+    char list[16];
+
+    return lull__file_read("/sys/devices/system/node/online", list, sizeof(list)) &&
+           strpbrk(list, ",-");
+}
 
 /* Whether the process began under a policy that confines its memory. Written once. */
 static bool memory_is_bound;
@@ -97,7 +131,7 @@ static bool policy_binds(void)
 {
     int mode = MPOL_DEFAULT;
 
-    get_mempolicy(&mode, NULL, 0, NULL, 0);
+    syscall(SYS_get_mempolicy, &mode, NULL, 0UL, NULL, 0UL);
     return (mode & 0xff) == MPOL_BIND; /* the rest are flags */
 }
 
@@ -110,7 +144,7 @@ static bool read_node(int id, unsigned node)
 
     /* libnuma would warn on stderr, and then claim every CPU for the node. */
     snprintf(path, sizeof(path), "/sys/devices/system/node/node%d/cpumap", id);
-    if (access(path, R_OK) || numa_node_to_cpus(id, &mask) || lull__cpus_empty(&cpus))
+    if (access(path, R_OK) || node_to_cpus(id, &mask) || lull__cpus_empty(&cpus))
         return false;
     for (unsigned cpu = 0; cpu < MAX_CPUS; cpu++)
         if (cpus_has(&cpus, cpu))
@@ -123,12 +157,12 @@ bool lull__topology_read(void)
     KEEP_ERRNO;
     unsigned count = 0;
 
-    if (!numa_nodes_ptr && numa_init)
-        numa_init();
-    if (!numa_nodes_ptr)
+    if (!has_several_nodes())
+        return true;
+    if (!load_libnuma())
         return false;
     /* numa_available() is not asked: a host that denies the policy calls still has its nodes. */
-    int last = numa_max_node();
+    int last = max_node();
 
     for (int id = 0; last > 0 && id <= last && id < MAX_NODE_IDS; id++) {
         if (!read_node(id, count % MAX_NODES))
@@ -155,7 +189,7 @@ void lull__topology_prefer(void *pages, size_t size, unsigned node)
         return;
     mask[id_of_node[node] / 64] = 1UL << id_of_node[node] % 64;
     /* For a node without memory this fails, and first touch finds the nearest that has some. */
-    mbind(pages, size, MPOL_PREFERRED, mask, MAX_NODE_IDS + 1, 0);
+    syscall(SYS_mbind, pages, size, MPOL_PREFERRED, mask, MAX_NODE_IDS + 1UL, 0);
 }
 
 #else

@@ -20,10 +20,7 @@ static inline unsigned topology_nodes(void)
     return atomic_load_explicit(&lull__topology_nodes, memory_order_acquire);
 }
 
-/*
- * Read the table. Returns false if it is too early, because libnuma's constructor has yet to run.
- * One thread calls this at a time, and not again once it has returned true.
- */
+/* Read the table, once. False if there are several nodes, and libnuma cannot be loaded. */
 bool lull__topology_read(void);
 
 /* The node that the caller is running on. Async-signal-safe. */

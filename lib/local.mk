@@ -16,7 +16,7 @@ noinst_LTLIBRARIES += lib/libcore.la
 lib_libcore_la_LDFLAGS =
 # Compile each file once: the static library takes the position-independent objects too.
 lib_libcore_la_LIBTOOLFLAGS = --tag=disable-static
-lib_libcore_la_LIBADD = $(NUMA_LIBS)
+lib_libcore_la_LIBADD = $(DL_LIBS)
 lib_libcore_la_SOURCES = \
 	lib/base/common.h \
 	lib/base/counters.c lib/base/counters.h \

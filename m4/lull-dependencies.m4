@@ -15,6 +15,12 @@ AM_CONDITIONAL([HAVE_$2], [test "x$with_$1" != xno])
 # LULL_DEPENDENCIES: libnuma and liburing for the library, and Check for the tests if it is there.
 AC_DEFUN([LULL_DEPENDENCIES], [
 LULL_LIBRARY([numa], [NUMA], [numa], [numa.h], [numa_node_to_cpus], [libnuma-dev], [numactl-devel])
+# lull loads libnuma when it is needed. Only a static program links it, with NUMA_LIBS.
+AS_IF([test "x$with_numa" != xno], [
+  AC_CHECK_FUNC([dlsym], [], [DL_LIBS=-ldl])
+  NUMA_LIBS="-Wl,-u,numa_available $NUMA_LIBS $DL_LIBS"
+])
+AC_SUBST([DL_LIBS])
 LULL_LIBRARY([uring], [URING], [uring], [liburing.h], [io_uring_get_events],
   [liburing-dev], [liburing-devel])
 

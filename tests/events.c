@@ -7,6 +7,7 @@
 #include <fcntl.h>
 #include <poll.h>
 #include <sys/epoll.h>
+#include <sys/eventfd.h>
 #include <sys/resource.h>
 #include <sys/syscall.h>
 #include <unistd.h>
@@ -86,6 +87,84 @@ TEST(closing_a_descriptor_early_leaks_nothing_and_harms_no_other)
     lull_rcu_domain_destroy(domain);
     ck_assert(!readable(ends[0], 0));
     ck_assert_uint_eq(open_descriptors(), before + 2);
+}
+
+/* Returns a grace descriptor, having closed it and lull's second one, which has the next number. */
+static int close_both(lull_rcu_domain *domain)
+{
+    int fd = lull_rcu_domain_grace_fd(domain);
+
+    REQUIRE(fd >= 0 && !close(fd) && !close(fd + 1));
+    return fd;
+}
+
+TEST(a_number_that_the_program_has_closed_and_reused_is_left_alone)
+{
+    lull_rcu_lock();
+    int fd = close_both(lull_rcu_default_domain());
+
+    ck_assert(eventfd(0, 0) == fd && eventfd(0, 0) == fd + 1);
+    lull_rcu_unlock();
+    lull_rcu_barrier();
+    ck_assert(!readable(fd + 1, 0) && !close(fd + 1));
+}
+
+TEST(nor_is_a_later_grace_descriptor_with_that_number_signalled_early)
+{
+    lull_rcu_domain *domain = lull_rcu_domain_create();
+
+    /* The number becomes that of lull's second descriptor, and then that of the program's. */
+    for (int shift = 0; shift < 2; shift++) {
+        lull_rcu_domain_lock(domain);
+        int first = close_both(domain);
+
+        ck_assert(!shift || dup(0) == first);
+        lull_rcu_lock();
+        int fd = lull_rcu_grace_fd();
+
+        lull_rcu_domain_unlock(domain);
+        lull_rcu_domain_barrier(domain);
+        ck_assert(fd == first + shift && !readable(fd, 0));
+        lull_rcu_unlock();
+        lull_rcu_barrier();
+        ck_assert(readable(fd, 0) && !close(fd));
+    }
+}
+
+TEST(a_descriptor_with_a_high_number_works)
+{
+    struct rlimit limit;
+
+    getrlimit(RLIMIT_NOFILE, &limit);
+    if (setrlimit(RLIMIT_NOFILE, &(struct rlimit){4000, limit.rlim_max}))
+        test_skip("there cannot be that many descriptors");
+    for (int fd = 0; fd < 3200;)
+        REQUIRE((fd = lull_rcu_grace_fd()) >= 0 && (lull_rcu_barrier(), readable(fd, 0)));
+}
+
+static void take_none_of_the_first_three(void)
+{
+    for (int fd = 0; fd < 3; fd++)
+        close(fd);
+    lull_rcu_lock();
+    REQUIRE(lull_rcu_grace_fd() > 2);
+    for (int fd = 0; fd < 3; fd++)
+        REQUIRE(fcntl(fd, F_GETFD) < 0);
+}
+
+TEST_WITH(no_descriptor_lands_on_a_closed_standard_one, .env = "LULL_RECLAIMERS=0")
+{
+    ck_assert(passes_in_child(take_none_of_the_first_three));
+}
+
+TEST(a_descriptor_that_the_program_has_filled_holds_up_no_other)
+{
+    lull_rcu_lock();
+    ck_assert(!eventfd_write(lull_rcu_grace_fd(), UINT64_MAX - 1));
+    int fd = lull_rcu_grace_fd();
+
+    lull_rcu_unlock();
+    ck_assert(readable(fd, 30000));
 }
 
 TEST(running_out_of_descriptors_is_an_error_that_leaks_none)

@@ -46,6 +46,8 @@ c_tests = \
 	tests/exit.test \
 	tests/signals.test \
 	tests/sandbox.test \
+	tests/scheduling.test \
+	tests/identity.test \
 	tests/no-memory.test \
 	tests/scale.test \
 	tests/stress.test

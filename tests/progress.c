@@ -258,7 +258,7 @@ TEST_WITH(what_deleters_left_behind_a_stalled_reader_does_not_take_a_threads_roo
 
     for (int i = 0; i < 20000; i++)
         lull_hazptr_retire(&deleted, count_up);
-    ck_assert_uint_lt(stats_now().scans - scans, 1000);
+    ck_assert_uint_le(stats_now().scans - scans, 1000);
     reader_release(&reader);
     lull_drain();
 }

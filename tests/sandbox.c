@@ -5,6 +5,7 @@
 
 #include <errno.h>
 #include <sched.h>
+#include <signal.h>
 #include <stdlib.h>
 #include <sys/mount.h>
 #include <sys/syscall.h>
@@ -134,6 +135,42 @@ TEST(a_sandbox_that_says_every_thread_is_gone_frees_nothing_early)
 {
     deny_syscall(SYS_tgkill, ESRCH);
     protection_holds_and_ends();
+}
+
+static _Atomic int traps;
+static lull_rcu_domain *_Atomic handlers_domain;
+
+static void read_in_handler(int signal)
+{
+    (void)signal;
+    traps++;
+    lull_rcu_lock();
+    lull_rcu_domain_lock(handlers_domain);
+    REQUIRE(lull_rcu_locked());
+    lull_rcu_domain_unlock(handlers_domain);
+    lull_rcu_unlock();
+}
+
+/* A thread's first call looks for threads that have gone, under the lock that a first call needs.
+ */
+TEST(a_handler_for_a_trapped_call_may_read)
+{
+    struct parked_reader readers[40];
+
+    if (SANITIZED)
+        test_skip("a sanitizer makes the same call");
+    handlers_domain = lull_rcu_domain_create();
+    REQUIRE(!sigaction(SIGSYS, &(struct sigaction){.sa_handler = read_in_handler}, NULL));
+    trap_syscall(SYS_tgkill);
+    for (size_t i = 0; i < LENGTH_OF(readers); i++)
+        reader_park(&readers[i], NULL);
+    ck_assert_int_gt(traps, 0);
+    for (size_t i = 0; i < LENGTH_OF(readers); i++) {
+        ck_assert(!lull_rcu_grace_poll(lull_rcu_grace_start()));
+        reader_release(&readers[i]);
+    }
+    lull_rcu_synchronize();
+    lull_rcu_domain_destroy(handlers_domain);
 }
 
 static void hide_proc_and_sys(void)

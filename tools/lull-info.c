@@ -136,7 +136,6 @@ int main(int argc, char **argv)
         return asked ? 0 : 2;
     }
     lull__init();
-    lull__init_topology();
     printf("lull %s\n", lull_version());
     if (!version_only) {
         print_fence();

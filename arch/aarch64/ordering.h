@@ -18,4 +18,9 @@
 #define LULL_ABI_STORE_RELAXED(p, value) __atomic_store_n(p, value, __ATOMIC_RELAXED)
 #define LULL_ABI_STORE_RELEASE(p, value) __atomic_store_n(p, value, __ATOMIC_RELEASE)
 
+/* See LULL_ABI_OWN in <lull/abi.h>. The offset is the same in every thread, and may be kept. */
+#define LULL_ABI_LOAD_STATIC_TLS(to, name)                                                         \
+    __asm__("adrp %0, :gottprel:" #name "\n\tldr %0, [%0, #:gottprel_lo12:" #name "]" : "=r"(to)); \
+    __asm__ __volatile__("mrs %0, tpidr_el0\n\tldr %0, [%0, %1]" : "=&r"(to) : "r"(to) : "memory")
+
 #endif

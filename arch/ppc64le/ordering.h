@@ -18,4 +18,18 @@
 #define LULL_ABI_STORE_RELAXED(p, value) __atomic_store_n(p, value, __ATOMIC_RELAXED)
 #define LULL_ABI_STORE_RELEASE(p, value) __atomic_store_n(p, value, __ATOMIC_RELEASE)
 
+/*
+ * See LULL_ABI_OWN in <lull/abi.h>. The linker rewrites these three together. They need the TOC in
+ * r2, which any function that may call the library has, unless it is built for POWER10.
+ */
+#ifndef __PCREL__
+#define LULL_ABI_LOAD_STATIC_TLS(to, name)                                                         \
+    __asm__ __volatile__("addis %0, 2, " #name "@got@tprel@ha\n\t"                                 \
+                         "ld %0, " #name "@got@tprel@l(%0)\n\t"                                    \
+                         "ldx %0, %0, " #name "@tls"                                               \
+                         : "=b"(to)                                                                \
+                         :                                                                         \
+                         : "memory")
+#endif
+
 #endif

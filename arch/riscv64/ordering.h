@@ -38,4 +38,9 @@
 #define LULL_ABI_STORE_RELEASE(p, value) __atomic_store_n(p, value, __ATOMIC_RELEASE)
 #endif
 
+/* See LULL_ABI_OWN in <lull/abi.h>. The offset is the same in every thread, and may be kept. */
+#define LULL_ABI_LOAD_STATIC_TLS(to, name)                                                         \
+    __asm__("la.tls.ie %0, " #name : "=r"(to));                                                    \
+    __asm__ __volatile__("add %0, %1, tp\n\tld %0, 0(%0)" : "=r"(to) : "r"(to) : "memory")
+
 #endif

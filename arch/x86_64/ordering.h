@@ -18,4 +18,13 @@
 #define LULL_ABI_STORE_RELAXED(p, value) __atomic_store_n(p, value, __ATOMIC_RELAXED)
 #define LULL_ABI_STORE_RELEASE(p, value) __atomic_store_n(p, value, __ATOMIC_RELEASE)
 
+/* See LULL_ABI_OWN in <lull/abi.h>. The offset is the same in every thread, and may be kept. */
+#define LULL_ABI_LOAD_STATIC_TLS(to, name)                                                         \
+    __asm__("mov {" #name "@gottpoff(%%rip), %0|%0, qword ptr " #name "@gottpoff[rip]}"            \
+            : "=r"(to));                                                                           \
+    __asm__ __volatile__("mov {%%fs:(%1), %0|%0, qword ptr fs:[%1]}"                               \
+                         : "=r"(to)                                                                \
+                         : "r"(to)                                                                 \
+                         : "memory")
+
 #endif

@@ -28,7 +28,7 @@ void lull_fence_heavy(int order)
         lull_abi_bad_order("lull_fence_heavy", order);
     if (order == memory_order_relaxed)
         return;
-    lull__init();
+    lull__init_for(SET_UP);
     lull__fence_heavy();
     announce(order, &heavy_fences, &light_fences);
 }

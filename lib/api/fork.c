@@ -9,6 +9,7 @@
  */
 #include "fork.h"
 
+#include "kernel-shims/ownership.h"
 #include "lib/base/fence.h"
 #include "lib/base/log.h"
 #include "lib/rcu/grace.h"
@@ -48,6 +49,7 @@ static void repair_child(void)
     lull__registry_after_fork();
     lull__fence_after_fork();
     lull__log_after_fork();
+    lull__claims_after_fork();
     FOR_EACH(domain, load_relaxed(&lull__domains), next) {
         if (domain->rcu)
             lull__rcu_after_fork(domain->rcu);

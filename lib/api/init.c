@@ -2,8 +2,9 @@
 
 #include "domains.h"
 #include "fork.h"
+#include "kernel-shims/copies.h"
+#include "kernel-shims/scheduling.h"
 #include "kernel-shims/signals.h"
-#include "kernel-shims/threads.h"
 #include "lib/base/fence.h"
 #include "lib/base/log.h"
 #include "lib/base/sanitizer.h"
@@ -16,22 +17,9 @@
 
 #include <lull/runtime.h>
 
-_Atomic bool lull__initialised;
+_Atomic enum readiness lull__readiness;
 lull_rcu_domain lull__default_rcu;
 lull_hazptr_domain lull__default_hazptr;
-
-/* Written under the topology lock. */
-static _Atomic bool topology_settled;
-
-void lull__init_topology(void)
-{
-    if (load_relaxed(&topology_settled) || lull__holds_every_lock)
-        return;
-    lull__lock(&lull__topology_lock);
-    if (!load_relaxed(&topology_settled))
-        store_relaxed(&topology_settled, !lull__settings.numa || lull__topology_read());
-    lull__unlock(&lull__topology_lock);
-}
 
 static bool in_section(void)
 {
@@ -57,31 +45,65 @@ static void set_up_default_domains(void)
     lull__domain_enlist(&lull__default_hazptr.base);
 }
 
+/* A call that comes from inside the set-up, through malloc() or a SIGSYS handler, may only read. */
+static LULL_ABI_TLS bool is_setting_up;
+
 static void set_up(void)
 {
     KEEP_ERRNO;
 
+    is_setting_up = true;
+    set_up_default_domains();
+    lull__thread_setup((struct thread_hooks){in_section, lull__readers_abandon, drop_caches});
     lull__settings_read();
     lull__observed = tsan_present() || lull__settings.debug;
-    lull__threads_setup();
+    lull__copies_setup();
+    lull__scheduling_setup();
     lull__fence_setup();
-    lull__init_topology();
-    lull__thread_setup((struct thread_hooks){in_section, lull__readers_abandon, drop_caches});
-    set_up_default_domains();
     lull__fork_setup();
+    is_setting_up = false;
+    store_release(&lull__readiness, SET_UP);
 }
 
-/* As early as allowed, so that in a static link our fork handler prepares after everyone else's. */
-__attribute__((constructor(101))) void lull__init_slowly(void)
+void lull__get_ready(enum readiness wanted)
 {
     static pthread_once_t once = PTHREAD_ONCE_INIT;
     sigset_t signals;
 
+    if (is_setting_up)
+        return;
     /* Or a handler's first call would wait for the set-up that it had interrupted. */
     lull__signals_block(&signals);
     pthread_once(&once, set_up);
-    store_release(&lull__initialised, true);
     lull__signals_restore(&signals);
+    if (wanted == SET_UP)
+        return;
+
+    const char *other = lull__settings.separate ? NULL : lull__copy_take_over();
+
+    if (other)
+        lull__die(
+            "%s and %s each use their own copy of lull, and neither sees the other's readers; "
+            "link both with the shared library, or set LULL_SEPARATE=on if they share no "
+            "object",
+            other, lull__copy_name());
+    store_release(&lull__readiness, IN_USE);
+}
+
+/*
+ * As early as allowed, so that in a static link our fork handler prepares after everyone else's.
+ * The topology is read only here, since libnuma allocates. Until then there is one node.
+ */
+__attribute__((constructor(101))) static void start(void)
+{
+    lull__init_for(SET_UP);
+    lull__lock(&lull__topology_lock);
+    bool known = !lull__settings.numa || lull__topology_read();
+
+    lull__unlock(&lull__topology_lock);
+    if (!known)
+        lull__log("libnuma cannot be loaded, so all NUMA nodes count as one; install it, link it "
+                  "as pkg-config --static says, or set LULL_NUMA=off");
 }
 
 __attribute__((destructor)) static void finish(void)

@@ -3,21 +3,26 @@
 
 #include "lib/base/common.h"
 
-extern _Atomic bool lull__initialised;
-void lull__init_slowly(void);
+enum readiness {
+    LOADED,
+    SET_UP, /* the settings have been read, and every layer is ready */
+    IN_USE  /* and no other copy of lull in the process has readers or garbage */
+};
 
-/*
- * Read the settings and set every layer up, once. lull's constructor does this, and so does every
- * public call before it goes down a slow path, because another constructor may get there first.
- */
-static inline void lull__init(void)
+extern _Atomic enum readiness lull__readiness;
+void lull__get_ready(enum readiness wanted);
+
+static inline void lull__init_for(enum readiness wanted)
 {
-    /* Pairs with the release in lull__init_slowly(): whoever skips the set-up sees all of it. */
-    if (unlikely(!load_acquire(&lull__initialised)))
-        lull__init_slowly();
+    /* Pairs with the releases in init.c: whoever skips the set-up sees all of it. */
+    if (unlikely(load_acquire(&lull__readiness) < wanted))
+        lull__get_ready(wanted);
 }
 
-/* Read the NUMA topology if it was too early to in lull__init(). Not async-signal-safe. */
-void lull__init_topology(void);
+/* Each public call does this before a slow path. It may come before lull's constructor. */
+static inline void lull__init(void)
+{
+    lull__init_for(IN_USE);
+}
 
 #endif

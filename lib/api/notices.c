@@ -2,30 +2,23 @@
 #include "domains.h"
 #include "init.h"
 #include "kernel-shims/descriptors.h"
+#include "kernel-shims/eventfd.h"
+#include "kernel-shims/ownership.h"
 #include "lib/reclaim/intake.h"
 
 int lull_abi_rcu_notify(lull_rcu_domain *domain, void *notice, void (*deliver)(void *))
 {
     lull__init();
-    lull__init_topology();
     return lull__retire_notice(&domain->base, notice, deliver);
 }
 
+static void signal_descriptor(void *claim)
+{
+    if (lull__claim_holds((uintptr_t)claim, MARK_OF_LULL))
+        lull__eventfd_finish(claimed_fd((uintptr_t)claim));
+}
+
 /* We keep a second descriptor of the user's eventfd, so that the user may close the first. */
-static void *notice_for(int fd)
-{
-    return (void *)((uintptr_t)lull__forks << 32 | (uint32_t)fd);
-}
-
-static void signal_descriptor(void *notice)
-{
-    int fd = (int)(uint32_t)(uintptr_t)notice;
-
-    /* In a child the eventfd is still the parent's, and the number may be anything's by now. */
-    if (notice == notice_for(fd))
-        lull__eventfd_finish(fd);
-}
-
 int lull_rcu_domain_grace_fd(lull_rcu_domain *domain)
 {
     int theirs;
@@ -34,7 +27,11 @@ int lull_rcu_domain_grace_fd(lull_rcu_domain *domain)
 
     if (error)
         return error;
-    error = lull_abi_rcu_notify(domain, notice_for(ours), signal_descriptor);
+
+    /* Theirs too, since it bears our mark and its number may once have been ours. */
+    uint64_t claim = lull__claim(theirs, MARK_OF_LULL) ? lull__claim(ours, MARK_OF_LULL) : 0;
+
+    error = claim ? lull_abi_rcu_notify(domain, (void *)claim, signal_descriptor) : -ENOMEM;
     if (!error)
         return theirs;
     lull__close(theirs);

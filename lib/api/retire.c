@@ -14,7 +14,6 @@ static NOINLINE int retire_slowly(struct cohort *cohort, void *p, void (*deleter
                                   size_t size, bool anywhere)
 {
     lull__init();
-    lull__init_topology();
     if (topology_nodes() > 1)
         lull__thread_rehome();
     return lull__retire_slowly(cohort, (struct entry){p, deleter, size}, anywhere);

@@ -41,8 +41,7 @@ int lull_stats_get(lull_stats *stats, size_t size, int node)
     lull_stats sum = {0};
     bool found = false;
 
-    lull__init();
-    lull__init_topology();
+    lull__init_for(SET_UP);
     for (unsigned i = 0; i < topology_nodes(); i++) {
         if (node == LULL_ALL_NODES || node == lull__topology_id(i)) {
             add_node(&sum, i);

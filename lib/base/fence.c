@@ -70,6 +70,10 @@ static void issue(void)
 
     int error = lull__cpu_tour();
 
+    if (error == -EBUSY)
+        lull__die("no safe heavy fence: membarrier is unavailable, and this SCHED_DEADLINE thread "
+                  "can neither move nor start one that can; allow membarrier, or give it "
+                  "SCHED_FLAG_RESET_ON_FORK");
     if (error)
         lull__die("no safe heavy fence: membarrier is unavailable and sched_setaffinity failed "
                   "(errno %d); allow either, or build with --enable-symmetric-fences",

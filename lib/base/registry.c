@@ -29,6 +29,9 @@ enum {
 };
 static _Atomic uint32_t registry;
 
+/* How many times the caller has the lock. */
+static LULL_ABI_TLS volatile unsigned holds;
+
 /* Written under the registry lock. */
 static sigset_t holders_signals;
 static struct arena {
@@ -73,11 +76,16 @@ void lull__registry_lock_ungated(void)
     sigset_t signals;
     uint32_t expected = FREE;
 
+    if (holds) {
+        holds++;
+        return;
+    }
     lull__signals_block(&signals);
     mind_unrepaired_child();
     if (!atomic_compare_exchange_strong(&registry, &expected, HELD))
         while (atomic_exchange(&registry, CONTENDED) != FREE)
             lull__futex_wait(&registry, CONTENDED, NEVER);
+    holds = 1;
     holders_signals = signals;
 }
 
@@ -85,9 +93,16 @@ void lull__registry_unlock_ungated(void)
 {
     sigset_t signals = holders_signals;
 
+    if (--holds)
+        return;
     if (atomic_exchange(&registry, FREE) == CONTENDED)
         lull__futex_wake_all(&registry);
     lull__signals_restore(&signals);
+}
+
+bool lull__registry_is_reentered(void)
+{
+    return holds > 1;
 }
 
 void lull__registry_lock(void)
@@ -154,7 +169,7 @@ void *lull__arena_take(size_t size, unsigned node)
 
 void *lull__arena_take_for_reader(size_t size, unsigned node)
 {
-    void *memory = lull__arena_take(size, node);
+    void *memory = lull__registry_is_reentered() ? NULL : lull__arena_take(size, node);
 
     if (memory || whole_lines(size) > RESERVE - reserve_used)
         return memory;

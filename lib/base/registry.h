@@ -21,6 +21,12 @@ void lull__registry_unlock(void);
 void lull__registry_lock_ungated(void);
 void lull__registry_unlock_ungated(void);
 
+/*
+ * SIGSYS cannot be blocked, so a handler that reads may cut in at any system call under the lock.
+ * It is let in, and must make no system call itself. Then this is true.
+ */
+bool lull__registry_is_reentered(void);
+
 /* For fork. Signals are blocked in between, so that no handler finds the child unrepaired. */
 void lull__registry_close_gate(void);
 void lull__registry_open_gate(void);

@@ -54,6 +54,8 @@ static const struct setting {
      .meaning = "reclaimer threads for each node; with 0 the program calls lull_poll"},
     {"LULL_RECLAIMER_CPUS", CPU_LIST, &lull__settings.reclaimer_cpus,
      .meaning = "the CPUs that lull's threads may use"},
+    {"LULL_SEPARATE", SWITCH, &lull__settings.separate, false,
+     .meaning = "allow several copies of lull in the process, which then share no object"},
     {"LULL_DEBUG", SWITCH, &lull__settings.debug, false,
      .meaning = "abort when an object is retired twice (slow)"},
     {"LULL_STATS", SWITCH, &lull__settings.stats, false, .meaning = "print the statistics at exit"},

@@ -26,6 +26,7 @@ extern struct settings {
     uint64_t numa;
     uint64_t reclaimers;
     struct cpus reclaimer_cpus; /* empty for any */
+    uint64_t separate;
     uint64_t debug;
     uint64_t stats;
     uint64_t verbose;

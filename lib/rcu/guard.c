@@ -5,7 +5,6 @@
  */
 #include "guard.h"
 
-#include "kernel-shims/threads.h"
 #include "lib/base/log.h"
 #include "lib/base/registry.h"
 #include "lib/base/sanitizer.h"
@@ -22,7 +21,7 @@ struct guard {
 
     /* Written by whoever holds it. */
     struct guard *next_spare;
-    struct thread *on_stack_of; /* where the user's lull_rcu_guard lies, if on a thread's stack */
+    const lull_rcu_guard *handle;
 };
 
 struct pool {
@@ -95,25 +94,13 @@ static struct guard *take_guard(struct rcu *rcu)
     return guard;
 }
 
-static void note_place(struct guard *guard, const lull_rcu_guard *handle)
-{
-    struct thread *self = lull__thread_self();
-    uintptr_t place = (uintptr_t)handle;
-
-    if (self && !self->stack_high) {
-        lull__thread_stack(&self->stack_low, &self->stack_high);
-        self->stack_high |= !self->stack_high; /* do not ask again */
-    }
-    guard->on_stack_of = self && place >= self->stack_low && place < self->stack_high ? self : NULL;
-}
-
 void lull__guard_begin(struct rcu *rcu, lull_rcu_guard *handle)
 {
     struct guard *guard;
 
     while (!(guard = take_guard(rcu)))
         lull__nap(MILLISECOND);
-    note_place(guard, handle);
+    guard->handle = handle;
     lull__reader_wake(rcu, &guard->reader);
     handle->lull_abi_reader = guard;
 }
@@ -134,7 +121,7 @@ void lull_rcu_guard_move(lull_rcu_guard *to, lull_rcu_guard *from)
 {
     struct guard *guard = empty(from);
 
-    note_place(guard, to);
+    guard->handle = to;
     to->lull_abi_reader = guard;
 }
 
@@ -171,6 +158,6 @@ void lull__guard_after_fork(struct reader *reader)
 {
     struct guard *guard = (struct guard *)reader;
 
-    if (guard->on_stack_of && guard->on_stack_of != lull__thread)
+    if (lull__is_on_lost_stack(guard->handle))
         give_back(guard);
 }

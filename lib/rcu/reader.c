@@ -37,12 +37,15 @@ static struct reader *try_to_make(struct rcu *rcu)
 
     struct reader *reader = reader_find(rcu);
 
-    if (!reader && (reader = lull__arena_take_for_reader(sizeof(*reader), lull__thread->node))) {
+    if (!reader)
+        reader = lull__arena_take_for_reader(sizeof(*reader), lull__thread->node);
+    /* A handler for SIGSYS may have made it meanwhile. */
+    if (reader && !reader_find(rcu)) {
         lull__reader_enlist(rcu, reader);
         attachment_add(&reader->attachment, attachment_key(rcu, lull__thread->node, ROLE_READER));
     }
     lull__registry_unlock_ungated();
-    return reader;
+    return reader_find(rcu);
 }
 
 struct reader *lull__reader_make(struct rcu *rcu)

@@ -42,7 +42,7 @@ static bool retire_in_deleter(struct cohort *cohort, struct entry entry, bool an
 static bool retire_in_thread(struct cohort *cohort, struct entry entry, bool anywhere)
 {
     struct node *node = &lull__nodes[lull__topology_current()];
-    struct label label = {cohort, lull__account_get(cohort->domain, node), lull__own_tid(), 0,
+    struct label label = {cohort, lull__account_get(cohort->domain, node), lull__thread_id(), 0,
                           anywhere};
 
     if (!label.account)

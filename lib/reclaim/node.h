@@ -48,6 +48,7 @@ struct node {
 
     /* See workers.c. */
     unsigned reclaimers, idle_reclaimers;
+    unsigned demoted;  /* reclaimers that could not shed their creator's low priority */
     unsigned starting; /* workers that are counted, but may yet fail to start */
     bool threadless;   /* it has no reclaimer, and none could be created */
     bool has_deleters; /* that may block, so it needs a watchdog */

@@ -84,9 +84,9 @@ static void answer_recall(struct outbox *outbox)
 {
     if (outbox->recalled)
         lull__node_request(outbox->node, TIMER_SEAL, clock_now());
-    if (outbox->recalled || outbox->tid != lull__own_tid())
+    if (outbox->recalled || outbox->tid != lull__thread_id())
         take_all_back(outbox);
-    outbox->tid = lull__own_tid();
+    outbox->tid = lull__thread_id();
 }
 
 static void lend_ripe(struct outbox *outbox, struct account *account)

@@ -74,6 +74,13 @@ static bool is_forsaken(struct node *node, uint64_t now, uint64_t *checked_at, u
     return *checks >= 3 && !node->timers[TIMER_TICK] && !node->timers[TIMER_SEAL];
 }
 
+/* It has been dismissed, or is demoted and has been replaced. */
+static bool must_end(const struct worker *self)
+{
+    return self->state == DISMISSED ||
+           (self->demoted && self->node->reclaimers > self->node->demoted);
+}
+
 void lull__reclaim(struct worker *self, void (*staff_up)(struct node *))
 {
     struct node *node = lull__reclaiming = self->node;
@@ -88,7 +95,7 @@ void lull__reclaim(struct worker *self, void (*staff_up)(struct node *))
 
         uint64_t now = clock_now();
 
-        if (self->state == DISMISSED)
+        if (must_end(self))
             break;
         if (now < node->paused_until) {
             fall_idle(node, NEVER, node->paused_until);
@@ -147,7 +154,7 @@ void lull__watch(struct worker *self, void (*staff_up)(struct node *))
     struct node *node = self->node;
     uint64_t period = min_u64(lull__settings.stall_timeout / 4, STUCK_AFTER / 2);
 
-    for (uint64_t runs = node->runs; self->state != DISMISSED && node->reclaimers;) {
+    for (uint64_t runs = node->runs; !must_end(self) && node->reclaimers;) {
         lull__find_stuck(node);
         inspect(node, clock_now());
         if (lull__able_reclaimers(node) < node->reclaimers) {
@@ -159,7 +166,7 @@ void lull__watch(struct worker *self, void (*staff_up)(struct node *))
             lull__pass_if_due(node, true);
             lull__run_notices(node);
         }
-        if (self->state == DISMISSED || !node->reclaimers)
+        if (must_end(self) || !node->reclaimers)
             break;
 
         /* It stays for one more period after a run, so that short runs do not each wake it. */

@@ -14,6 +14,7 @@ struct worker {
         RUNNING,
         DISMISSED
     } state;
+    bool demoted; /* see struct node */
 };
 
 /* On all nodes. */

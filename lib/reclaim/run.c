@@ -75,8 +75,8 @@ static size_t run(struct batch *batch, size_t budget, uint64_t *now, uint64_t de
     unsigned end = first + (unsigned)min_u64(budget, batch->ripe - first);
     uint64_t began = *now;
 
-    batch->run = (struct run){lull__own_tid(), lull__reclaiming == node, false,           began,
-                              lull__deleting,  .seen_next = first + 1,   .seen_at = began};
+    batch->run = (struct run){lull__thread_id(), lull__reclaiming == node, false,           began,
+                              lull__deleting,    .seen_next = first + 1,   .seen_at = began};
     batch->label.account->emptying |= batch->label.anywhere;
     batch->label.account->running += !batch->label.anywhere;
     batch_move(batch, &node->running);
@@ -256,7 +256,7 @@ void lull__runs_after_fork(struct node *node)
     FOR_EACH_BATCH(batch, &node->running) {
         if (runs_on_this_stack(batch)) {
             /* It counts as stuck, since the child of a deleter may never return from it. */
-            batch->run.tid = lull__own_tid();
+            batch->run.tid = lull__thread_id();
             if (!batch->run.stuck)
                 become_stuck(batch);
         } else {

@@ -66,9 +66,12 @@ void lull__stall_reader(struct domain *domain, struct reader *reader)
     static _Atomic uint64_t quiet_until;
     uint64_t duration = lull__grace_blocked_for(reader);
     int tid = reader_thread(reader) ? load_relaxed(&reader_thread(reader)->tid) : 0;
+    const char *guard = lull__forks ? "a guard (if the fork left it behind, end it in the child) "
+                                      "has been open"
+                                    : "a guard has been open";
 
     if (is_due(&quiet_until, duration))
-        report(domain, tid, tid ? "has held a read section" : "a guard has been open", duration);
+        report(domain, tid, tid ? "has held a read section" : guard, duration);
 }
 
 void lull__stall_deleter(struct domain *domain, int tid, void (*deleter)(void *), uint64_t duration)

@@ -107,7 +107,7 @@ static struct amount usage_of(struct account *account)
         write_off(&usage, account->descendants.pending);
     FOR_EACH_BATCH(running, &account->node->running) {
         if (running->label.account != account || !account->thread ||
-            running->label.origin == lull__own_tid() ||
+            running->label.origin == lull__thread_id() ||
             excess(clock_now(), running->run.began) < lull__settings.stall_timeout)
             continue;
         write_off(&usage, unfinished(running));
@@ -160,8 +160,12 @@ static bool help(struct account *account)
 {
     struct node *node = account->node;
     uint64_t goal = excess(account->pending.objects, grant().objects);
-    size_t budget = node->threadless ? 2 * grant().objects : 0;
     bool helped = false;
+
+    /* Another thread's failure to start a reclaimer does not let us run deleters. */
+    lull__workers_ensure(node);
+
+    size_t budget = node->threadless ? 2 * grant().objects : 0;
 
     if (!node->reclaimers) {
         lull__pass_if_due(node, true);

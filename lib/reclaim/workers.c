@@ -7,9 +7,10 @@
 #include "workers.h"
 
 #include "deleting.h"
-#include "kernel-shims/threads.h"
+#include "kernel-shims/scheduling.h"
 #include "lib/base/log.h"
 #include "reclaimer.h"
+#include "run.h"
 
 #include <stdio.h>
 #include <stdlib.h>
@@ -22,10 +23,10 @@ enum {
 };
 
 /* Written under the node's lock. */
-static struct staff {
-    uint64_t retry_at;
-    struct worker workers[1 + MOST_RECLAIMERS];
-} staffs[MAX_NODES];
+static struct worker staffs[MAX_NODES][1 + MOST_RECLAIMERS];
+
+/* For each thread, since what keeps one from starting another may be its own scheduling policy. */
+static LULL_ABI_TLS uint64_t retry_at;
 
 static LULL_ABI_TLS struct worker *this_worker;
 static _Atomic bool forked;             /* some nodes may have work and no reclaimer */
@@ -35,7 +36,7 @@ void lull__worker_cpus(struct cpus *cpus)
 {
     const struct cpus *chosen = &lull__settings.reclaimer_cpus;
 
-    *cpus = *lull__startup_cpus();
+    lull__process_cpus(cpus);
     /* A list that lies wholly outside the affinity is meant: it keeps us off the hot cores. */
     if (!lull__cpus_empty(chosen) && !lull__cpus_narrow(cpus, chosen))
         *cpus = *chosen;
@@ -61,16 +62,44 @@ static void pause_for_exit(void)
     }
 }
 
+/*
+ * A worker registers that, because its creator may have come from a malloc() inside atexit(). The
+ * creator waits a moment for it, in case exit() comes next.
+ */
+static _Atomic bool exit_is_handled;
+
+static void handle_exit(struct node *node)
+{
+    static atomic_flag taken = ATOMIC_FLAG_INIT;
+
+    if (atomic_flag_test_and_set(&taken))
+        return;
+    lull__node_unlock(node);
+    atexit(pause_for_exit);
+    node_lock(node);
+    exit_is_handled = true;
+    lull__node_signal(node, &node->progress);
+}
+
+static void await_exit_handler(struct node *node)
+{
+    for (uint64_t until = clock_now() + STUCK_AFTER; !exit_is_handled && clock_now() < until;)
+        lull__node_wait(node, &node->progress, until);
+    exit_is_handled = true;
+}
+
 static bool is_watchdog(const struct worker *worker)
 {
-    return worker == &staffs[node_index(worker->node)].workers[WATCHDOG];
+    return worker == &staffs[node_index(worker->node)][WATCHDOG];
 }
 
 static void count(struct worker *worker, int change)
 {
     atomic_fetch_add(&lull__workers, (unsigned)change);
-    if (!is_watchdog(worker))
-        worker->node->reclaimers += (unsigned)change;
+    if (is_watchdog(worker))
+        return;
+    worker->node->reclaimers += (unsigned)change;
+    worker->node->demoted += worker->demoted ? (unsigned)change : 0;
 }
 
 static void staff_up(struct node *node);
@@ -89,6 +118,7 @@ static void *worker_main(void *arg)
     while (self->state == STARTING)
         lull__node_wait(node, &node->progress, NEVER);
     lull__thread_begin(name);
+    handle_exit(node);
     (is_watchdog(self) ? lull__watch : lull__reclaim)(self, staff_up);
     count(self, -1);
     if (self->state != DISMISSED) {
@@ -105,8 +135,8 @@ static void *worker_main(void *arg)
 static bool start(struct node *node, struct worker *worker)
 {
     KEEP_ERRNO;
-    static atomic_flag exit_handled = ATOMIC_FLAG_INIT;
-    bool was_threadless = node->threadless;
+    static atomic_flag reported = ATOMIC_FLAG_INIT;
+    bool is_only = !node->reclaimers;
     pthread_t thread;
     struct cpus cpus;
 
@@ -114,42 +144,44 @@ static bool start(struct node *node, struct worker *worker)
     count(worker, 1);
     node->starting++;
     lull__node_unlock(node);
-    if (!atomic_flag_test_and_set(&exit_handled))
-        atexit(pause_for_exit);
     lull__worker_cpus(&cpus);
     lull__topology_narrow(&cpus, node_index(node));
 
     int error = lull__thread_start(&thread, worker_main, worker, &cpus);
+    bool demoted = !error && lull__thread_is_demoted(thread);
 
-    if (error && !was_threadless && !is_watchdog(worker) && lull__settings.verbose)
-        lull__log("cannot start a reclaimer (errno %d); with none, retiring threads run deleters",
+    if (error && is_only && !atomic_flag_test_and_set(&reported))
+        lull__log("cannot start a reclaimer (errno %d), so retires run deleters until one starts; "
+                  "raise the limit on threads or memory, or poll with LULL_RECLAIMERS=0",
                   -error);
     node_lock(node);
     node->starting--;
-    worker->state = error ? VACANT : RUNNING;
+    count(worker, -1);
+    *worker =
+        (struct worker){node, error ? (pthread_t)0 : thread, error ? VACANT : RUNNING, demoted};
     if (error) {
-        count(worker, -1);
-        staffs[node_index(node)].retry_at = clock_now() + RETRY_TIME;
+        retry_at = clock_now() + RETRY_TIME;
         /* Another may have left it to this one to keep the time. */
         lull__node_signal(node, &node->spare);
     } else {
-        worker->thread = thread;
+        count(worker, 1);
     }
     /* Even a stuck one will come back, so only a node without any is left to its callers. */
     node->threadless = !node->reclaimers;
     lull__node_signal(node, &node->progress);
+    if (!error)
+        await_exit_handler(node);
     return !error;
 }
 
 static bool may_try(struct node *node)
 {
-    return (!node->reclaimers && !node->threadless) ||
-           clock_now() >= staffs[node_index(node)].retry_at;
+    return (!node->reclaimers && !node->threadless) || clock_now() >= retry_at;
 }
 
 static struct worker *vacancy(struct node *node)
 {
-    struct worker *workers = staffs[node_index(node)].workers;
+    struct worker *workers = staffs[node_index(node)];
 
     for (struct worker *worker = workers + 1; worker <= workers + MOST_RECLAIMERS; worker++)
         if (worker->state == VACANT)
@@ -165,10 +197,20 @@ static bool lacks_reclaimers(struct node *node)
     return able < lull__settings.reclaimers || (node->line.first && able < node->reclaimers - able);
 }
 
+/* Whether the caller could start a better reclaimer than those that a demoted thread left. */
+static bool can_do_better(struct node *node)
+{
+    if (!node->demoted || node->reclaimers - node->demoted >= lull__settings.reclaimers ||
+        !may_try(node))
+        return false;
+    retry_at = clock_now() + RETRY_TIME;
+    return !lull__thread_is_demoted(pthread_self());
+}
+
 /* The watchdog is left to a reclaimer to start, so that a retire seldom pays for two threads. */
 static void staff_up(struct node *node)
 {
-    struct worker *watchdog = &staffs[node_index(node)].workers[WATCHDOG];
+    struct worker *watchdog = &staffs[node_index(node)][WATCHDOG];
 
     while (node->batches && lacks_reclaimers(node) && vacancy(node) && may_try(node) &&
            start(node, vacancy(node)))
@@ -204,6 +246,12 @@ void lull__workers_ensure(struct node *node)
     }
     if (node->reclaimers < lull__settings.reclaimers || (node->running.first && !node->watching))
         staff_up(node);
+    if (unlikely(can_do_better(node)) && vacancy(node) && start(node, vacancy(node))) {
+        /* The demoted ones are to end. */
+        lull__node_signal(node, &node->work);
+        lull__node_signal(node, &node->spare);
+        lull__node_signal(node, &node->alarm);
+    }
 }
 
 static void dismiss(struct node *node, struct worker *worker)
@@ -227,7 +275,7 @@ static void dismiss(struct node *node, struct worker *worker)
 void lull__workers_dismiss(void)
 {
     FOR_EACH_NODE(node) {
-        struct worker *workers = staffs[node_index(node)].workers;
+        struct worker *workers = staffs[node_index(node)];
 
         node_lock(node);
         /* The watchdog first, or it would end by itself and could not be joined. */
@@ -250,12 +298,12 @@ void lull__workers_after_fork(void)
 {
     lull__workers = 0;
     FOR_EACH_NODE(node) {
-        struct worker *workers = staffs[node_index(node)].workers;
+        struct worker *workers = staffs[node_index(node)];
 
         for (size_t i = 0; i <= MOST_RECLAIMERS; i++)
             if (workers[i].state != VACANT && &workers[i] != this_worker)
                 workers[i].state = VACANT;
-        node->reclaimers = node->idle_reclaimers = node->starting = 0;
+        node->reclaimers = node->idle_reclaimers = node->demoted = node->starting = 0;
         node->timekeeper = node->watching = false;
     }
     /* A deleter has forked. */

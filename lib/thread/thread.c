@@ -8,14 +8,13 @@
  */
 #include "thread.h"
 
-#include "kernel-shims/threads.h"
+#include "kernel-shims/stacks.h"
 #include "lib/base/registry.h"
 
 #include <limits.h>
 #include <string.h>
 
 LULL_ABI_TLS struct thread *lull__thread;
-static LULL_ABI_TLS int own_tid;
 
 /* Written under the registry lock. */
 static struct {
@@ -58,9 +57,9 @@ static void thread_exiting(void *round)
 void lull__thread_setup(struct thread_hooks given)
 {
     hooks = given;
-    threads.pid = lull__process_id();
     /* Without a key, every thread is found gone in the same way as a late caller. */
     has_exit_key = !pthread_key_create(&exit_key, thread_exiting);
+    threads.pid = lull__process_id();
 }
 
 static bool reap_locked(struct thread *thread)
@@ -95,7 +94,7 @@ static void sweep(void)
 
 static struct thread *adopt(unsigned node)
 {
-    if (!threads.free[node] && threads.count >= threads.sweep_at)
+    if (!threads.free[node] && threads.count >= threads.sweep_at && !lull__registry_is_reentered())
         sweep();
 
     struct thread *thread = threads.free[node];
@@ -109,9 +108,18 @@ static struct thread *adopt(unsigned node)
         threads.all = thread;
         threads.count++;
     }
-    if (thread)
-        store_relaxed(&thread->tid, lull__thread_id());
     return thread;
+}
+
+static void become(struct thread *thread)
+{
+    store_relaxed(&thread->tid, lull__thread_id());
+    lull__thread_stack(&thread->stack_low, &thread->stack_high);
+    /* A handler for SIGSYS may have got us another meanwhile. */
+    if (lull__thread)
+        release(thread);
+    else
+        lull__thread = thread;
 }
 
 struct thread *lull__thread_self(void)
@@ -120,19 +128,19 @@ struct thread *lull__thread_self(void)
         return lull__thread;
 
     KEEP_ERRNO;
+    unsigned node = lull__topology_current();
 
+    lull__registry_lock_ungated();
+
+    struct thread *thread = lull__thread ? NULL : adopt(node);
+
+    if (thread)
+        become(thread);
+    lull__registry_unlock_ungated();
+    /* Last, because this may call malloc(), which may call us. */
     if (has_exit_key)
         pthread_setspecific(exit_key, (void *)1);
-    lull__registry_lock_ungated();
-    if (!lull__thread)
-        lull__thread = adopt(lull__topology_current());
-    lull__registry_unlock_ungated();
     return lull__thread;
-}
-
-int lull__own_tid(void)
-{
-    return own_tid ? own_tid : (own_tid = lull__thread_id());
 }
 
 void lull__thread_rehome(void)
@@ -147,11 +155,30 @@ void lull__thread_rehome(void)
     lull__registry_unlock();
 }
 
+static bool has(uintptr_t low, uintptr_t high, uintptr_t address)
+{
+    return address >= low && address < high;
+}
+
+bool lull__is_on_lost_stack(const void *place)
+{
+    uintptr_t address = (uintptr_t)place;
+    uintptr_t low;
+    uintptr_t high;
+
+    lull__thread_stack(&low, &high);
+    if (has(low, high, address))
+        return false;
+    FOR_EACH(thread, threads.all, next)
+        if (thread != lull__thread && has(thread->stack_low, thread->stack_high, address))
+            return true;
+    return high && lull__is_on_main_stack(address);
+}
+
 /* The free lists are made anew, since the fork may have caught a struct on its way off or on. */
 void lull__thread_after_fork(void)
 {
     threads.pid = lull__process_id();
-    own_tid = 0;
     memset(threads.free, 0, sizeof(threads.free));
     FOR_EACH(thread, threads.all, next) {
         if (thread == lull__thread) {

@@ -2,6 +2,7 @@
 #ifndef LULL_THREAD_H
 #define LULL_THREAD_H
 
+#include "kernel-shims/threads.h"
 #include "kernel-shims/topology.h"
 #include "lib/base/common.h"
 
@@ -26,10 +27,10 @@ struct thread {
     _Atomic int tid; /* 0 while no thread has this */
     unsigned node;   /* where its reader records and slots come from */
     struct attachment *attachments;
+    uintptr_t stack_low, stack_high;
 
     /* Written by the thread, for the RCU layer. */
     OWN_LINE struct reader *_Atomic awake; /* its records that are not idle; handlers push too */
-    uintptr_t stack_low, stack_high;
 };
 
 /* The caller's, or NULL. */
@@ -47,14 +48,14 @@ void lull__thread_setup(struct thread_hooks given);
 /* The caller's, made on first use; NULL without memory. Async-signal-safe. */
 struct thread *lull__thread_self(void);
 
-/* The caller's id, with no system call but the first. */
-int lull__own_tid(void);
-
 /* If the caller has moved to another node, and is in no section, take memory from there. */
 void lull__thread_rehome(void);
 
 /* Release a thread that ended without running its key destructors. True if it had. */
 bool lull__thread_reap(struct thread *thread);
+
+/* In a child, before the next call: whether this was on the stack of a thread that is not there. */
+bool lull__is_on_lost_stack(const void *place);
 
 /* Release every thread but the caller. */
 void lull__thread_after_fork(void);

@@ -6,6 +6,8 @@ pkgconfig_DATA += lib/uring/lull-uring.pc
 # nodelete: its deleters outlive a dlclose().
 lib_LTLIBRARIES += lib/uring/liblull-uring.la
 lib_uring_liblull_uring_la_SOURCES = \
+	kernel-shims/eventfd.c \
+	kernel-shims/ownership.c \
 	lib/uring/enter.c \
 	lib/uring/hold.c \
 	lib/uring/period.c lib/uring/period.h

@@ -2,9 +2,9 @@
  * A period is an eventfd that is written once, when its grace period has ended, and never read. So
  * one request's completion takes nothing from another's, and a cancelled one leaves nothing behind.
  *
- * The first few requests in flight each get a private period from lull_rcu_grace_fd(), which is
- * prompt but costs two descriptors. The rest share, so that a stalled reader cannot use up the
- * process's descriptors. A shared period takes two grace periods:
+ * The first few requests in flight each get a private period, which is sealed at once. The rest
+ * share, so that a stalled reader cannot use up the process's descriptors. A shared period takes
+ * two grace periods:
  *
  *   open     It is on the list, and requests join it. The first only lets time pass: for as long
  *            as a reader is in the way, nothing would be gained by starting another.
@@ -15,12 +15,13 @@
  */
 #include "period.h"
 
+#include "kernel-shims/eventfd.h"
 #include "kernel-shims/keep-errno.h"
+#include "kernel-shims/ownership.h"
 
 #include <pthread.h>
 #include <stdatomic.h>
 #include <stdlib.h>
-#include <sys/eventfd.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
@@ -31,7 +32,7 @@ enum {
 struct period {
     /* Written by its creator. */
     lull_rcu_domain *domain;
-    int fd;
+    uint64_t claim; /* to its descriptor */
     bool shared;
     unsigned forks;
 
@@ -60,6 +61,7 @@ static void disown_periods(void)
 {
     forks++;
     open_periods = NULL;
+    lull__claims_after_fork();
     unlock_list();
 }
 
@@ -68,10 +70,9 @@ __attribute__((constructor)) static void watch_forks(void)
     pthread_atfork(lock_list, unlock_list, disown_periods);
 }
 
-/* In a child the eventfd is still the parent's, and the number may be anything's by now. */
-static bool inherited(const struct period *period)
+static bool has_descriptor(const struct period *period)
 {
-    return period->forks != forks;
+    return lull__claim_holds(period->claim, MARK_OF_LULL_URING);
 }
 
 void lull__period_leave(struct period *period)
@@ -83,9 +84,9 @@ void lull__period_leave(struct period *period)
         return;
     if (!period->shared)
         atomic_fetch_sub_explicit(&private_periods, 1, memory_order_relaxed);
-    /* libc's close() and write() are cancellation points. */
-    if (period->fd >= 0 && !inherited(period))
-        syscall(SYS_close, period->fd);
+    /* libc's close() is a cancellation point. */
+    if (has_descriptor(period))
+        syscall(SYS_close, claimed_fd(period->claim));
     free(period);
 }
 
@@ -112,11 +113,10 @@ static void after_grace(struct period *period, void (*step)(void *))
 
 static void announce(void *sealed)
 {
-    KEEP_ERRNO;
     struct period *period = sealed;
 
-    if (!inherited(period))
-        syscall(SYS_write, period->fd, &(uint64_t){1}, sizeof(uint64_t));
+    if (has_descriptor(period))
+        lull__eventfd_signal(claimed_fd(period->claim));
     lull__period_leave(period);
 }
 
@@ -125,7 +125,7 @@ static void seal(void *open)
     struct period *period = open;
     struct period **link = &open_periods;
 
-    if (inherited(period)) {
+    if (period->forks != forks) {
         lull__period_leave(period);
         return;
     }
@@ -143,7 +143,7 @@ static struct period *find_open(const lull_rcu_domain *domain)
     lock_list();
     struct period *period = open_periods;
 
-    while (period && period->domain != domain)
+    while (period && (period->domain != domain || !has_descriptor(period)))
         period = period->next;
     if (period)
         atomic_fetch_add_explicit(&period->shares, 1, memory_order_relaxed);
@@ -151,43 +151,33 @@ static struct period *find_open(const lull_rcu_domain *domain)
     return period;
 }
 
-/* Threads that race here each open one, which does no harm. */
-static int start_shared(struct period *period)
-{
-    period->fd = eventfd(0, EFD_CLOEXEC);
-    if (period->fd < 0)
-        return -errno;
-    atomic_store_explicit(&period->shares, 2, memory_order_relaxed);
-    lock_list();
-    period->next = open_periods;
-    open_periods = period;
-    unlock_list();
-    after_grace(period, seal);
-    return period->fd;
-}
-
-static int start_private(struct period *period)
-{
-    atomic_fetch_add_explicit(&private_periods, 1, memory_order_relaxed);
-    take_cookie(period);
-    period->fd = lull_rcu_domain_grace_fd(period->domain);
-    return period->fd;
-}
-
+/* Threads that race to open a shared period each get one, which does no harm. */
 static int start(lull_rcu_domain *domain, bool shared, struct period **started)
 {
-    struct period *period = malloc(sizeof(*period));
-
-    if (!period)
-        return -ENOMEM;
-    *period = (struct period){.domain = domain, .shared = shared, .forks = forks, .shares = 1};
-
-    int fd = shared ? start_shared(period) : start_private(period);
+    int fd = lull__eventfd_open();
 
     if (fd < 0)
-        lull__period_leave(period);
-    else
-        *started = period;
+        return fd;
+
+    uint64_t claim = lull__claim(fd, MARK_OF_LULL_URING);
+    struct period *period = claim ? malloc(sizeof(*period)) : NULL;
+
+    if (!period) {
+        syscall(SYS_close, fd);
+        return -ENOMEM;
+    }
+    *period = (struct period){domain, claim, shared, forks, .shares = 2};
+    *started = period;
+    if (shared) {
+        lock_list();
+        period->next = open_periods;
+        open_periods = period;
+        unlock_list();
+    } else {
+        atomic_fetch_add_explicit(&private_periods, 1, memory_order_relaxed);
+        take_cookie(period);
+    }
+    after_grace(period, shared ? seal : announce);
     return fd;
 }
 
@@ -202,5 +192,5 @@ int lull__period_join(lull_rcu_domain *domain, struct period **joined)
             return fd;
     }
     *joined = find_open(domain);
-    return *joined ? (*joined)->fd : start(domain, true, joined);
+    return *joined ? claimed_fd((*joined)->claim) : start(domain, true, joined);
 }

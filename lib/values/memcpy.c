@@ -43,7 +43,7 @@ __attribute__((constructor)) static void choose_copier(void)
 {
     struct copier copier = {lull__load_words, lull__store_words};
 
-    lull__init();
+    lull__init_for(SET_UP);
     if (tsan_present())
         return;
     if (lull__settings.memcpy == MEMCPY_AUTO)

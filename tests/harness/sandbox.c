@@ -12,12 +12,12 @@
 #include <linux/filter.h>
 #include <linux/seccomp.h>
 
-void deny_syscall(long number, int error)
+static void filter_syscall(long number, uint32_t action)
 {
     struct sock_filter filter[] = {
         BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(struct seccomp_data, nr)),
         BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, (uint32_t)number, 0, 1),
-        BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ERRNO | (uint32_t)error),
+        BPF_STMT(BPF_RET | BPF_K, action),
         BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ALLOW),
     };
     struct sock_fprog program = {LENGTH_OF(filter), filter};
@@ -26,6 +26,11 @@ void deny_syscall(long number, int error)
         syscall(SYS_seccomp, SECCOMP_SET_MODE_FILTER, SECCOMP_FILTER_FLAG_TSYNC, &program))
         test_skip("seccomp filters cannot be installed here");
 }
+
+void deny_syscall(long number, int error)
+{
+    filter_syscall(number, error ? SECCOMP_RET_ERRNO | (uint32_t)error : SECCOMP_RET_TRAP);
+}
 #else
 void deny_syscall(long number, int error)
 {
@@ -33,6 +38,11 @@ void deny_syscall(long number, int error)
     test_skip("this toolchain has no kernel headers");
 }
 #endif
+
+void trap_syscall(long number)
+{
+    deny_syscall(number, 0);
+}
 
 void deny_threads(void)
 {

@@ -5,6 +5,9 @@
 /* Make a system call fail with `error` in every thread, from now on and across exec. */
 void deny_syscall(long number, int error);
 
+/* The same, but it raises SIGSYS, which kills unless it is handled. */
+void trap_syscall(long number);
+
 /* Deny clone and clone3, as a pids limit or a container profile would. */
 void deny_threads(void);
 

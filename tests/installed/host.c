@@ -27,7 +27,7 @@ int main(int argc, char **argv)
         void *plugin = dlopen(argv[1], RTLD_NOW);
 
         if (!plugin)
-            puts(dlerror());
+            fprintf(stderr, "%s\n", dlerror());
         EXPECT(plugin);
         *(void **)&plugin_run = dlsym(plugin, "plugin_run");
         pthread_barrier_wait(&step);

@@ -41,10 +41,21 @@ void shell(const char *command)
     REQUIRE(!system(command)); /* NOLINT(cert-env33-c): fixed commands, in a throwaway machine */
 }
 
+static void *stand_by(void *unused)
+{
+    for (;;)
+        pause();
+    return unused;
+}
+
 void move_to(int cpu)
 {
+    static _Atomic pid_t has_bystander;
     struct cpus one = {0};
 
+    /* It keeps the affinity that we have now. Otherwise every thread would be confined. */
+    if (atomic_exchange(&has_bystander, getpid()) != getpid())
+        pthread_detach(thread_start(stand_by, NULL));
     cpus_add(&one, (unsigned)cpu);
     REQUIRE(!lull__affinity_set(0, &one) && sched_getcpu() == cpu);
 }

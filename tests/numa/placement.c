@@ -1,6 +1,8 @@
 /* Where threads run and pages lie. Node 0 has CPUs 0-1, node 1 has 2-3, node 2 has only memory. */
 #include "guest.h"
 
+#include "kernel-shims/cpus.h"
+
 #include <errno.h>
 #include <linux/mempolicy.h>
 #include <string.h>
@@ -414,6 +416,7 @@ TEST(a_forked_child_restarts_the_reclaimer_of_every_node_with_work)
     reader_park(&reader, NULL);
     move_to(2);
     ck_assert_int_eq(lull_rcu_retire(&inherited, sight), 0);
+    ck_assert(!lull__affinity_set(0, &(struct cpus){{0xf}}));
     ck_assert(passes_in_child(retire_on_the_other_node));
     reader_release(&reader);
 }

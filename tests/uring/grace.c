@@ -267,6 +267,23 @@ TEST(without_descriptors_the_request_fails_and_its_chain_does_not_run)
     ck_assert(is_open(fd));
 }
 
+TEST_PERIODS(a_number_that_the_program_has_closed_and_reused_is_left_alone)
+{
+    struct io_uring_sqe first;
+    struct io_uring_sqe second;
+
+    park();
+    ck_assert_int_eq(lull_uring_prep_grace(&first, &holds[0]), 0);
+    ck_assert_int_eq(dup2(eventfd(0, EFD_NONBLOCK), first.fd), first.fd);
+    ck_assert_int_eq(lull_uring_prep_grace(&second, &holds[1]), 0);
+    ck_assert(second.fd != first.fd);
+    reader_release(&reader);
+    lull_drain();
+    lull_uring_release(&holds[0]);
+    lull_uring_release(&holds[1]);
+    ck_assert(is_open(first.fd) && eventfd_read(first.fd, &(eventfd_t){0}) < 0);
+}
+
 TEST(a_hold_that_is_in_use_is_refused_and_keeps_its_request)
 {
     ring_open(0);

@@ -41,6 +41,40 @@ step "constructors before lull's own, linked statically" runs cc early -static $
 step "a plugin is loaded and unloaded with deleters pending" plugin_works cc
 step "a plugin that drains is really unloaded" draining_plugin_works
 
+step "a malloc that uses lull" runs cc allocator $src/allocator.c
+
+# link_statically OUTPUT ARGUMENT...: with liblull.a, and every other library shared.
+link_statically() {
+    local flags
+    read -ra flags < <(pkg-config --static --cflags --libs lull | sed 's/-llull\>/-l:liblull.a/')
+    cc -O2 -o "$out/$1" "${@:2}" "${flags[@]}"
+}
+
+fails_with() {
+    local output
+    ! output=$("${@:2}" 2>&1) && grep -F -- "$1" <<<"$output"
+}
+
+link cc plugin.so -shared -fPIC $src/plugin.c
+link_statically module.so -shared -fPIC -Wl,--exclude-libs,ALL,--gc-sections $src/plugin.c
+link_statically static-host $src/two-copies.c
+link cc shared-host $src/two-copies.c
+step "a static program and a shared plugin are stopped" \
+    fails_with "own copy of lull" $out/static-host $out/plugin.so too
+step "so are a shared program and a static plugin" \
+    fails_with "own copy of lull" $out/shared-host $out/module.so too
+step "a copy that is not used does no harm" $out/static-host $out/plugin.so
+step "copies may be declared separate" env LULL_SEPARATE=on $out/static-host $out/module.so too
+
+for compiler in gcc clang; do
+    step "$compiler: the headers pass strict warnings" link $compiler strict.so -shared -fPIC \
+        -std=c99 -Werror -Wall -Wextra -Wpedantic -Wdeclaration-after-statement \
+        -Wbad-function-cast -Wcast-qual -Wcast-align -Wconversion -Wshadow -Wundef $src/strict.c
+done
+if [ "$(uname -m)" = x86_64 ]; then
+    step "the headers work with Intel's syntax" runs cc early -masm=intel $src/early.c
+fi
+
 link cc drained $src/drained.c
 step "after a drain Valgrind finds nothing" valgrind -q --error-exitcode=1 --leak-check=full \
     --show-leak-kinds=all --errors-for-leak-kinds=all $out/drained
@@ -66,11 +100,28 @@ step "lull-info shows the placement" shows "reclaimer on CPUs 0" env LULL_RECLAI
 step "lull-info shows a setting's source" shows "LULL_BATCH=2k (environment)" \
     env LULL_BATCH=2048 "$info"
 
+# A module with more thread-local data than glibc has spare room for.
+large_module_loads() {
+    echo '__thread char large[1 << 16];' >$out/large.c &&
+        link_statically module.so -shared -fPIC $src/plugin.c $out/large.c &&
+        timeout 120 $out/host $out/module.so
+}
+
+step "a module with much thread-local data cannot have static TLS" \
+    fails_with "static TLS" large_module_loads
+dynamic=$top/build/dynamic-tls-prefix
+build dynamic-tls --disable-static-tls --without-uring --prefix="$dynamic"
+quietly make -C build/dynamic-tls install
+export PKG_CONFIG_PATH=$dynamic/lib/pkgconfig LD_LIBRARY_PATH=$dynamic/lib
+step "without static TLS it loads" large_module_loads
+step "and so does a plugin" plugin_works cc
+make_check dynamic-tls check_PROGRAMS=tests/identity.test TESTS=tests/identity.test
+
 unset LD_LIBRARY_PATH
 musl=$top/build/musl-prefix
 build musl CC=musl-gcc --without-numa --without-uring --without-check --prefix="$musl"
 quietly make -C build/musl install
-make_check musl TESTS="$(echo tests/{rcu,hazptr,reclaimer,fork,exit,signals}.test)"
+make_check musl TESTS="$(echo tests/{rcu,hazptr,reclaimer,fork,exit,signals,identity}.test)"
 export PKG_CONFIG_PATH=$musl/lib/pkgconfig LD_LIBRARY_PATH=$musl/lib
 step "musl: linked dynamically" runs musl-gcc early $src/early.c
 step "musl: linked statically" runs musl-gcc early -static $src/early.c

@@ -26,8 +26,8 @@ make_initramfs() {
     cp /bin/busybox "$root/bin/" && ln -s busybox "$root/bin/sh"
     cp tests/numa/guest.sh "$root/init"
     (cd build/default && cp "${programs[@]}" "$root/tests/")
-    # Each library goes where the loader finds it here.
-    { ldd "$root"/tests/* 2>/dev/null || true; } | grep -oP '/\S+(?= \(0x)' | sort -u |
+    # Each library goes where the loader finds it here. lull loads libnuma by itself.
+    { LD_PRELOAD=libnuma.so.1 ldd "$root"/tests/* 2>/dev/null || true; } | grep -oP '/\S+(?= \(0x)' | sort -u |
         xargs -d '\n' cp -L --parents -t "$root"
     (cd "$root" && find . | cpio --quiet -o -H newc) >"$work/initramfs"
 }

@@ -16,19 +16,47 @@
 
 #define LULL_ABI_HELPER static inline __attribute__((always_inline, unused))
 
+/* Never inlined by an optimiser. Without one it is, or it would be emitted even if unused. */
+#ifdef __OPTIMIZE__
+#define LULL_ABI_TRAMPOLINE static __attribute__((noinline, unused))
+#else
+#define LULL_ABI_TRAMPOLINE LULL_ABI_HELPER
+#endif
+
 /* The library defines this first, to export a copy of each public inline function. */
 #ifndef LULL_ABI_INLINE
 #define LULL_ABI_INLINE LULL_ABI_HELPER
 #endif
 
 /*
- * Initial-exec keeps __tls_get_addr() out of the fast paths, in shared objects too. musl has no
- * room for it in a library that is loaded with dlopen().
+ * Static TLS keeps __tls_get_addr() out of the fast paths, in shared objects too. musl has no room
+ * for it in a library that is loaded with dlopen().
+ *
+ * LULL_ABI_OWN(type, name) defines name_now(), which loads the calling thread's copy of a variable.
+ * A compiler would keep the copy's address across calls, and a fiber may change threads in one.
  */
-#ifdef __GLIBC__
+#if defined(__GLIBC__) && !LULL_DYNAMIC_TLS
 #define LULL_ABI_TLS __thread __attribute__((tls_model("initial-exec")))
 #else
 #define LULL_ABI_TLS __thread
+#undef LULL_ABI_LOAD_STATIC_TLS
+#endif
+
+#ifdef LULL_ABI_LOAD_STATIC_TLS
+#define LULL_ABI_OWN(type, name)                                                                   \
+    LULL_ABI_HELPER type name##_now(void)                                                          \
+    {                                                                                              \
+        type own;                                                                                  \
+        LULL_ABI_LOAD_STATIC_TLS(own, name);                                                       \
+        return own;                                                                                \
+    }
+#else
+#define LULL_ABI_OWN(type, name)                                                                   \
+    LULL_ABI_TRAMPOLINE type name##_now(void)                                 \
+    {                                                                                              \
+        __asm__ __volatile__("" : : : "memory");                                                   \
+        return name;                                                                               \
+    }
 #endif
 
 #define LULL_ABI_LIKELY(condition) __builtin_expect(!!(condition), 1)
@@ -53,8 +81,9 @@
 #define LULL_ABI_BEGIN
 #define LULL_ABI_END
 #define LULL_ABI_NULL NULL
-#define LULL_ABI_CAST(type, value) ((type)(value))
-#define LULL_ABI_BITS_AS(type, value) ((type)(value))
+/* The comma keeps -Wbad-function-cast quiet. */
+#define LULL_ABI_CAST(type, value) ((type)((void)0, (value)))
+#define LULL_ABI_BITS_AS(type, value) LULL_ABI_CAST(type, value)
 #define LULL_ABI_VALUE_OF(p) __typeof__(((void)0, *(p)))
 #endif
 

@@ -23,6 +23,7 @@ typedef struct lull_hazptr {
 /* A row of slots in the default domain. Any thread frees one, but only this thread takes one. */
 #define LULL_ABI_HAZPTR_ROW 8
 LULL_ABI_EXPORT extern LULL_ABI_TLS lull_hazptr *lull_abi_hazptr_row;
+LULL_ABI_OWN(lull_hazptr *, lull_abi_hazptr_row)
 LULL_ABI_EXPORT lull_hazptr *lull_abi_hazptr_acquire(void);
 
 /*
@@ -45,7 +46,7 @@ LULL_ABI_INLINE void lull_hazptr_reset(lull_hazptr *h, const void *p)
  */
 LULL_ABI_INLINE lull_hazptr *lull_hazptr_acquire(void)
 {
-    lull_hazptr *row = lull_abi_hazptr_row;
+    lull_hazptr *row = lull_abi_hazptr_row_now();
 
     for (int i = 0; i < LULL_ABI_HAZPTR_ROW; i++) {
         /* Pairs with lull_hazptr_release(), and hands the last user's reads on to the scan. */

@@ -17,12 +17,6 @@ typedef void *lull_abi_copy(void *dst, const void *src, size_t n, int order);
 LULL_ABI_EXPORT extern lull_abi_copy *lull_abi_memcpy_load;
 LULL_ABI_EXPORT extern lull_abi_copy *lull_abi_memcpy_store;
 
-#ifdef __OPTIMIZE__
-#define LULL_ABI_TRAMPOLINE static __attribute__((noinline, unused))
-#else
-#define LULL_ABI_TRAMPOLINE LULL_ABI_HELPER
-#endif
-
 /* A direct call and an indirect jump, as through a PLT, beat an indirect call on Zen 5. */
 LULL_ABI_TRAMPOLINE void *lull_abi_memcpy_jump_load(void *dst, const void *src, size_t n, int order)
 {

@@ -23,6 +23,7 @@ LULL_ABI_EXPORT extern struct lull_abi_epoch lull_abi_rcu_epoch;
  * use, nesting, a new epoch) makes it differ from that, and is left to the two functions below.
  */
 LULL_ABI_EXPORT extern LULL_ABI_TLS uint64_t *lull_abi_rcu_state;
+LULL_ABI_OWN(uint64_t *, lull_abi_rcu_state)
 LULL_ABI_EXPORT void lull_abi_rcu_lock(void);
 LULL_ABI_EXPORT void lull_abi_rcu_unlock(void);
 
@@ -34,7 +35,7 @@ LULL_ABI_EXPORT void lull_abi_rcu_unlock(void);
  */
 LULL_ABI_INLINE void lull_rcu_lock(void)
 {
-    uint64_t *state = lull_abi_rcu_state;
+    uint64_t *state = lull_abi_rcu_state_now();
     uint64_t epoch = __atomic_load_n(&lull_abi_rcu_epoch.now, __ATOMIC_RELAXED);
 
     if (LULL_ABI_LIKELY(__atomic_load_n(state, __ATOMIC_RELAXED) == epoch))
@@ -54,12 +55,12 @@ LULL_ABI_INLINE void lull_rcu_lock(void)
  */
 LULL_ABI_INLINE void lull_rcu_unlock(void)
 {
+    uint64_t *state = lull_abi_rcu_state_now();
+    uint64_t epoch;
+
     /* Pairs with the same heavy fence: our reads are over by then, or we see the new epoch. */
     lull_abi_fence_light(__ATOMIC_SEQ_CST);
-
-    uint64_t *state = lull_abi_rcu_state;
-    uint64_t epoch = __atomic_load_n(&lull_abi_rcu_epoch.now, __ATOMIC_RELAXED);
-
+    epoch = __atomic_load_n(&lull_abi_rcu_epoch.now, __ATOMIC_RELAXED);
     if (LULL_ABI_LIKELY(__atomic_load_n(state, __ATOMIC_RELAXED) == epoch + 1))
         LULL_ABI_STORE_RELAXED(state, epoch);
     else

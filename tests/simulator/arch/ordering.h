@@ -11,6 +11,8 @@
 #define LULL_ABI_STORE_RELAXED(p, value) __atomic_store_n(p, value, __ATOMIC_RELAXED)
 #define LULL_ABI_STORE_RELEASE(p, value) __atomic_store_n(p, value, __ATOMIC_RELEASE)
 
+#define LULL_ABI_LOAD_STATIC_TLS(to, name) ((to) = (name))
+
 /*
  * A light fence is an empty __asm__ __volatile__(...), which the instrumentation does not report.
  * This adds a call to it. Nothing else in lib/ is spelled that way.

@@ -1,8 +1,12 @@
 /* The rest of what kernel-shims/ asks of Linux: the time, heavy fences, topology and eventfds. */
 #include "guest.h"
+#include "kernel-shims/copies.h"
 #include "kernel-shims/cpu-tour.h"
 #include "kernel-shims/descriptors.h"
+#include "kernel-shims/eventfd.h"
 #include "kernel-shims/membarrier.h"
+#include "kernel-shims/ownership.h"
+#include "kernel-shims/scheduling.h"
 #include "kernel-shims/threads.h"
 #include "kernel-shims/topology.h"
 #include "memory.h"
@@ -81,13 +85,38 @@ bool lull__topology_narrow(struct cpus *set, unsigned node)
     return true;
 }
 
+void lull__scheduling_setup(void) {}
+
+void lull__process_cpus(struct cpus *cpus)
+{
+    *cpus = cpus_of_nodes(0, weather.nodes);
+}
+
+/* 0.1.0's names for those two, so that the simulator can run that release too. */
+void lull__threads_setup(void);
+const struct cpus *lull__startup_cpus(void);
+
+void lull__threads_setup(void) {}
+
 const struct cpus *lull__startup_cpus(void)
 {
     static struct cpus cpus;
 
-    if (!cpus_has(&cpus, 0))
-        cpus = cpus_of_nodes(0, weather.nodes);
+    lull__process_cpus(&cpus);
     return &cpus;
+}
+
+/* There is one copy of lull. */
+void lull__copies_setup(void) {}
+
+const char *lull__copy_name(void)
+{
+    return "the program";
+}
+
+const char *lull__copy_take_over(void)
+{
+    return NULL;
 }
 
 /* These three are under kernel-shims/cpus.c, which is mostly arithmetic and runs as it is. */
@@ -156,6 +185,20 @@ void lull__eventfd_finish(int fd)
     wake_all(eventfd);
     lull__close(fd);
 }
+
+/* Only a fork voids a claim. */
+uint64_t lull__claim(int fd, enum mark mark)
+{
+    (void)mark;
+    return (uint64_t)process_id << 32 | (unsigned)fd;
+}
+
+bool lull__claim_holds(uint64_t claim, enum mark mark)
+{
+    return claim == lull__claim(claimed_fd(claim), mark);
+}
+
+void lull__claims_after_fork(void) {}
 
 void sim_await_descriptor(int fd)
 {

@@ -3,6 +3,8 @@
 
 #include "guest.h"
 #include "heap.h"
+#include "kernel-shims/scheduling.h"
+#include "kernel-shims/stacks.h"
 #include "kernel-shims/threads.h"
 #include "memory.h"
 #include "scheduler.h"
@@ -70,7 +72,10 @@ struct thread *thread_create(void *(*body)(void *), void *arg, const struct cpus
     thread->body = body;
     thread->value = arg;
     thread->stack = heap_take(16, STACK_SIZE);
-    thread->allowed = cpus ? *cpus : *lull__startup_cpus();
+    if (cpus)
+        thread->allowed = *cpus;
+    else
+        lull__process_cpus(&thread->allowed);
     thread_place(thread);
     if (self)
         trace((struct event){.kind = EVENT_CREATE, .value = thread->id});
@@ -182,8 +187,6 @@ void lull__signals_restore(const sigset_t *before)
     self->signals_blocked = *(const char *)before;
 }
 
-void lull__threads_setup(void) {}
-
 void sim_refuse_threads(unsigned percent)
 {
     threads_refused = percent;
@@ -196,6 +199,13 @@ int lull__thread_start(pthread_t *thread, void *(*body)(void *), void *arg, cons
         return -EAGAIN;
     *thread = thread_create(body, arg, cpus)->id;
     return 0;
+}
+
+/* Whoever may be refused a thread may also get a demoted one. */
+bool lull__thread_is_demoted(pthread_t thread)
+{
+    (void)thread;
+    return sim_dice(200) < threads_refused;
 }
 
 void lull__thread_begin(const char *name)
@@ -231,6 +241,11 @@ void lull__thread_stack(uintptr_t *low, uintptr_t *high)
 {
     *low = (uintptr_t)self->stack;
     *high = *low + STACK_SIZE;
+}
+
+bool lull__is_on_main_stack(uintptr_t address)
+{
+    return address - (uintptr_t)threads[1]->stack < STACK_SIZE;
 }
 
 /* The run ends with its main thread. */

@@ -1,0 +1,33 @@
+/* Each macro of the C headers, for compiling under warnings that users turn on. */
+#include <lull.h>
+
+struct item {
+    long value;
+    lull_list_node node;
+};
+
+static lull_list list;
+static lull_seqlock lock = LULL_SEQLOCK_INIT;
+static LULL_SYNCHRONIZED(long) total = LULL_SYNCHRONIZED_INIT(0);
+
+static long add(int amount, long *to)
+{
+    return *to += amount;
+}
+
+long use_macros(long **cell, uintptr_t *tagged, long *p);
+
+long use_macros(long **cell, uintptr_t *tagged, long *p)
+{
+    lull_hazptr *h = lull_hazptr_acquire();
+    long sum = *lull_rcu_dereference(cell) + *lull_hazptr_protect(h, cell);
+
+    lull_rcu_publish(cell, p);
+    sum += *lull_rcu_exchange(cell, p) + *lull_hazptr_protect_tagged(h, cell, 1);
+    sum += lull_hazptr_protect_tagged(h, tagged, 1) == lull_rcu_dereference(tagged);
+    lull_list_for_each(item, &list, struct item, node)
+        lull_seqlock_store(&lock, p, &item->value);
+    lull_seqlock_load(&lock, &sum, p);
+    sum += lull_synchronized_apply(add, 1, &total);
+    return sum + lull_hazptr_try_protect(h, &p, cell);
+}
