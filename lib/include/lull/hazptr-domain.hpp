@@ -177,7 +177,7 @@ private:
          * Pairs with itself, even when it stores null: what a retire that found no domain had
          * unlinked is unlinked for every hazard pointer to come.
          */
-        if (handle_.compare_exchange_strong(known, made, std::memory_order_acq_rel))
+        if (handle_.compare_exchange_strong(known, made))
             return made;
         lull_hazptr_domain_destroy(made);
         return known;
