@@ -30,8 +30,7 @@ static inline bool latch_try(struct latch *latch)
     uint32_t unheld = 0;
 
     /* Pairs with the release in latch_unlock(): we see all that the last holder did. */
-    return atomic_compare_exchange_strong_explicit(&latch->word, &unheld, latch_held_here(),
-                                                   memory_order_acquire, memory_order_relaxed);
+    return atomic_compare_exchange_strong(&latch->word, &unheld, latch_held_here());
 }
 
 bool lull__latch_wait(struct latch *latch);

@@ -102,8 +102,7 @@ void urcu_memb_call_rcu(struct rcu_head *head, void (*callback)(struct rcu_head 
     /* Pairs with the exchange in run_callbacks(), which may free the head at once. */
     do
         head->next = older;
-    while (!atomic_compare_exchange_weak_explicit(&newest, &older, head, memory_order_release,
-                                                  memory_order_relaxed));
+    while (!atomic_compare_exchange_weak(&newest, &older, head));
     if (!older) {
         ensure_worker();
         sem_post(&work);

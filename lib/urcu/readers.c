@@ -75,8 +75,7 @@ void *rcu_xchg_pointer_sym(void **cell, void *p)
 
 void *rcu_cmpxchg_pointer_sym(void **cell, void *expected, void *p)
 {
-    __atomic_compare_exchange_n(cell, &expected, given(p), false, __ATOMIC_SEQ_CST,
-                                __ATOMIC_SEQ_CST);
+    atomic_compare_exchange_strong((void *_Atomic *)cell, &expected, given(p));
     fence_full();
     return taken(expected);
 }

@@ -74,11 +74,11 @@ uint64_t lull_abi_seqlock_wait(const lull_seqlock *lock)
 
 static bool try_begin(lull_seqlock *lock)
 {
+    _Atomic uint64_t *sequence = (_Atomic uint64_t *)&lock->lull_abi_sequence;
     uint64_t even = sequence_of(lock);
 
     /* Pairs with the release in lull_seqlock_write_end(): we see what the last writer did. */
-    return even % 2 == 0 && __atomic_compare_exchange_n(&lock->lull_abi_sequence, &even, even + 1,
-                                                        false, __ATOMIC_ACQUIRE, __ATOMIC_RELAXED);
+    return even % 2 == 0 && atomic_compare_exchange_strong(sequence, &even, even + 1);
 }
 
 void lull_seqlock_write_begin(lull_seqlock *lock)
