@@ -1,12 +1,12 @@
 #!/usr/bin/env bash
-# the fast paths have the barriers that they need and no others, on all four architectures
+# the fast paths and every read-modify-write have the right barriers, on all four architectures
 #
 # docs/architectures.md says why the instructions that are expected here suffice.
 set -euo pipefail
 . tools/common.sh
-need_build_tools clang
+need_build_tools clang g++ python3 g++-{aarch64,riscv64,powerpc64le}-linux-gnu
 need_cross_compilers
-[ "$(uname -m)" = x86_64 ] || need gcc-x86-64-linux-gnu libc6-dev-amd64-cross
+[ "$(uname -m)" = x86_64 ] || need g++-x86-64-linux-gnu libc6-dev-amd64-cross
 
 # For each architecture: patterns for its instructions, then what each ordering must come out as.
 # `ordering` matches every barrier, ordered access, read-modify-write and non-temporal access.
@@ -107,11 +107,22 @@ library_copies_have_one_kind_of_fence() {
     ! "$host-nm" -u "$dir/copy.o" | grep -E 'mem(cpy|move)|__atomic|__sync|__aarch64'
 }
 
-# compile COMPILER...: the inline paths as a program has them, and the copies as the library does.
-compile() {
+# use_directory NAME: work there, with the headers that configure would make for $arch.
+use_directory() {
+    dir=build/disassembly/$1
     mkdir -p "$dir/lull"
     cp "arch/$arch/ordering.h" "$dir/lull/"
     sed -E 's/@[A-Z_]+@/0/' lib/include/lull/config.h.in >"$dir/lull/config.h"
+}
+
+# read_modify_writes survey|check ARGUMENT...
+read_modify_writes() {
+    python3 -B tools/checks/read-modify-writes.py "$1" build/disassembly "${@:2}" \
+        -I"$dir" -Ilib/include -I"arch/$arch" -idirafter /usr/include
+}
+
+# compile COMPILER...: the inline paths as a program has them, and the copies as the library does.
+compile() {
     set -- "$@" -O2 -Wall -Wextra -Werror -fno-stack-protector -c
     "$@" -I"$dir" -Ilib/include tools/checks/fast-paths.c -o "$dir/fast-paths.o"
     "$@" -fPIC -I. -I"arch/$arch" "arch/$arch/copy.c" -o "$dir/copy.o"
@@ -119,13 +130,20 @@ compile() {
 
 check_with() {
     local name="$arch, $1"
-    dir=build/disassembly/$arch-$1
+    use_directory "$arch-$1"
     compile "${@:2}"
     step "$name: the light fence is no instruction" light_fence_is_no_instruction
     step "$name: inline paths have their barriers, and no other, call or read-modify-write" \
         inline_paths_are_as_expected
     step "$name: so do the library's copies" library_copies_have_one_kind_of_fence
+    step "$name: every read-modify-write is ordered as its source asks" \
+        read_modify_writes check "$host" "$1"
 }
+
+rm -rf build/disassembly
+arch=x86_64
+use_directory survey
+step "every read-modify-write in a header gets compiled" read_modify_writes survey -DHAVE_NUMA
 
 for arch in x86_64 aarch64 riscv64 ppc64le; do
     $arch

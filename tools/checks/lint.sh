@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# clang-format, clang-tidy, shellcheck, mandoc, and strict builds with gcc and clang
+# clang-format, clang-tidy, shellcheck, mandoc, the compare-and-swap rule, and strict builds
 set -euo pipefail
 . tools/common.sh
 need_build_tools check git clang clang-format clang-tidy shellcheck mandoc liburcu-dev libck-dev
@@ -35,12 +35,25 @@ strict() {
     build "$@" --enable-werror && make -C "build/$1" -j"$jobs" check TESTS=
 }
 
+# Only the form that takes no order is allowed. docs/architectures.md says why.
+no_compare_and_swap_names_an_order() {
+    local others='compare_exchange_\w+_explicit|__\w*atomic_compare_exchange|__sync_\w+_and_swap'
+    local argument='((?:[^(),]++|\((?:(?-1)|,)*+\))++)' shipped status=0
+    local member="[.>]compare_exchange_\\w+\\($argument,$argument,"
+
+    mapfile -t shipped < <(files lib arch kernel-shims examples)
+    grep -lPz "$others|$member" "${shipped[@]}" || status=$?
+    echo "use atomic_compare_exchange_strong or _weak, or in C++ the member with two arguments"
+    [ $status = 1 ]
+}
+
 mapfile -t sources < <(files '*.c' '*.h' '*.cpp' '*.hpp')
 mapfile -t scripts < <(files '*.sh' run bootstrap .ci/run)
 mapfile -t pages < <(files 'man/*.[137]')
 
 step "clang-format" clang-format --dry-run --Werror "${sources[@]}"
 step "shellcheck" shellcheck -x "${scripts[@]}"
+step "no compare-and-swap names an order" no_compare_and_swap_names_an_order
 step "mandoc" mandoc -T lint -W warning "${pages[@]}"
 step "clang with warnings as errors" strict clang CC=clang --disable-static
 step "clang-tidy" tidy_all
