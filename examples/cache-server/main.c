@@ -1,4 +1,4 @@
-/* A cache that speaks memcached's text protocol. This thread only accepts connections. */
+/* A cache that speaks memcached's text protocol. This thread accepts connections, and sweeps. */
 #include "store.h"
 #include "worker.h"
 
@@ -6,6 +6,8 @@
 
 #include <arpa/inet.h>
 #include <err.h>
+#include <errno.h>
+#include <getopt.h>
 #include <netinet/tcp.h>
 #include <poll.h>
 #include <stdio.h>
@@ -13,6 +15,7 @@
 #include <string.h>
 #include <sys/resource.h>
 #include <sys/signalfd.h>
+#include <sys/timerfd.h>
 #include <unistd.h>
 
 enum {
@@ -38,9 +41,10 @@ static size_t number(int option, long least, long most)
 
 static void parse_options(int argc, char **argv)
 {
+    static const struct option words[] = {{.name = "help", .val = 'h'}, {0}};
     int option;
 
-    while ((option = getopt(argc, argv, "l:p:t:m:c:h")) != -1) {
+    while ((option = getopt_long(argc, argv, "l:p:t:m:c:h", words, NULL)) != -1) {
         if (option == 'l')
             host = optarg;
         else if (option == 'p')
@@ -88,6 +92,17 @@ static int catch_signals(void)
     return fd;
 }
 
+/* A descriptor that becomes readable once a second. */
+static int start_timer(void)
+{
+    struct itimerspec second = {.it_interval.tv_sec = 1, .it_value.tv_sec = 1};
+    int fd = timerfd_create(CLOCK_MONOTONIC, TFD_NONBLOCK);
+
+    if (fd < 0 || timerfd_settime(fd, 0, &second, NULL))
+        err(1, "timerfd");
+    return fd;
+}
+
 static int open_listener(void)
 {
     struct sockaddr_in address = {.sin_family = AF_INET, .sin_port = htons((uint16_t)port)};
@@ -107,17 +122,25 @@ static int open_listener(void)
     return fd;
 }
 
-static void accept_until_signalled(int listener, int signals, struct worker **workers)
+static void run_until_signalled(int listener, int signals, int timer, struct worker **workers)
 {
     struct pollfd events[] = {{.fd = signals, .events = POLLIN},
-                              {.fd = listener, .events = POLLIN}};
+                              {.fd = listener, .events = POLLIN},
+                              {.fd = timer, .events = POLLIN}};
 
-    for (size_t turn = 0; poll(events, 2, -1) < 0 || !events[0].revents; turn++) {
+    for (size_t turn = 0; poll(events, 3, -1) < 0 || !events[0].revents;) {
+        uint64_t ticks;
+
+        if (events[2].revents && read(timer, &ticks, sizeof(ticks)) > 0) {
+            store_sweep();
+            lull_rcu_idle();
+        }
+
         int fd = accept(listener, NULL, NULL);
 
         if (fd >= 0)
-            worker_give(workers[turn % threads], fd);
-        else
+            worker_give(workers[turn++ % threads], fd);
+        else if (errno != EAGAIN)
             poll(events, 1, 1); /* probably short of descriptors: do not spin */
     }
 }
@@ -133,6 +156,7 @@ int main(int argc, char **argv)
     allow_descriptors(max_clients + 3 * threads + 16);
 
     int signals = catch_signals();
+    int timer = start_timer();
 
     store_open(megabytes << 20);
     for (size_t i = 0; i < threads; i++)
@@ -140,7 +164,7 @@ int main(int argc, char **argv)
 
     int listener = open_listener();
 
-    accept_until_signalled(listener, signals, workers);
+    run_until_signalled(listener, signals, timer, workers);
     close(listener);
     for (size_t i = 0; i < threads; i++)
         worker_stop(workers[i]);

@@ -1,7 +1,12 @@
+/*
+ * Data must never be run as commands. So a refused command's data block is skipped, and if there is
+ * any doubt about where the next command begins, the connection is closed.
+ */
 #include "protocol.h"
 
 #include <lull/runtime.h>
 
+#include <ctype.h>
 #include <stdio.h>
 #include <string.h>
 #include <unistd.h>
@@ -9,8 +14,11 @@
 /* libmemcached rejects a version that begins with 0. */
 #define SERVER_VERSION "1.0.0-lull"
 
+#define UNKNOWN "ERROR\r\n"
 #define BAD_FORMAT "CLIENT_ERROR bad command line format\r\n"
 #define NO_MEMORY "SERVER_ERROR out of memory storing object\r\n"
+
+#define BINARY_MAGIC '\x80'
 
 _Atomic size_t client_count;
 
@@ -38,19 +46,29 @@ static bool is_blank(struct text line)
     return !next_word(&line).length;
 }
 
-static bool parse_number(struct text word, uint32_t *number)
+static bool parse_number(struct text word, uint64_t most, uint64_t *number)
 {
-    uint64_t value = 0;
-
+    *number = 0;
     for (size_t i = 0; i < word.length; i++) {
         unsigned digit = (unsigned)(word.start[i] - '0');
 
-        value = value * 10 + digit;
-        if (digit > 9 || value > UINT32_MAX)
+        if (digit > 9 || *number > (most - digit) / 10)
             return false;
+        *number = *number * 10 + digit;
     }
-    *number = (uint32_t)value;
     return word.length > 0;
+}
+
+static bool parse_exptime(struct text word, int64_t *exptime)
+{
+    bool negative = word.length && *word.start == '-';
+    struct text digits = {word.start + negative, word.length - negative};
+    uint64_t magnitude;
+
+    if (!parse_number(digits, UINT32_MAX, &magnitude))
+        return false;
+    *exptime = negative ? -(int64_t)magnitude : (int64_t)magnitude;
+    return true;
 }
 
 /* Whether the line ends here, with or without "noreply". */
@@ -72,6 +90,13 @@ static void reply(struct client *client, const char *line)
 {
     if (!client->noreply)
         add_part(&client->output, line, strlen(line));
+}
+
+/* Say why, even after "noreply", and close the connection. */
+static void give_up(struct client *client, const char *line)
+{
+    add_part(&client->output, line, strlen(line));
+    client->state = HAS_QUIT;
 }
 
 /* The kernel sends straight from the item, which the pin keeps alive until it has finished. */
@@ -113,32 +138,43 @@ static void begin_get(struct client *client, struct text line)
     client->state = IN_KEYS;
 }
 
+/*
+ * Expect a data block, which is skipped unless the client is then given an item. `length` counts
+ * only if the line has the right shape: after a key with a space in it, it is some other word.
+ */
+static bool expect_value(struct client *client, struct text length, bool has_shape)
+{
+    uint64_t bytes;
+
+    if (!has_shape || !parse_number(length, UINT32_MAX, &bytes)) {
+        give_up(client, BAD_FORMAT);
+        return false;
+    }
+    client->state = IN_VALUE;
+    client->missing = bytes;
+    return true;
+}
+
 /* set|add|replace <key> <flags> <exptime> <bytes> [noreply] */
 static void begin_store(struct client *client, struct text line, enum store_mode mode)
 {
     struct text key = next_word(&line);
-    uint32_t flags = 0;
-    uint32_t bytes;
-    bool has_flags = parse_number(next_word(&line), &flags);
-    bool expires = !is(next_word(&line), "0");
+    uint64_t flags;
+    int64_t exptime = 0;
+    bool has_flags = parse_number(next_word(&line), UINT32_MAX, &flags);
+    bool has_exptime = parse_exptime(next_word(&line), &exptime);
+    struct text length = next_word(&line);
 
-    if (!parse_number(next_word(&line), &bytes)) {
+    if (!expect_value(client, length, parse_ending(client, line)))
+        return;
+    if (key.length > MAX_KEY || !has_flags || !has_exptime) {
         reply(client, BAD_FORMAT);
         return;
     }
-    /* Even a refused value is read, or it would be taken for commands. */
-    client->state = IN_VALUE;
     client->mode = mode;
-    client->missing = (size_t)bytes + 2;
-    if (!has_flags || key.length > MAX_KEY || !parse_ending(client, line)) {
-        reply(client, BAD_FORMAT);
-        return;
-    }
-    if (expires)
-        reply(client, "CLIENT_ERROR exptime must be 0\r\n");
-    else if (bytes > MAX_VALUE)
+    if (client->missing > MAX_VALUE)
         reply(client, "SERVER_ERROR object too large for cache\r\n");
-    else if (!(client->item = item_new(key, flags, bytes)))
+    else if (!(client->item = item_new(key, (uint32_t)flags, exptime, client->missing)))
         reply(client, NO_MEMORY);
 
     /* As in memcached, a refused set leaves no stale value behind. */
@@ -148,23 +184,49 @@ static void begin_store(struct client *client, struct text line, enum store_mode
 
 static void finish_store(struct client *client, struct item *item)
 {
-    if (memcmp(item->reply + item->length - 2, "\r\n", 2) != 0) {
-        item_free(item);
-        reply(client, "CLIENT_ERROR bad data chunk\r\n");
-        return;
-    }
-
     int error = store_put(item, client->mode);
 
     reply(client, !error ? "STORED\r\n" : error == -ENOMEM ? NO_MEMORY : "NOT_STORED\r\n");
 }
 
-/* delete <key> [noreply] */
+/* append|prepend <key> <flags> <exptime> <bytes> [noreply], and cas, with <unique> after <bytes> */
+static void refuse_store(struct client *client, struct text line, bool is_cas)
+{
+    uint64_t unique;
+
+    for (int i = 0; i < 3; i++)
+        next_word(&line);
+
+    struct text length = next_word(&line);
+    bool has_unique = is_cas && parse_number(next_word(&line), UINT64_MAX, &unique);
+
+    if (expect_value(client, length, has_unique == is_cas && parse_ending(client, line)))
+        reply(client, UNKNOWN);
+}
+
+/* ms <key> <bytes> <flag>..., where each flag begins with a letter */
+static void refuse_meta_set(struct client *client, struct text line)
+{
+    next_word(&line);
+
+    struct text length = next_word(&line);
+    struct text flag = next_word(&line);
+
+    while (flag.length && isalpha((unsigned char)*flag.start))
+        flag = next_word(&line);
+    if (expect_value(client, length, !flag.length))
+        reply(client, UNKNOWN);
+}
+
+/* delete <key> [0] [noreply] */
 static void delete_key(struct client *client, struct text line)
 {
     struct text key = next_word(&line);
+    struct text rest = line;
 
-    if (key.length > MAX_KEY || !parse_ending(client, line))
+    if (is(next_word(&rest), "0"))
+        line = rest;
+    if (!parse_ending(client, line) || key.length > MAX_KEY)
         reply(client, BAD_FORMAT);
     else
         reply(client, store_delete(key) ? "DELETED\r\n" : "NOT_FOUND\r\n");
@@ -205,6 +267,20 @@ static void report_stats(struct client *client)
     reply(client, client->output.stats);
 }
 
+/* Whether this command is known to take no data block. Any other might. */
+static bool is_one_line(struct text command)
+{
+    static const char *const names[] = {
+        "",   "get", "gets", "gat", "gats", "touch",     "incr",      "decr",  "delete",  "mg",
+        "md", "ma",  "me",   "mn",  "quit", "flush_all", "verbosity", "stats", "version",
+    };
+
+    for (size_t i = 0; i < sizeof(names) / sizeof(*names); i++)
+        if (is(command, names[i]))
+            return true;
+    return false;
+}
+
 static void run_command(struct client *client, struct text line)
 {
     struct text command = next_word(&line);
@@ -218,6 +294,10 @@ static void run_command(struct client *client, struct text line)
         begin_store(client, line, STORE_ADD);
     else if (is(command, "replace"))
         begin_store(client, line, STORE_REPLACE);
+    else if (is(command, "append") || is(command, "prepend") || is(command, "cas"))
+        refuse_store(client, line, is(command, "cas"));
+    else if (is(command, "ms"))
+        refuse_meta_set(client, line);
     else if (is(command, "delete") && !bare)
         delete_key(client, line);
     else if (is(command, "stats") && bare)
@@ -226,8 +306,10 @@ static void run_command(struct client *client, struct text line)
         reply(client, "VERSION " SERVER_VERSION "\r\n");
     else if (is(command, "quit") && bare)
         client->state = HAS_QUIT;
+    else if (is_one_line(command))
+        reply(client, UNKNOWN);
     else
-        reply(client, "ERROR\r\n");
+        give_up(client, UNKNOWN);
 }
 
 static bool read_value(struct client *client, struct text input)
@@ -236,15 +318,28 @@ static bool read_value(struct client *client, struct text input)
     size_t length = input.length < client->missing ? input.length : client->missing;
 
     if (item)
-        memcpy(item->reply + item->length - client->missing, input.start, length);
+        memcpy(item->reply + item->length - 2 - client->missing, input.start, length);
     client->consumed += length;
     client->missing -= length;
     if (client->missing)
         return false;
-    client->state = AT_COMMAND;
+    client->state = AT_VALUE_END;
+    return true;
+}
+
+static bool read_value_end(struct client *client, struct text input)
+{
+    if (input.length < 2)
+        return false;
+    if (memcmp(input.start, "\r\n", 2) != 0) {
+        give_up(client, "CLIENT_ERROR bad data chunk\r\n");
+        return true;
+    }
+    if (client->item)
+        finish_store(client, client->item);
     client->item = NULL;
-    if (item)
-        finish_store(client, item);
+    client->consumed += 2;
+    client->state = AT_COMMAND;
     return true;
 }
 
@@ -252,14 +347,13 @@ static bool read_line(struct client *client, struct text input)
 {
     const char *newline = memchr(input.start, '\n', input.length);
 
-    client->noreply = false;
+    if (input.length && *input.start == BINARY_MAGIC) {
+        give_up(client, UNKNOWN);
+        return true;
+    }
     if (!newline) {
-        if (client->state == AT_COMMAND && input.length == MAX_LINE) {
-            reply(client, "CLIENT_ERROR line too long\r\n");
-            client->state = IN_LONG_LINE;
-        }
-        if (client->state == IN_LONG_LINE)
-            client->consumed += input.length;
+        if (input.length == MAX_LINE)
+            give_up(client, "CLIENT_ERROR line too long\r\n");
         return false;
     }
 
@@ -268,10 +362,8 @@ static bool read_line(struct client *client, struct text input)
     client->consumed += line.length + 1;
     if (line.length && newline[-1] == '\r')
         line.length--;
-    if (client->state == IN_LONG_LINE)
-        client->state = AT_COMMAND;
-    else
-        run_command(client, line);
+    client->noreply = false;
+    run_command(client, line);
     return true;
 }
 
@@ -284,6 +376,8 @@ static bool step(struct client *client)
         answer_key(client);
         return true;
     }
+    if (client->state == AT_VALUE_END)
+        return read_value_end(client, input);
     return client->state == IN_VALUE ? read_value(client, input) : read_line(client, input);
 }
 

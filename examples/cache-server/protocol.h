@@ -25,15 +25,15 @@ struct client {
         AT_COMMAND,
         IN_KEYS,
         IN_VALUE,
-        IN_LONG_LINE,
-        HAS_QUIT
+        AT_VALUE_END,
+        HAS_QUIT /* or has been given up on */
     } state;
     bool noreply;
 
     /* IN_KEYS: the rest of the line, which stays in `input` until it has been answered. */
     struct text keys;
 
-    /* IN_VALUE: the item that is arriving, or NULL if it has been refused. */
+    /* IN_VALUE and AT_VALUE_END: the item that is arriving, or NULL if it has been refused. */
     struct item *item;
     enum store_mode mode;
     size_t missing;

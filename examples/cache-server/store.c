@@ -3,9 +3,11 @@
  * pointer, which holds up one item and not everyone's garbage. An item that leaves the map
  * therefore waits twice:
  *
- *     replaced or deleted --(grace period)--> retire_item --(no hazard pointer)--> item_free
+ *     out of the map --(grace period)--> retire_item --(no hazard pointer)--> item_free
  *
  * A lookup sets its hazard pointer inside its read section, and so before the second wait begins.
+ *
+ * An expired item counts as absent. Whoever finds one removes it, and a sweep finds the rest.
  */
 #include "store.h"
 
@@ -15,10 +17,16 @@
 #include <lull/runtime.h>
 
 #include <err.h>
+#include <errno.h>
+#include <pthread.h>
 #include <stdatomic.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/random.h>
+#include <time.h>
+
+#define NEVER INT64_MAX
+#define LONGEST_RELATIVE_EXPTIME (INT64_C(30) * 24 * 60 * 60)
 
 static const char prefix[] = "VALUE ";
 
@@ -26,6 +34,7 @@ static lull_map *map;
 static uint64_t seed[2];
 static size_t byte_limit;
 static _Alignas(128) _Atomic size_t bytes_used; /* by every item from item_new() to item_free() */
+static _Atomic int64_t next_sweep = NEVER;      /* no item expires before this */
 
 static struct text key_of(const struct item *item)
 {
@@ -97,6 +106,84 @@ struct store_usage store_usage(void)
     return (struct store_usage){lull_map_count(map), bytes_used, byte_limit};
 }
 
+static int64_t milliseconds(clockid_t clock)
+{
+    struct timespec now;
+
+    clock_gettime(clock, &now);
+    return now.tv_sec * 1000 + now.tv_nsec / 1000000;
+}
+
+static int64_t deadline_for(int64_t exptime)
+{
+    if (!exptime)
+        return NEVER;
+
+    int64_t origin = exptime > LONGEST_RELATIVE_EXPTIME ? milliseconds(CLOCK_REALTIME) : 0;
+
+    return milliseconds(CLOCK_BOOTTIME) + exptime * 1000 - origin;
+}
+
+static bool has_passed(int64_t deadline)
+{
+    return deadline != NEVER && deadline <= milliseconds(CLOCK_BOOTTIME);
+}
+
+/* Call this in the section that found the item. It spares one that has since taken its place. */
+static bool remove_if_expired(const struct item *item)
+{
+    struct text key = key_of(item);
+
+    if (!has_passed(item->deadline))
+        return false;
+    lull_map_remove_entry(map, &key, item);
+    return true;
+}
+
+static const struct item *lookup(struct text key)
+{
+    const struct item *item = lull_map_lookup(map, &key);
+
+    return item && !remove_if_expired(item) ? item : NULL;
+}
+
+/*
+ * Call this once the item is in the map. It writes even if nothing changes, to pair with the
+ * exchange in store_sweep(): either that sweep sees the item, or the next one is due in time.
+ */
+static void sweep_by(int64_t deadline)
+{
+    int64_t due = next_sweep;
+
+    while (!atomic_compare_exchange_weak(&next_sweep, &due, deadline < due ? deadline : due))
+        continue;
+}
+
+static int sweep_item(void *context, void *entry)
+{
+    const struct item *item = entry;
+    int64_t *earliest = context;
+
+    if (!remove_if_expired(item) && item->deadline < *earliest)
+        *earliest = item->deadline;
+    return 0;
+}
+
+void store_sweep(void)
+{
+    /* A thread that needs room waits for a sweep that is under way. */
+    static pthread_mutex_t sweeping = PTHREAD_MUTEX_INITIALIZER;
+    int64_t earliest = NEVER;
+
+    pthread_mutex_lock(&sweeping);
+    if (has_passed(next_sweep)) {
+        atomic_exchange(&next_sweep, NEVER);
+        lull_map_for_each(map, sweep_item, &earliest);
+        sweep_by(earliest);
+    }
+    pthread_mutex_unlock(&sweeping);
+}
+
 static bool reserve(size_t size)
 {
     for (size_t used = bytes_used; size <= byte_limit - used;)
@@ -110,12 +197,13 @@ static bool make_room(size_t size)
 {
     if (reserve(size))
         return true;
+    store_sweep();
     lull_rcu_barrier();
     lull_hazptr_cleanup();
     return reserve(size);
 }
 
-struct item *item_new(struct text key, uint32_t flags, size_t bytes)
+struct item *item_new(struct text key, uint32_t flags, int64_t exptime, size_t bytes)
 {
     char suffix[48];
     size_t suffix_length = (size_t)sprintf(suffix, " %u %zu\r\n", flags, bytes);
@@ -131,32 +219,55 @@ struct item *item_new(struct text key, uint32_t flags, size_t bytes)
         bytes_used -= size;
         return NULL;
     }
+    item->deadline = deadline_for(exptime);
     item->key_length = key.length;
     item->length = length;
     memcpy(mempcpy(stpcpy(item->reply, prefix), key.start, key.length), suffix, suffix_length);
+    item->reply[length - 2] = '\r';
+    item->reply[length - 1] = '\n';
     return item;
+}
+
+static int put(struct item *item, enum store_mode mode)
+{
+    struct text key = key_of(item);
+    int error;
+
+    if (mode == STORE_SET)
+        return lull_map_put(map, &key, item, NULL);
+
+    /* Look again if another thread gets in between: what it stored may have expired already. */
+    do {
+        const struct item *old = lookup(key);
+
+        if (mode != (old ? STORE_REPLACE : STORE_ADD))
+            return old ? -EEXIST : -ENOENT;
+        error = old ? lull_map_replace_entry(map, &key, old, item)
+                    : lull_map_insert(map, &key, item, NULL);
+    } while (error == -EEXIST || error == -ENOENT);
+    return error;
 }
 
 int store_put(struct item *item, enum store_mode mode)
 {
-    struct text key = key_of(item);
+    int64_t deadline = item->deadline;
 
     /* The key is part of the item, which another thread may replace as soon as it is in the map. */
     lull_rcu_lock();
-    int error = mode == STORE_SET   ? lull_map_put(map, &key, item, NULL)
-                : mode == STORE_ADD ? lull_map_insert(map, &key, item, NULL)
-                                    : lull_map_replace(map, &key, item, NULL);
+    int error = put(item, mode);
     lull_rcu_unlock();
 
     if (error)
         item_free(item);
+    else if (deadline != NEVER)
+        sweep_by(deadline);
     return error;
 }
 
 const struct item *store_get(struct text key, lull_hazptr *h)
 {
     lull_rcu_lock();
-    const struct item *item = lull_map_lookup(map, &key);
+    const struct item *item = lookup(key);
 
     lull_hazptr_reset(h, item);
     lull_rcu_unlock();
@@ -165,5 +276,11 @@ const struct item *store_get(struct text key, lull_hazptr *h)
 
 bool store_delete(struct text key)
 {
-    return lull_map_remove(map, &key, NULL) == 0;
+    void *old;
+
+    lull_rcu_lock();
+    bool found = !lull_map_remove(map, &key, &old) && !has_passed(((struct item *)old)->deadline);
+    lull_rcu_unlock();
+
+    return found;
 }

@@ -17,6 +17,7 @@ struct text {
 /* An item never changes once it is stored. It is laid out as the reply to a get. */
 struct item {
     lull_node node;
+    int64_t deadline; /* when it expires, in milliseconds since boot */
     size_t key_length, length;
     char reply[]; /* VALUE <key> <flags> <bytes>\r\n<value>\r\n */
 };
@@ -35,8 +36,11 @@ void store_open(size_t max_bytes);
 void store_close(void);
 struct store_usage store_usage(void);
 
-/* An item whose last `bytes` + 2 bytes are still to be filled in, or NULL if there is no room. */
-struct item *item_new(struct text key, uint32_t flags, size_t bytes);
+/*
+ * An item whose value of `bytes` bytes is still to be filled in, or NULL if there is no room.
+ * `exptime` is memcached's: 0 for never, up to 30 days in seconds from now, and then a Unix time.
+ */
+struct item *item_new(struct text key, uint32_t flags, int64_t exptime, size_t bytes);
 
 /* Free an item that is not stored. NULL is ignored. */
 void item_free(void *item);
@@ -48,5 +52,8 @@ int store_put(struct item *item, enum store_mode mode);
 const struct item *store_get(struct text key, lull_hazptr *h);
 
 bool store_delete(struct text key);
+
+/* Remove the items that have expired. If there may be any, this walks the whole map. */
+void store_sweep(void);
 
 #endif

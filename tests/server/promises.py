@@ -1,5 +1,6 @@
 """promises.py SERVER [NAME...]: check each promise on a fresh server, and print PASS or FAIL."""
 import random
+import struct
 import subprocess
 import sys
 import time
@@ -10,7 +11,9 @@ from server import HOST, MIB, Refused, Server, eventually, expect, hit, memcasla
 
 PROGRAM = sys.argv[1]
 BAD_FORMAT = b"CLIENT_ERROR bad command line format"
+BAD_CHUNK = b"CLIENT_ERROR bad data chunk"
 NO_MEMORY = b"SERVER_ERROR out of memory storing object"
+BINARY_SET = struct.pack(">BBHB3xI20x", 0x80, 1, 1, 8, 8 + 1 + 15) + b"k"  # 15 bytes are to follow
 
 # No sanitizer sees the kernel read a freed item, so have free() spoil it for the client to see.
 SPOIL = {"MALLOC_PERTURB_": "165", "ASAN_OPTIONS": f"max_free_fill_size={2 * MIB}"}
@@ -156,24 +159,138 @@ def bad_input_gets_one_error_and_the_connection_carries_on(server):
     for request, error in [
         (b"get kept %s\r\n" % long_key, BAD_FORMAT),
         (b"delete %s\r\n" % long_key, BAD_FORMAT),
-        (set_request(long_key, b"delete kept"), BAD_FORMAT),
-        (set_request(b"k", b"v" * (MIB + 1)), b"SERVER_ERROR object too large for cache"),
-        (b"get x".ljust(16384 - 1) + b"\r\n", b"CLIENT_ERROR line too long"),
-        (b"x" * MIB + b"\r\n", b"CLIENT_ERROR line too long"),
-        (b"set k 0 0 1\r\nabc", b"CLIENT_ERROR bad data chunk"),
-        (b"set k 0 60 1\r\nv\r\n", b"CLIENT_ERROR exptime must be 0"),
-        (b"set k 4294967296 0 1\r\nv\r\n", BAD_FORMAT),
-        (b"set k 0 0 1 yesreply\r\nv\r\n", BAD_FORMAT),
-        (b"set k 0 0 -1\r\n", BAD_FORMAT),
-        (b"set k 0 0 99999999999999999999\r\n", BAD_FORMAT),
-        (b"set\r\n", BAD_FORMAT),
+        (b"delete kept 1\r\n", BAD_FORMAT),
+        (b"delete kept 0 0\r\n", BAD_FORMAT),
         (b"incr k 1\r\n", b"ERROR"),
-        (b"\0\xff\r\n", b"ERROR"),
+        (b"mg kept v\r\n", b"ERROR"),
+        (b"get\r\n", b"ERROR"),
         (b"\n", b"ERROR"),
     ]:
         expect(client.ask(request), error)
         expect(client.get(b"kept"), b"value")
-    expect(client.get(b"k"), None)
+
+
+@promise("-m", "1")
+def the_data_of_a_refused_command_is_skipped(server):
+    client = server.client()
+    client.set(b"kept", b"value")
+    for line, size, error in [
+        (b"append kept 0 0 %d", 0, b"ERROR"),
+        (b"prepend kept 0 0 %d", 0, b"ERROR"),
+        (b"cas kept 0 0 %d 18446744073709551615", 0, b"ERROR"),
+        (b"ms kept %d", 0, b"ERROR"),
+        (b"ms kept %d T0 q", 0, b"ERROR"),
+        (b"append kept 0 0 %d", 2 * MIB, b"ERROR"),
+        (b"set " + b"k" * 251 + b" 0 0 %d", 0, BAD_FORMAT),
+        (b"set k 4294967296 0 %d", 0, BAD_FORMAT),
+        (b"add k 0 soon %d", 0, BAD_FORMAT),
+        (b"add k 0 - %d", 0, BAD_FORMAT),
+        (b"set k 0 0 %d", MIB + 1, b"SERVER_ERROR object too large for cache"),
+        (b"set k 0 0 %d", MIB, NO_MEMORY),
+        (b"add kept 0 0 %d", 0, b"NOT_STORED"),
+    ]:
+        for data in (b"delete kept".rjust(size), b"\r\ndelete kept".rjust(size)):
+            expect(client.ask(line % len(data) + b"\r\n" + data + b"\r\n"), error)
+            if not line.startswith(b"ms"):
+                client.send(line % len(data) + b" noreply\r\n" + data + b"\r\n")
+            expect(client.ask(b"get k\r\n"), b"END")
+            expect(client.get(b"kept"), b"value")
+
+
+@promise()
+def data_of_unknown_length_closes_the_connection(server):
+    watcher = server.client()
+    watcher.set(b"kept", b"value")
+    for start, error in [
+        (b"set\r\n", BAD_FORMAT),
+        (b"set k 0 0\r\n", BAD_FORMAT),
+        (b"set k 0 0 -1\r\n", BAD_FORMAT),
+        (b"set k 0 0 1x noreply\r\n", BAD_FORMAT),
+        (b"set k 0 0 18446744073709551616\r\n", BAD_FORMAT),
+        (b"set k 0 0 0 yesreply\r\n", BAD_FORMAT),
+        (b"set two words 0 0 13\r\n", BAD_FORMAT),
+        (b"append two words 0 0 13\r\n", BAD_FORMAT),
+        (b"cas two words 0 0 13 1\r\n", BAD_FORMAT),
+        (b"cas  0 0 13 0 noreply\r\n", BAD_FORMAT),
+        (b"ms k S13\r\n", BAD_FORMAT),
+        (b"ms key 0 13\r\n", BAD_FORMAT),
+        (b"set k 0 0 1\r\nabc", BAD_CHUNK),
+        (b"set k 0 0 1 noreply\r\nabc", BAD_CHUNK),
+        (b"append k 0 0 1 noreply\r\nabc", BAD_CHUNK),
+        (b"set " + b"k" * 16384 + b" 0 0 13\r\n", b"CLIENT_ERROR line too long"),
+        (b"get x".ljust(16384 - 1) + b"\r\n", b"CLIENT_ERROR line too long"),
+        (b"SET k 0 0 13\r\n", b"ERROR"),
+        (b"lease-set k 1 0 0 13\r\n", b"ERROR"),
+        (b"\0\xff\r\n", b"ERROR"),
+        (BINARY_SET, b"ERROR"),
+    ]:
+        client = server.client()
+        expect(client.ask(start + b"\r\ndelete kept\r\n"), error)
+        assert client.is_closed(), start
+        expect(watcher.get(b"kept"), b"value")
+    expect(server.client().ask(BINARY_SET), b"ERROR")  # without waiting for a line to end
+    expect(watcher.ask(b"delete kept\r\n"), b"DELETED")
+    eventually(lambda: watcher.stats()["bytes"] == 0)
+
+
+@promise()
+def delete_takes_a_time_of_zero(server):
+    client = server.client()
+    client.set(b"a", b"v")
+    client.set(b"0", b"v")
+    client.send(b"delete a 0\r\ndelete a 0\r\ndelete 0 0 noreply\r\nget a 0\r\n")
+    client.receives(b"DELETED\r\nNOT_FOUND\r\nEND\r\n")
+
+
+@promise()
+def exptime_is_never_relative_absolute_or_past(server):
+    client, month, now = server.client(), 30 * 24 * 3600, int(time.time())
+    lasting, brief, past = [0, month, now + 3600, 2**32 - 1], [1, now + 2], [-1, month + 1, now - 1]
+    for exptime in lasting + brief + past:
+        client.set(b"%d" % exptime, b"old")
+        client.set(b"%d" % exptime, b"new", exptime)
+        if exptime not in brief:
+            expect(client.get(b"%d" % exptime), b"new" if exptime in lasting else None)
+    eventually(lambda: client.get(b"1") is None)
+    assert time.time() > now + 0.99
+    eventually(lambda: client.get(b"%d" % (now + 2)) is None)
+    assert time.time() > now + 1.99
+    expect([client.get(b"%d" % exptime) for exptime in lasting], [b"new"] * len(lasting))
+
+
+@promise()
+def an_expired_item_is_absent_for_every_command(server):
+    client = server.client()
+    for request, answer, left in [(set_request(b"k", b"new", b"add"), b"STORED", b"new"),
+                                  (set_request(b"k", b"new", b"replace"), b"NOT_STORED", None),
+                                  (b"delete k\r\n", b"NOT_FOUND", None)]:
+        client.set(b"k", b"old", -1)
+        expect(client.ask(request), answer)
+        expect(client.get(b"k"), left)
+
+
+@promise()
+def expired_items_give_their_memory_back_unasked(server):
+    client = server.client()
+    client.set(b"renewed", b"v", 1)
+    client.set(b"renewed", b"v", 3600)
+    before = client.stats()["bytes"]
+    for number in range(200):
+        client.set(b"%d" % number, b"v" * 1000, 1 + number % 2)
+    eventually(lambda: client.stats()["bytes"] <= before)
+    expect(client.stats()["curr_items"], 1)
+    expect(client.get(b"renewed"), b"v")
+
+
+@promise("-m", "4")
+def expired_items_make_room_at_once(server):
+    def fill(name):
+        client = server.client()
+        for number in range(20):
+            client.set(b"%s%d" % (name, number), b"v" * (MIB // 2), -1)
+
+    with ThreadPoolExecutor() as pool:
+        list(pool.map(fill, [b"a", b"b"]))
 
 
 @promise("-m", "4")
@@ -223,6 +340,13 @@ def bad_options_get_a_clear_error(server):
                              (["-p", str(server.port)], "cannot listen on 127.0.0.1")]:
         run = subprocess.run([PROGRAM, *options], capture_output=True, text=True, timeout=30)
         assert run.returncode > 0 and message in run.stderr, run.stderr
+
+
+@promise()
+def help_prints_the_usage(_):
+    for option in ("-h", "--help"):
+        run = subprocess.run([PROGRAM, option], capture_output=True, text=True, timeout=30)
+        expect((run.returncode, run.stdout[:6], run.stderr), (0, "usage:", ""))
 
 
 for name in sys.argv[2:] or promises:

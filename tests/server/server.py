@@ -23,8 +23,8 @@ def eventually(condition):
         time.sleep(0.005)
 
 
-def set_request(key, value, command=b"set", tail=b""):
-    return b"%s %s 0 0 %d%s\r\n%s\r\n" % (command, key, len(value), tail, value)
+def set_request(key, value, command=b"set", tail=b"", exptime=0):
+    return b"%s %s 0 %d %d%s\r\n%s\r\n" % (command, key, exptime, len(value), tail, value)
 
 
 def hit(key, value):
@@ -54,8 +54,15 @@ class Client:
         self.send(request)
         return self.input.readline().rstrip(b"\r\n")
 
-    def set(self, key, value):
-        expect(self.ask(set_request(key, value)), b"STORED")
+    def set(self, key, value, exptime=0):
+        expect(self.ask(set_request(key, value, exptime=exptime)), b"STORED")
+
+    def is_closed(self):
+        """Whether the server closes with no more to say. It resets if it leaves input unread."""
+        try:
+            return self.input.read(1) == b""
+        except ConnectionResetError:
+            return True
 
     def values(self):
         """The values of one get, up to its END."""
