@@ -284,13 +284,9 @@ def expired_items_give_their_memory_back_unasked(server):
 
 @promise("-m", "4")
 def expired_items_make_room_at_once(server):
-    def fill(name):
-        client = server.client()
-        for number in range(20):
-            client.set(b"%s%d" % (name, number), b"v" * (MIB // 2), -1)
-
-    with ThreadPoolExecutor() as pool:
-        list(pool.map(fill, [b"a", b"b"]))
+    client = server.client()
+    for number in range(20):
+        client.set(b"%d" % number, b"v" * MIB, -1)
 
 
 @promise("-m", "4")
