@@ -8,6 +8,7 @@
  * keeps it open to the end: a reused number could be readable at once.
  */
 #include "period.h"
+#include "report.h"
 
 #include <lull/uring.h>
 
@@ -51,10 +52,22 @@ int lull_uring_repin(lull_uring_hold *hold)
     return 0;
 }
 
+static void observe_grace(struct period *period, const struct io_uring_cqe *cqe)
+{
+    static atomic_flag said = ATOMIC_FLAG_INIT;
+
+    lull__period_observe(period);
+    if (cqe->res == -EINVAL)
+        lull__uring_warn_once(&said, "a grace request or its chain failed with EINVAL, as it must "
+                                     "on an IORING_SETUP_IOPOLL ring, which cannot wait for a "
+                                     "descriptor; use a ring without that flag, or "
+                                     "lull_rcu_grace_fd()");
+}
+
 bool lull_uring_complete(lull_uring_hold *hold, const struct io_uring_cqe *cqe)
 {
     if (hold->lull_abi_period)
-        lull__period_observe(hold->lull_abi_period);
+        observe_grace(hold->lull_abi_period, cqe);
     if (cqe->flags & IORING_CQE_F_MORE)
         return false;
     if (hold->lull_abi_requests > 1) {

@@ -10,7 +10,8 @@ lib_uring_liblull_uring_la_SOURCES = \
 	kernel-shims/ownership.c \
 	lib/uring/enter.c \
 	lib/uring/hold.c \
-	lib/uring/period.c lib/uring/period.h
+	lib/uring/period.c lib/uring/period.h \
+	lib/uring/report.c lib/uring/report.h
 lib_uring_liblull_uring_la_LIBADD = lib/liblull.la $(URING_LIBS)
 lib_uring_liblull_uring_la_LDFLAGS = -pthread -version-info $(LULL_LT_VERSION) $(LULL_LT_RELEASE) \
 	-Wl,--version-script=$(top_srcdir)/lib/uring/lull-uring.map -Wl,-z,nodelete

@@ -284,6 +284,31 @@ TEST_PERIODS(a_number_that_the_program_has_closed_and_reused_is_left_alone)
     ck_assert(is_open(first.fd) && eventfd_read(first.fd, &(eventfd_t){0}) < 0);
 }
 
+TEST_WITH(an_iopoll_ring_refuses_the_request_and_lull_says_why, .prints = "IORING_SETUP_IOPOLL")
+{
+    ring_open(IORING_SETUP_IOPOLL);
+    size_t before = open_descriptors();
+
+    grace_for(1, &hold)->flags |= IOSQE_IO_LINK;
+    io_uring_prep_nop(sqe_for(2));
+    expect_broken_chain(-EINVAL);
+    AWAIT(open_descriptors() == before);
+}
+
+TEST(a_message_to_a_closed_pipe_harms_nobody)
+{
+    int ends[2];
+
+    ring_open(IORING_SETUP_IOPOLL);
+    REQUIRE(pipe(ends) == 0 && dup2(ends[1], STDERR_FILENO) >= 0 && close(ends[0]) == 0);
+    REQUIRE(signal(SIGPIPE, SIG_DFL) != SIG_ERR);
+    grace_for(1, &hold);
+    const struct io_uring_cqe *cqe = reap();
+
+    errno = EDOM;
+    REQUIRE(lull_uring_complete(&hold, cqe) && errno == EDOM);
+}
+
 TEST(a_hold_that_is_in_use_is_refused_and_keeps_its_request)
 {
     ring_open(0);

@@ -37,6 +37,7 @@ typedef struct lull_uring_hold {
  *
  * Returns 0, -ENOMEM, -EMFILE, -ENFILE, or -EBUSY if the hold is not empty. After a failure the SQE
  * is a request that fails with -EBADF and cancels its chain, and its CQE is handled like any other.
+ * On an IORING_SETUP_IOPOLL ring the request fails with -EINVAL; lull_uring_complete() says why.
  *
  * Context:  any thread, read section or deleter. Waits no more than lull_rcu_retire() does.
  * Ordering: the end of each such section happens before the completion and the rest of the chain.
