@@ -51,13 +51,18 @@ LULL_ABI_EXPORT int lull_uring_prep_domain_grace(struct io_uring_sqe *sqe, lull_
  * request's last completion releases it. Returns 0, or leaves `h` with the caller and returns
  * -EINVAL if it is NULL or -EBUSY if the hold is not empty.
  *
+ * Use lull_uring_pin_zc() for zero-copy sends, and only for those. One whose chain fails posts an
+ * error that looks like a last CQE, and then a notification, which only that call waits for.
+ *
  * Context: any.
  */
 LULL_ABI_EXPORT int lull_uring_pin(lull_uring_hold *hold, lull_hazptr *h);
+LULL_ABI_EXPORT int lull_uring_pin_zc(lull_uring_hold *hold, lull_hazptr *h);
 
 /*
  * Keep a pin for one more request, such as the rest of a short send. Call it before passing on the
- * CQE that would empty the hold. Returns 0, or -EINVAL if nothing is pinned.
+ * CQE that would empty the hold. After lull_uring_pin_zc() the request must be a zero-copy send.
+ * Returns 0, or -EINVAL if nothing is pinned.
  *
  * Context: any.
  */
@@ -65,7 +70,8 @@ LULL_ABI_EXPORT int lull_uring_repin(lull_uring_hold *hold);
 
 /*
  * Account for one CQE of a request, whatever its result. Returns false if more are due, as after
- * the first CQE of a zero-copy send. Otherwise empties the hold and returns true.
+ * the first CQE of a zero-copy send. Otherwise empties the hold and returns true. A notification
+ * that is left over from an earlier request is reported, changes nothing and returns false.
  *
  * Context:  any thread, read section or deleter. Waits for no reader.
  * Ordering: as lull_hazptr_release(), if it returns true.
