@@ -18,12 +18,12 @@
  * starts the request, which in a chain or under SQPOLL is some time after submission. So the hold
  * keeps it open to the end: a reused number could be readable at once.
  */
+#include "chain.h"
 #include "period.h"
 #include "report.h"
 
 #include <lull/uring.h>
 
-#include <poll.h>
 #include <string.h>
 
 /* What lull_abi_requests holds. Written by the hold's one user. */
@@ -75,7 +75,7 @@ int lull_uring_prep_domain_grace(struct io_uring_sqe *sqe, lull_uring_hold *hold
     int fd = hold->lull_abi_requests ? -EBUSY : lull__period_join(domain, &period);
 
     /* The SQE cannot be handed back. One that failed posts a CQE too, and so it counts. */
-    io_uring_prep_poll_add(sqe, fd < 0 ? -1 : fd, POLLIN);
+    lull__chain_prep_grace(sqe, fd < 0 ? -1 : fd);
     add_request(hold);
     if (fd < 0)
         return fd;

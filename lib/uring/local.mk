@@ -8,6 +8,7 @@ lib_LTLIBRARIES += lib/uring/liblull-uring.la
 lib_uring_liblull_uring_la_SOURCES = \
 	kernel-shims/eventfd.c \
 	kernel-shims/ownership.c \
+	lib/uring/chain.c lib/uring/chain.h \
 	lib/uring/enter.c \
 	lib/uring/hold.c \
 	lib/uring/period.c lib/uring/period.h \

@@ -21,7 +21,7 @@ struct io_uring_sqe *sqe_for(uint64_t data)
     struct io_uring_sqe *sqe;
 
     while (!(sqe = io_uring_get_sqe(&ring)))
-        REQUIRE(io_uring_submit(&ring) >= 0);
+        REQUIRE(lull_uring_submit_and_wait(&ring, 0) >= 0);
     io_uring_sqe_set_data64(sqe, data);
     return sqe;
 }

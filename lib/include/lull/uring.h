@@ -33,7 +33,9 @@ typedef struct lull_uring_hold {
  * Prepare a request that completes, with a positive result, once every read section and guard that
  * began before this call has ended. Set its flags and user_data afterwards. With IOSQE_IO_LINK the
  * rest of the chain runs only after that. (With IOSQE_IO_HARDLINK it would run after a cancellation
- * too.) A domain must outlive the holds that wait for it.
+ * too.) Submit such a chain with lull_uring_submit_and_wait(), also to make room in a full queue:
+ * liburing's own calls can cut it, and the rest then runs at once. A domain must outlive the holds
+ * that wait for it.
  *
  * Returns 0, -ENOMEM, -EMFILE, -ENFILE, or -EBUSY if the hold is not empty. After a failure the SQE
  * is a request that fails with -EBADF and cancels its chain, and its CQE is handled like any other.
@@ -88,7 +90,10 @@ LULL_ABI_EXPORT bool lull_uring_complete(lull_uring_hold *hold, const struct io_
 LULL_ABI_EXPORT void lull_uring_release(lull_uring_hold *hold);
 
 /*
- * liburing's calls of the same names, after lull_rcu_idle() unless wait_nr is 0.
+ * liburing's calls of the same names, after lull_rcu_idle() unless wait_nr is 0. They also keep
+ * whole each chain in which something is linked behind a grace request. One whose last SQE is yet
+ * to come stays in the queue. Under SQPOLL one may first wait for the kernel to take earlier SQEs.
+ * They abort if it is longer than the queue, or than 8 SQEs on an SQPOLL ring that has ATTACH_WQ.
  *
  * Context: block. Any thread that may submit to the ring. Open read sections stay open.
  */
