@@ -84,6 +84,16 @@ static void expect_chains_to_wait(void)
     chains = followers = 0;
 }
 
+/* Take `count` CQEs, of which only the fillers' may show that their request ran. */
+static void expect_cancellation(unsigned count)
+{
+    while (count--) {
+        const struct io_uring_cqe *cqe = reap();
+
+        REQUIRE(cqe->user_data == FILLER || cqe->res == -ECANCELED);
+    }
+}
+
 /* Leave `ring` attached to the SQPOLL thread of `first`. */
 static void share_thread(struct io_uring *first)
 {
@@ -169,11 +179,7 @@ TEST_QUEUES(a_link_timeout_cancels_the_whole_chain)
     io_uring_prep_link_timeout(timeout, &moment, 0);
     timeout->flags = IOSQE_IO_LINK;
     queue_follower(0);
-    for (unsigned left = fillers + 3; left; left--) {
-        const struct io_uring_cqe *cqe = reap();
-
-        ck_assert(cqe->user_data == FILLER || cqe->res == -ECANCELED);
-    }
+    expect_cancellation(fillers + 3);
 }
 
 TEST_QUEUES(a_malformed_request_does_not_cut_a_chain)
@@ -187,11 +193,7 @@ TEST_QUEUES(a_malformed_request_does_not_cut_a_chain)
     malformed->opcode = UINT8_MAX;
     malformed->flags = IOSQE_IO_LINK;
     queue_follower(0);
-    for (unsigned left = fillers + 4; left; left--) {
-        const struct io_uring_cqe *cqe = reap();
-
-        ck_assert(cqe->user_data == FILLER || cqe->res == -ECANCELED);
-    }
+    expect_cancellation(fillers + 4);
 }
 
 TEST_RINGS(every_sqe_that_goes_is_counted)
