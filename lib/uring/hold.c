@@ -121,7 +121,10 @@ static void observe_grace(struct period *period, const struct io_uring_cqe *cqe)
 {
     static atomic_flag said = ATOMIC_FLAG_INIT;
 
-    lull__period_observe(period);
+    if (!lull__period_observe(period) && cqe->res > 0)
+        lull__uring_die("a grace request has completed early, because the program closed its "
+                        "descriptor and reused the number; close only your own descriptors while "
+                        "a hold is in use");
     if (cqe->res == -EINVAL)
         lull__uring_warn_once(&said, "a grace request or its chain failed with EINVAL, as it must "
                                      "on an IORING_SETUP_IOPOLL ring, which cannot wait for a "

@@ -97,12 +97,12 @@ static void take_cookie(struct period *period)
     atomic_store_explicit(&period->cookie, cookie, memory_order_relaxed);
 }
 
-void lull__period_observe(struct period *period)
+bool lull__period_observe(struct period *period)
 {
     uint64_t cookie = atomic_load_explicit(&period->cookie, memory_order_relaxed);
 
-    if (cookie)
-        lull_rcu_domain_grace_poll(period->domain, cookie);
+    return (cookie && lull_rcu_domain_grace_poll(period->domain, cookie)) ||
+           period->forks != forks || has_descriptor(period);
 }
 
 static void after_grace(struct period *period, void (*step)(void *))

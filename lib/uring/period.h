@@ -13,7 +13,10 @@ struct period;
 int lull__period_join(lull_rcu_domain *domain, struct period **joined);
 void lull__period_leave(struct period *period);
 
-/* If the period is over, say so to ThreadSanitizer, which sees no ordering through a ring. */
-void lull__period_observe(struct period *period);
+/*
+ * If the period is over, say so to ThreadSanitizer, which sees no ordering through a ring. Returns
+ * false if it is not over, and the program has closed its descriptor.
+ */
+bool lull__period_observe(struct period *period);
 
 #endif

@@ -42,6 +42,7 @@ without-node) # NODE COMMAND...
         cat "$node/cpumap" >"$copy/${node##*/}/cpumap"
         cat "$node/meminfo" >"$copy/${node##*/}/meminfo"
     done
+    cat "$nodes/online" >"$copy/online"
     rm -r "$copy/node$1"
     shift
     exec unshare -m sh -ec "mount --bind $copy $nodes; exec \"\$@\"" sh "$@"

@@ -284,6 +284,17 @@ TEST_PERIODS(a_number_that_the_program_has_closed_and_reused_is_left_alone)
     ck_assert(is_open(first.fd) && eventfd_read(first.fd, &(eventfd_t){0}) < 0);
 }
 
+TEST_WITH(a_request_that_polled_a_reused_number_stops_the_program, .aborts = "completed early")
+{
+    ring_open(0);
+    park();
+
+    int fd = grace_for(1, &hold)->fd;
+
+    ck_assert_int_eq(dup2(eventfd(1, 0), fd), fd);
+    lull_uring_complete(&hold, reap());
+}
+
 TEST_WITH(an_iopoll_ring_refuses_the_request_and_lull_says_why, .prints = "IORING_SETUP_IOPOLL")
 {
     ring_open(IORING_SETUP_IOPOLL);
