@@ -3,7 +3,8 @@ ACLOCAL_AMFLAGS = -I m4
 
 PUBLIC_CPPFLAGS = -I$(top_builddir)/lib/include -I$(top_srcdir)/lib/include
 AM_CPPFLAGS = -D_GNU_SOURCE $(PUBLIC_CPPFLAGS) -I$(top_srcdir) -I$(top_srcdir)/arch/$(LULL_ARCH_DIR)
-AM_CFLAGS = -std=gnu11 -pthread -fvisibility=hidden $(WARNING_CFLAGS)
+# Exceptions need the unwind tables, which gcc 12 leaves out on riscv64.
+AM_CFLAGS = -std=gnu11 -pthread -fvisibility=hidden -fasynchronous-unwind-tables $(WARNING_CFLAGS)
 # Tests are real executables, not wrapper scripts. What is installed sets its own _LDFLAGS.
 AM_LDFLAGS = -pthread -no-install
 

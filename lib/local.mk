@@ -21,6 +21,7 @@ lib_libcore_la_SOURCES = \
 	lib/base/common.h \
 	lib/base/counters.c lib/base/counters.h \
 	lib/base/event.h \
+	lib/base/exceptions.c lib/base/exceptions.h \
 	lib/base/fence.c lib/base/fence.h \
 	lib/base/list.h \
 	lib/base/log.c lib/base/log.h \

@@ -15,6 +15,7 @@
 #include "latch.h"
 #include "lib/api/init.h"
 #include "lib/api/retire.h"
+#include "lib/base/exceptions.h"
 #include "lib/base/log.h"
 #include "lib/rcu/grace.h"
 #include "lib/reclaim/flush.h"
@@ -114,6 +115,15 @@ ALWAYS_INLINE bool has_key(void *entry, const void *arg)
     return query->map->config.matches(query->map->config.context, entry, query->key);
 }
 
+/* An exception would leave the latch held. */
+static NOINLINE bool has_key_latched(void *entry, const void *arg)
+{
+    bool found = has_key(entry, arg);
+
+    STOP_EXCEPTIONS(matches);
+    return found;
+}
+
 static NOINLINE void *search(const lull_map *map, const void *key, uint64_t hash)
 {
     table_t table = table_for_reading(map, shard_of(hash));
@@ -146,8 +156,9 @@ void *lull_map_lookup(const lull_map *map, const void *key)
     return search(map, key, hash);
 }
 
-static int visit_table(const lull_map *map, table_t table, int (*visit)(void *context, void *entry),
-                       void *context)
+/* An exception would leave the section open. */
+static NOINLINE int visit_table(const lull_map *map, table_t table,
+                                int (*visit)(void *context, void *entry), void *context)
 {
     for (size_t i = 0; i < table_length(table); i++) {
         for (struct place place = {&table_buckets(table)[i], 0}; place.slot < SLOTS; place.slot++) {
@@ -159,6 +170,7 @@ static int visit_table(const lull_map *map, table_t table, int (*visit)(void *co
 
             int result = visit(context, entry);
 
+            STOP_EXCEPTIONS(visitor);
             if (result)
                 return result;
         }
@@ -188,13 +200,22 @@ size_t lull_map_count(const lull_map *map)
     return count;
 }
 
+/* An exception would lose the entry, which has left the map and is not yet retired. */
+static NOINLINE size_t size_of(const lull_map *map, const void *entry)
+{
+    size_t size = map->config.size(entry);
+
+    STOP_EXCEPTIONS(size);
+    return size;
+}
+
 static void retire_entry(lull_map *map, void *entry)
 {
     const lull_map_config *config = &map->config;
 
     if (config->deleter)
         lull__retire_node(map->cohort, entry_node(entry, map->node_offset), entry, config->deleter,
-                          config->size ? config->size(entry) : 0, (unsigned)config->flags);
+                          config->size ? size_of(map, entry) : 0, (unsigned)config->flags);
 }
 
 static void retire_table(lull_map *map, table_t table)
@@ -227,8 +248,8 @@ ALWAYS_INLINE struct write begin(lull_map *map, const void *key, void **old)
     struct write write = lock_shard(map, shard_of(hash));
 
     write.hash = hash;
-    write.found = table_find(load_relaxed(write.table), hash, has_key, &(struct query){map, key},
-                             &write.place);
+    write.found = table_find(load_relaxed(write.table), hash, has_key_latched,
+                             &(struct query){map, key}, &write.place);
     if (old)
         *old = write.found;
     return write;
