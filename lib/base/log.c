@@ -1,5 +1,6 @@
 #include "log.h"
 
+#include "exceptions.h"
 #include "kernel-shims/descriptors.h"
 #include "registry.h"
 #include "sanitizer.h"
@@ -67,7 +68,7 @@ static void write_to_stderr(char *line)
     lull__stderr_write(line, length + 1);
 }
 
-static void deliver(char *line)
+static NOINLINE void deliver(char *line)
 {
     void (*log)(void *, const char *);
     void *context;
@@ -89,6 +90,7 @@ static void deliver(char *line)
     tsan_acquire(&sink);
     pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state);
     log(context, line);
+    STOP_EXCEPTIONS(log);
     pthread_setcancelstate(cancel_state, NULL);
 }
 

@@ -10,6 +10,7 @@
  */
 #include "slots.h"
 
+#include "lib/base/exceptions.h"
 #include "lib/base/registry.h"
 #include "lib/base/sanitizer.h"
 
@@ -44,7 +45,7 @@ static size_t block_bytes(size_t count)
     return sizeof(struct block) + count * sizeof(lull_hazptr);
 }
 
-static struct block *allocate(struct hazptr *hazptr, size_t count)
+static NOINLINE struct block *allocate(struct hazptr *hazptr, size_t count)
 {
     KEEP_ERRNO;
     int cancel_state;
@@ -54,6 +55,7 @@ static struct block *allocate(struct hazptr *hazptr, size_t count)
     struct block *block =
         hazptr->allocator.allocate(hazptr->allocator.context, block_bytes(count), ROW_BYTES);
 
+    STOP_EXCEPTIONS(allocator);
     pthread_mutex_unlock(&hazptr->growing);
     pthread_setcancelstate(cancel_state, NULL);
     return block;
@@ -224,7 +226,7 @@ bool lull__slots_in_use(struct hazptr *hazptr)
     return false;
 }
 
-void lull__slots_free(struct hazptr *hazptr)
+NOINLINE void lull__slots_free(struct hazptr *hazptr)
 {
     KEEP_ERRNO;
     int cancel_state;
@@ -241,6 +243,7 @@ void lull__slots_free(struct hazptr *hazptr)
         next = block->next_in_domain;
         hazptr->allocator.deallocate(hazptr->allocator.context, block, block_bytes(block->count),
                                      ROW_BYTES);
+        STOP_EXCEPTIONS(allocator);
     }
     pthread_setcancelstate(cancel_state, NULL);
 }

@@ -4,6 +4,7 @@
 
 #include "batch.h"
 #include "debug.h"
+#include "lib/base/exceptions.h"
 #include "lib/base/sanitizer.h"
 
 /* The batch whose deleter the caller is in. What that retires goes to the same account. */
@@ -26,7 +27,10 @@ ALWAYS_INLINE void prefetch_ahead(const struct batch *batch, unsigned next)
     arch_prefetch_write((void *)(object + sizeof(size_t)));
 }
 
-/* Reclaim one ripe entry. `next` moves first, so that a fork cannot run a deleter twice. */
+/*
+ * Reclaim one ripe entry. `next` moves first, so that a fork cannot run a deleter twice. The
+ * function that this ends up in must be NOINLINE, for STOP_EXCEPTIONS.
+ */
 ALWAYS_INLINE void batch_delete(struct batch *batch, unsigned next)
 {
     struct entry *entry = &batch->entries[next];
@@ -38,6 +42,7 @@ ALWAYS_INLINE void batch_delete(struct batch *batch, unsigned next)
         lull__debug_forget(entry->object);
     }
     entry->deleter(entry->object);
+    STOP_EXCEPTIONS(deleter);
 }
 
 #endif

@@ -204,7 +204,7 @@ static NOINLINE void exchange_emptied(struct outbox *outbox)
     lull__node_unlock(outbox->node);
 }
 
-void lull__outbox_reclaim(struct outbox *outbox)
+NOINLINE void lull__outbox_reclaim(struct outbox *outbox)
 {
     struct batch *batch = outbox_enter(outbox, &outbox->emptying);
     bool emptied = false;

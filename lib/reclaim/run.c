@@ -27,7 +27,7 @@ enum {
 };
 
 /* Returns the time at which it stopped. */
-static uint64_t call_deleters(struct batch *batch, unsigned end, uint64_t deadline)
+static NOINLINE uint64_t call_deleters(struct batch *batch, unsigned end, uint64_t deadline)
 {
     KEEP_ERRNO;
     struct outbox *outbox = lull__outbox;
