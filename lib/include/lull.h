@@ -1,4 +1,10 @@
-/* lull: RCU, hazard pointers and their companions for Linux servers. See lull(7). */
+/*
+ * lull: RCU, hazard pointers and their companions for Linux servers. See lull(7).
+ *
+ * A C++ exception from a callback passes through lull only where lull holds nothing and has changed
+ * nothing. Anywhere else it stops the process, with a line that names the callback. Exceptions, in
+ * lull(7), lists each case.
+ */
 #ifndef LULL_H
 #define LULL_H
 

@@ -4,6 +4,7 @@ EXTRA_DIST += \
 	tests/cxx/.clang-tidy \
 	tests/cxx/boundary.cpp \
 	tests/cxx/deleters.cpp \
+	tests/cxx/exceptions.cpp \
 	tests/cxx/fast-paths.cpp \
 	tests/cxx/hazptr.cpp \
 	tests/cxx/lifetime.cpp \

@@ -17,7 +17,7 @@ strict='-Werror -Wall -Wextra -Wpedantic -Wshadow -Wconversion -Wsign-conversion
 cflags=$(pkg-config --cflags lull-cxx)
 libs=$(pkg-config --libs lull-cxx)
 cxx20="-std=c++20 $strict $cflags"
-suite=(tests/cxx/{boundary,deleters,hazptr,lifetime,rcu,spellings,values}.cpp)
+suite=(tests/cxx/{boundary,deleters,exceptions,hazptr,lifetime,rcu,spellings,values}.cpp)
 c_headers=$(find "$scratch/include" -name '*.h' -printf '%P\n')
 cxx_headers=$(find "$scratch/include" -name '*.hpp' -printf '%P\n')
 spellings=$(find "$scratch/include/lull-cxx" -type f -printf '%P\n')

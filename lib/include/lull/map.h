@@ -4,7 +4,7 @@
  *
  * The map owns an entry from the call that adds it. When the entry is replaced or removed, the map
  * retires it, so it stays readable until the read sections that could have found it have ended.
- * See lull_map(3).
+ * See lull_map(3), and for a callback that throws, Exceptions in lull(7).
  */
 #ifndef LULL_MAP_H
 #define LULL_MAP_H
@@ -105,8 +105,9 @@ LULL_ABI_EXPORT size_t lull_map_count(const lull_map *map);
 
 /*
  * Call visit(context, entry) for each entry, in no particular order, until it returns other than 0.
- * Returns that value, or 0. visit() runs inside a read section, and may write to the map. A key
- * that is present throughout is visited exactly once; one that comes or goes, any number of times.
+ * Returns that value, or 0. visit() runs inside a read section, may write to the map, and must not
+ * throw. A key that is present throughout is visited exactly once; one that comes or goes, any
+ * number of times.
  *
  * Context:  any thread, read section or deleter. Takes no lock.
  * Ordering: as a lookup for each entry.
