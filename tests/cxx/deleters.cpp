@@ -93,6 +93,22 @@ struct assignable_only : stateful {
     }
 };
 
+/* It can be moved either way, but only an assignment carries its state. */
+struct must_be_assigned : assignable_only {
+    using assignable_only::assignable_only;
+    must_be_assigned(must_be_assigned &&) noexcept : assignable_only(0) {}
+    must_be_assigned &operator=(must_be_assigned &&) noexcept = default;
+};
+
+/* Each lacks one of the two things that an assignment needs. */
+struct unassignable : stateful {
+    const int fixed = 0;
+};
+
+struct without_default : stateful {
+    explicit without_default(int n) : stateful{n} {}
+};
+
 template <class Scheme, class Make>
 void check_deleter(Make make)
 {
@@ -126,6 +142,17 @@ TEST_BOTH(deleter_keeps_its_state_until_it_returns)
     check_deleter<Scheme>([] { return assignable_only(7); });
     /* Constructible only, which is all that P0566 asks. */
     check_deleter<Scheme>([] { return [n = 7](auto *p) { stateful{n}(p); }; });
+}
+
+TEST_BOTH(retire_move_assigns_the_deleter)
+{
+    check_deleter<Scheme>([] { return must_be_assigned(7); });
+}
+
+TEST_BOTH(deleter_that_cannot_be_assigned_is_move_constructed)
+{
+    check_deleter<Scheme>([] { return unassignable{{7}}; });
+    check_deleter<Scheme>([] { return without_default(7); });
 }
 
 TEST_BOTH(deleter_may_be_a_function_pointer)

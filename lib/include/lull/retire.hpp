@@ -148,16 +148,15 @@ public:
 private:
     D &get() noexcept { return *std::launder(reinterpret_cast<D *>(bytes_.value)); }
 
-    /* The TS and C++26 promise that D can be assigned, and P0566 that it can be constructed. */
+    /* The TS and C++26 assign to a default D. P0566 promises only that D can be constructed. */
     void construct(D &d) noexcept
     {
         void *where = bytes_.value;
 
-        if constexpr (std::is_nothrow_move_constructible_v<D> ||
-                      !(std::is_default_constructible_v<D> && std::is_move_assignable_v<D>))
-            ::new (where) D(std::move(d));
+        if constexpr (std::is_default_constructible_v<D> && std::is_move_assignable_v<D>)
+            static_cast<void>(*::new (where) D() = std::move(d));
         else
-            *::new (where) D() = std::move(d);
+            ::new (where) D(std::move(d));
     }
 
     /*
