@@ -35,7 +35,7 @@ constexpr bool only_a_base = !std::is_default_constructible_v<Base> &&
 namespace cxx26
 {
 
-static_assert(__cpp_lib_hazard_pointer == 202306L && __cpp_lib_rcu == 202306L);
+static_assert(__cpp_lib_hazard_pointer == 202606L && __cpp_lib_rcu == 202306L);
 
 struct item : std::rcu_obj_base<item>, counted {
 };
@@ -80,6 +80,10 @@ DECLARED(void, true, some<hazard_pointer>().reset_protection());
 DECLARED(void, true, some<hazard_pointer>().swap(some<hazard_pointer>()));
 DECLARED(void, true, std::swap(some<hazard_pointer>(), some<hazard_pointer>()));
 DECLARED(hazard_pointer, false, std::make_hazard_pointer());
+
+/* These two are from the C++29 draft. */
+DECLARED(void, false, std::make_hazard_pointer_batch(std::span<hazard_pointer>()));
+DECLARED(void, true, std::clear_hazard_pointer_batch(std::span<hazard_pointer>()));
 
 } // namespace cxx26
 
@@ -228,6 +232,22 @@ TEST(every_spelling_shares_the_default_hazard_pointer_domain)
     REQUIRE(destroyed == 3);
 }
 
+TEST(standard_batch_fills_the_empty_elements_and_clears_them_all)
+{
+    std::atomic<cxx26::node *> source = new cxx26::node;
+    std::hazard_pointer batch[3];
+
+    batch[1] = std::make_hazard_pointer();
+    batch[1].protect(source)->retire();
+    std::make_hazard_pointer_batch(batch);
+    lull_hazptr_cleanup();
+    REQUIRE(!batch[0].empty() && !batch[2].empty() && destroyed == 0);
+
+    std::clear_hazard_pointer_batch(batch);
+    lull_hazptr_cleanup();
+    REQUIRE(batch[0].empty() && batch[1].empty() && batch[2].empty() && destroyed == 1);
+}
+
 TEST(hazptr_holder_protects_in_its_domain_and_moves)
 {
     using namespace std::experimental;
@@ -272,6 +292,8 @@ TEST(using_every_namespace_at_once_is_not_ambiguous)
     synchronized_value<int> value(2);
     auto twice = [](int n) { return 2 * n; };
 
+    make_hazard_pointer_batch({});
+    clear_hazard_pointer_batch({});
     swap(a, b);
     swap(reader, reader);
     REQUIRE(a.empty() && apply(twice, value) == 4 && apply(twice, tuple(3)) == 6);

@@ -1,6 +1,6 @@
 /*
- * Hazard pointers as in C++26 and the Concurrency TS 2, with cohorts and batches. <lull/hazptr.h>
- * says where each call may be made and what it orders. See lull_cxx(3).
+ * Hazard pointers as in C++26 and the Concurrency TS 2, with cohorts and the batches of the C++29
+ * draft. <lull/hazptr.h> says where each call may be made and what it orders. See lull_cxx(3).
  */
 #ifndef LULL_HAZPTR_HPP
 #define LULL_HAZPTR_HPP
