@@ -1,16 +1,17 @@
 #!/usr/bin/env bash
-# the installed C++ headers, with g++, clang++ and libc++, plain and under the sanitizers
+# the installed C++ headers, with g++, clang++, and clang 19 with libc++, plain and under the sanitizers
 # shellcheck disable=SC2086 # compilers and flags are lists of words
 set -euo pipefail
 . tools/common.sh
-need_build_tools g++ clang clang-tidy libclang-rt-dev libc++-dev libc++abi-dev
+need_build_tools g++ clang clang-tidy libclang-rt-dev \
+    clang-19 libclang-rt-19-dev libc++-19-dev libc++abi-19-dev
 
 install_scratch
 work=$top/build/cxx
 rm -rf "$work"
 mkdir -p "$work"
 
-declare -A compilers=([gcc]=g++ [clang]=clang++ [libcxx]='clang++ -stdlib=libc++')
+declare -A compilers=([gcc]=g++ [clang]=clang++ [libcxx]='clang++-19 -stdlib=libc++')
 declare -A modes=([plain]=-O2 [address]="$sanitize_address -O0 -g1" [thread]="$sanitize_thread -O0 -g1")
 strict='-Werror -Wall -Wextra -Wpedantic -Wshadow -Wconversion -Wsign-conversion -Wundef -Wcast-qual
     -Wold-style-cast -Wnon-virtual-dtor -Wzero-as-null-pointer-constant'
@@ -160,7 +161,7 @@ done
 start step "each lull/*.hpp stands alone, without exceptions" compiles_alone \
     'g++ -std=c++20 -fno-exceptions' $cxx_headers
 start step "each standard spelling stands alone, in C++23" compiles_alone \
-    'clang++ -stdlib=libc++ -std=c++2b' $spellings
+    "${compilers[libcxx]} -std=c++23" $spellings
 start step "<rcu> and <hazard_pointer> step aside for the toolchain's" steps_aside
 wait
 
