@@ -135,6 +135,13 @@ shared_objects_agree() {
         $compile "$work/$1.so" $libs -o "$work/two-objects-$1" && "$work/two-objects-$1"
 }
 
+needs_no_unwinder() {
+    local symbols
+
+    symbols=$(nm -u "$scratch/lib/liblull.so") &&
+        ! grep -E '_Unwind_|_personality_' <<<"$symbols"
+}
+
 tidy() {
     clang-tidy --quiet --header-filter='/lull/.*hpp|/lull-cxx/|/tests/cxx/' "$@" -- -std=c++20 $cflags
 }
@@ -163,6 +170,7 @@ start step "each lull/*.hpp stands alone, without exceptions" compiles_alone \
 start step "each standard spelling stands alone, in C++23" compiles_alone \
     "${compilers[libcxx]} -std=c++23" $spellings
 start step "<rcu> and <hazard_pointer> step aside for the toolchain's" steps_aside
+start step "liblull needs no unwinder" needs_no_unwinder
 wait
 
 step "the queue under load" stress_queue gcc plain 1000000
