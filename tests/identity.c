@@ -113,6 +113,7 @@ static void carry(size_t index)
         carrier = &here;
         swapcontext(&here, &fiber);
     }
+    carrier = NULL;
     sem_post(&turns[!index]);
 }
 

@@ -65,17 +65,23 @@ static void set_up(void)
     store_release(&lull__readiness, SET_UP);
 }
 
-void lull__get_ready(enum readiness wanted)
+static void set_up_once(void)
 {
     static pthread_once_t once = PTHREAD_ONCE_INIT;
     sigset_t signals;
 
-    if (is_setting_up)
-        return;
     /* Or a handler's first call would wait for the set-up that it had interrupted. */
     lull__signals_block(&signals);
     pthread_once(&once, set_up);
     lull__signals_restore(&signals);
+}
+
+void lull__get_ready(enum readiness wanted)
+{
+    if (is_setting_up)
+        return;
+    if (load_acquire(&lull__readiness) == LOADED)
+        set_up_once();
     if (wanted == SET_UP)
         return;
 

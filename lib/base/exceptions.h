@@ -22,8 +22,8 @@ personality_t lull__stop_matches, lull__stop_size, lull__stop_visitor;
 
 /*
  * Let no exception through the function that this is in. That must be NOINLINE, or the routine
- * would become that of its caller, which with LTO may be the user's. Put this straight after the
- * call: it is then no tail call, and both are in the same part if the compiler splits the function.
+ * would become that of its caller. Put this straight after the call: it is then no tail call, and
+ * both are in the same part if the compiler splits the function.
  *
  * 0x1b is a 32-bit relative address. The operand shows LTO that the routine is needed. Without
  * unwind tables there is nothing to add to, and the search fails by itself.

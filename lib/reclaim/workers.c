@@ -131,11 +131,24 @@ static void *worker_main(void *arg)
     return NULL;
 }
 
+static void report_failure(int error)
+{
+    static atomic_flag reported = ATOMIC_FLAG_INIT;
+    bool later = lull__log_later;
+
+    /* The caller may hold a lock that the program's log callback takes. */
+    lull__log_later = true;
+    if (!atomic_flag_test_and_set(&reported))
+        lull__log("cannot start a reclaimer (errno %d), so retires run deleters until one starts; "
+                  "raise the limit on threads or memory, or poll with LULL_RECLAIMERS=0",
+                  -error);
+    lull__log_later = later;
+}
+
 /* Drops the lock meanwhile, since these calls allocate. Returns false if it fails. */
 static bool start(struct node *node, struct worker *worker)
 {
     KEEP_ERRNO;
-    static atomic_flag reported = ATOMIC_FLAG_INIT;
     bool is_only = !node->reclaimers;
     pthread_t thread;
     struct cpus cpus;
@@ -150,21 +163,20 @@ static bool start(struct node *node, struct worker *worker)
     int error = lull__thread_start(&thread, worker_main, worker, &cpus);
     bool demoted = !error && lull__thread_is_demoted(thread);
 
-    if (error && is_only && !atomic_flag_test_and_set(&reported))
-        lull__log("cannot start a reclaimer (errno %d), so retires run deleters until one starts; "
-                  "raise the limit on threads or memory, or poll with LULL_RECLAIMERS=0",
-                  -error);
+    if (error && is_only)
+        report_failure(error);
     node_lock(node);
     node->starting--;
-    count(worker, -1);
-    *worker =
-        (struct worker){node, error ? (pthread_t)0 : thread, error ? VACANT : RUNNING, demoted};
+    worker->state = error ? VACANT : RUNNING;
     if (error) {
+        count(worker, -1);
         retry_at = clock_now() + RETRY_TIME;
         /* Another may have left it to this one to keep the time. */
         lull__node_signal(node, &node->spare);
     } else {
-        count(worker, 1);
+        worker->thread = thread;
+        worker->demoted = demoted;
+        node->demoted += demoted && !is_watchdog(worker);
     }
     /* Even a stuck one will come back, so only a node without any is left to its callers. */
     node->threadless = !node->reclaimers;

@@ -1,6 +1,5 @@
 /* A malloc() that uses lull, and so calls it from inside libc, lull's own calls of libc included.
  */
-#define _GNU_SOURCE
 #include "workout.h"
 
 #include <pthread.h>

@@ -41,7 +41,7 @@ step "constructors before lull's own, linked statically" runs cc early -static $
 step "a plugin is loaded and unloaded with deleters pending" plugin_works cc
 step "a plugin that drains is really unloaded" draining_plugin_works
 
-step "a malloc that uses lull" runs cc allocator $src/allocator.c
+step "a malloc that uses lull" runs cc allocator -D_GNU_SOURCE $src/allocator.c
 
 # link_statically OUTPUT ARGUMENT...: with liblull.a, and every other library shared.
 link_statically() {

@@ -52,7 +52,7 @@
     }
 #else
 #define LULL_ABI_OWN(type, name)                                                                   \
-    LULL_ABI_TRAMPOLINE type name##_now(void)                                 \
+    LULL_ABI_TRAMPOLINE type name##_now(void)                                                      \
     {                                                                                              \
         __asm__ __volatile__("" : : : "memory");                                                   \
         return name;                                                                               \
