@@ -18,7 +18,14 @@
 #define LULL_ABI_STORE_RELAXED(p, value) __atomic_store_n(p, value, __ATOMIC_RELAXED)
 #define LULL_ABI_STORE_RELEASE(p, value) __atomic_store_n(p, value, __ATOMIC_RELEASE)
 
-/* See LULL_ABI_OWN in <lull/abi.h>. The offset is the same in every thread, and may be kept. */
+/*
+ * See LULL_ABI_OWN in <lull/abi.h>. The offset is the same in every thread, and may be kept. gcc's
+ * own load does just that and goes through %fs, unless a sanitizer needs the address.
+ */
+#if !defined(__clang__) && !defined(__SANITIZE_ADDRESS__) && !defined(__SANITIZE_THREAD__)
+#define LULL_ABI_LOAD_STATIC_TLS(to, name)                                                         \
+    __asm__ __volatile__("mov {%1, %0|%0, %1}" : "=r"(to) : "m"(name))
+#else
 #define LULL_ABI_LOAD_STATIC_TLS(to, name)                                                         \
     __asm__("mov {" #name "@gottpoff(%%rip), %0|%0, qword ptr " #name "@gottpoff[rip]}"            \
             : "=r"(to));                                                                           \
@@ -26,5 +33,6 @@
                          : "=r"(to)                                                                \
                          : "r"(to)                                                                 \
                          : "memory")
+#endif
 
 #endif
