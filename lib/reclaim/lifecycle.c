@@ -235,6 +235,16 @@ static void list_as_ripe(struct batch *batch, void (*change)(struct list *, stru
         change(&cohort->ripe[node], &batch->in_cohort);
 }
 
+/* Whether the thread that retired these is likely to come and free them itself. */
+static bool is_worth_holding(const struct batch *batch)
+{
+    struct thread *thread = batch->label.account->thread;
+
+    return batch->label.anywhere && !batch->label.depth && thread &&
+           load_relaxed(&thread->tid) == batch->label.origin &&
+           batch->ripe - batch->counted >= WORTH_HOLDING;
+}
+
 void lull__batch_ripen(struct batch *batch)
 {
     struct account *account = batch->label.account;
@@ -250,10 +260,7 @@ void lull__batch_ripen(struct batch *batch)
     if (batch->counted == batch->ripe) {
         put_away(batch);
     } else {
-        bool held = batch->label.anywhere && account->thread && !batch->label.depth &&
-                    batch->ripe - batch->counted >= WORTH_HOLDING;
-
-        batch->held_until = held ? node->ticks + 2 : 0;
+        batch->held_until = is_worth_holding(batch) ? node->ticks + 2 : 0;
         batch->serial = ++node->serial;
         account->ripe_batches++;
         list_as_ripe(batch, list_append);
