@@ -2,13 +2,17 @@
 #ifndef LULL_SHIMS_COPIES_H
 #define LULL_SHIMS_COPIES_H
 
-/* Find the first copy that was loaded. This comes before the other call. */
-void lull__copies_setup(void);
+/* What one copy can see of another. Later releases must keep to this. */
+struct copy {
+    const char *file;
+    const void
+        *epoch; /* where its lull_abi_rcu_epoch is: the loader may have given both the same */
+};
 
-/* The file that this copy is in. */
-const char *lull__copy_name(void);
+/* Find the first copy that was loaded, and fill in own->file. This comes before the other call. */
+void lull__copies_setup(struct copy *own);
 
-/* Say that this copy is in use. Returns the name of another that already is. Async-signal-safe. */
-const char *lull__copy_take_over(void);
+/* Say that this copy is in use. Returns another that already is, or NULL. Async-signal-safe. */
+const struct copy *lull__copy_take_over(struct copy *own);
 
 #endif

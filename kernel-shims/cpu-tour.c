@@ -14,6 +14,7 @@
 #include "threads.h"
 
 #include <string.h>
+#include <sys/prctl.h>
 #include <sys/resource.h>
 
 enum {
@@ -64,7 +65,6 @@ static int visit_all(void)
 /* Or a real-time thread that spins would keep us off its CPU. Returns whether we have changed. */
 static bool take_precedence(struct scheduling usual)
 {
-    KEEP_ERRNO;
     struct scheduling first = {SCHED_FIFO | (usual.policy & SCHED_RESET_ON_FORK),
                                {.sched_priority = HIGHEST_PRIORITY}};
     struct rlimit limit = {0};
@@ -79,12 +79,17 @@ static bool take_precedence(struct scheduling usual)
 
 static void *tour(void *error)
 {
+    KEEP_ERRNO;
     struct scheduling usual = lull__scheduling_get(0);
-    bool changed = take_precedence(usual);
+    int slack = prctl(PR_GET_TIMERSLACK);
+    bool changed = usual.policy >= 0 && take_precedence(usual);
 
     *(int *)error = visit_all();
     if (changed)
         lull__scheduling_set(0, usual);
+    /* The kernel resets that when a thread ceases to be real-time. */
+    if (changed && slack > 0)
+        prctl(PR_SET_TIMERSLACK, (unsigned long)slack);
     return NULL;
 }
 

@@ -50,14 +50,17 @@ static _Atomic uint32_t *entry_for(int fd)
     return &entries[(size_t)fd + FIRST_PART - ((size_t)FIRST_PART << part)];
 }
 
-uint64_t lull__claim(int fd, enum mark mark)
+uint64_t lull__claim(int fd, int twin, enum mark mark)
 {
     KEEP_ERRNO;
     _Atomic uint32_t *entry = entry_for(fd);
+    _Atomic uint32_t *twins_entry = entry_for(twin);
     uint32_t serial = atomic_fetch_add(&serials, 2) + 1; /* never 0 */
 
-    if (!entry)
+    if (!entry || !twins_entry)
         return 0;
+    /* Both before the mark, which an older claim to either number would take for its own. */
+    *twins_entry = 0;
     *entry = serial;
     return (uint64_t)serial << 32 | (fcntl(fd, F_SETSIG, mark) ? UNMARKED : 0) | (unsigned)fd;
 }

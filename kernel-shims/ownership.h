@@ -15,8 +15,11 @@ enum mark {
     MARK_OF_LULL_URING = 33
 };
 
-/* Claim a new descriptor, which voids earlier claims to its number. Returns 0 without memory. */
-uint64_t lull__claim(int fd, enum mark mark);
+/*
+ * Claim a new descriptor. That voids earlier claims to its number, and to `twin`, which is the same
+ * or the file's other descriptor. Returns 0 without memory.
+ */
+uint64_t lull__claim(int fd, int twin, enum mark mark);
 
 static inline int claimed_fd(uint64_t claim)
 {

@@ -28,10 +28,8 @@ struct scheduling lull__scheduling_get(int tid)
     KEEP_ERRNO;
     struct scheduling scheduling = {.policy = (int)syscall(SYS_sched_getscheduler, tid)};
 
-    if (scheduling.policy == SCHED_OTHER)
-        return scheduling;
-    if (scheduling.policy < 0 || syscall(SYS_sched_getparam, tid, &scheduling.priority))
-        scheduling.policy = SCHED_OTHER;
+    if (scheduling.policy > SCHED_OTHER && syscall(SYS_sched_getparam, tid, &scheduling.priority))
+        scheduling.policy = -1;
     return scheduling;
 }
 
@@ -74,7 +72,8 @@ static bool take_in(struct terms *best, int tid)
 
     if (!read_terms(tid, &terms))
         return false;
-    if (lull__cpus_empty(&best->cpus) || are_alike(terms.scheduling, startup.scheduling))
+    if (lull__cpus_empty(&best->cpus) || are_alike(terms.scheduling, startup.scheduling) ||
+        (policy_of(best->scheduling) == SCHED_IDLE && policy_of(startup.scheduling) != SCHED_IDLE))
         best->scheduling = terms.scheduling;
     best->nice = terms.nice < best->nice ? terms.nice : best->nice;
     for (size_t i = 0; i < MAX_CPUS / 64; i++) {
@@ -128,7 +127,7 @@ void lull__scheduling_impose(int tid, const struct cpus *cpus)
         lull__affinity_set(tid, &wanted.cpus);
     if (present.nice != wanted.nice)
         setpriority(PRIO_PROCESS, (id_t)tid, wanted.nice);
-    if (!are_alike(present.scheduling, wanted.scheduling))
+    if (wanted.scheduling.policy >= 0 && !are_alike(present.scheduling, wanted.scheduling))
         lull__scheduling_set(tid, wanted.scheduling);
 }
 

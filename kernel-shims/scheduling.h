@@ -13,7 +13,10 @@
 #define SCHED_DEADLINE 6
 #endif
 
-/* A thread id of 0 stands for the caller. `policy` may have SCHED_RESET_ON_FORK set. */
+/*
+ * A thread id of 0 stands for the caller. `policy` may have SCHED_RESET_ON_FORK set, and is
+ * negative if we may not ask.
+ */
 struct scheduling {
     int policy;
     struct sched_param priority;

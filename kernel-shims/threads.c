@@ -63,9 +63,10 @@ int lull__thread_start(pthread_t *thread, void *(*body)(void *), void *arg, cons
 {
     KEEP_ERRNO;
     sigset_t before;
+    long kernels_id = syscall(SYS_gettid);
 
     /* A thread of a vfork's child would die at its exec, in the middle of the parent's memory. */
-    if (syscall(SYS_gettid) != lull__thread_id())
+    if (kernels_id > 0 && kernels_id != lull__thread_id())
         return -ECHILD;
     lull__signals_block(&before);
     int error = lull__scheduling_get(0).policy == SCHED_DEADLINE
@@ -77,8 +78,10 @@ int lull__thread_start(pthread_t *thread, void *(*body)(void *), void *arg, cons
      * From here, because behind a pinned real-time creator the thread could never run to do it
      * itself; and not by attributes, which would turn a denied call into a failure to start.
      */
-    if (!error && cpus)
-        lull__scheduling_impose(id_of(*thread), cpus);
+    int tid = error || !cpus ? 0 : id_of(*thread);
+
+    if (tid)
+        lull__scheduling_impose(tid, cpus);
     return -error;
 }
 
@@ -89,6 +92,8 @@ bool lull__thread_is_demoted(pthread_t thread)
 
 void lull__thread_begin(const char *name)
 {
+    /* Again, since the program's default attributes may have a mask. */
+    lull__signals_block(NULL);
     prctl(PR_SET_NAME, name);
 }
 

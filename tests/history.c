@@ -101,6 +101,38 @@ static void hold_and_release_many(void)
     lull_hazptr_release_many(held, PEAK);
 }
 
+TEST(each_slot_that_is_taken_after_a_peak_protects_at_once)
+{
+    static _Atomic int objects[1200];
+
+    scheme = &hazptr_scheme;
+    REQUIRE(!lull_hazptr_acquire_many(held, 20000));
+    lull_hazptr_release_many(held, 20000);
+    cost_of_a_flush();
+    for (size_t i = 0; i < LENGTH_OF(objects); i++) {
+        lull_hazptr_reset(lull_hazptr_acquire(), &objects[i]);
+        lull_hazptr_retire(&objects[i], count_up);
+        lull_hazptr_cleanup();
+        REQUIRE(!objects[i]);
+    }
+}
+
+TEST(a_guard_that_is_opened_after_a_peak_protects)
+{
+    static lull_rcu_guard guards[500];
+
+    for (int round = 0; round < 3; round++) {
+        for (size_t i = 0; i < LENGTH_OF(guards); i++)
+            lull_rcu_guard_begin(&guards[i]);
+        for (size_t i = 0; i < LENGTH_OF(guards); i++)
+            if (i != LENGTH_OF(guards) / 2)
+                lull_rcu_guard_end(&guards[i]);
+        ck_assert(!lull_rcu_grace_poll(lull_rcu_grace_start()));
+        lull_rcu_guard_end(&guards[LENGTH_OF(guards) / 2]);
+        lull_rcu_synchronize();
+    }
+}
+
 TEST(scans_are_quick_again_after_a_peak_of_hazard_pointers)
 {
     static _Atomic int objects[PEAK];

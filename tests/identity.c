@@ -220,6 +220,75 @@ STACK_TEST(a_stack_that_the_program_supplied_ends_exactly_where_it_said)
     pthread_attr_destroy(&attributes);
 }
 
+static pthread_key_t key;
+
+/* Its last call comes after lull's last chance to see the thread end. */
+static void read_in_every_round(void *value)
+{
+    read_once();
+    pthread_setspecific(key, value);
+}
+
+static void *end_unnoticed(void *value)
+{
+    pthread_setspecific(key, value);
+    return NULL;
+}
+
+TEST(a_guard_stays_open_in_memory_that_was_once_a_threads_stack)
+{
+    static _Alignas(4096) char stack[512 * 1024];
+    pthread_attr_t attributes;
+    pthread_t thread;
+
+    if (SANITIZED)
+        test_skip("a sanitizer has left the thread by the last round");
+    REQUIRE(!pthread_key_create(&key, read_in_every_round));
+    pthread_attr_init(&attributes);
+    pthread_attr_setstack(&attributes, stack, sizeof(stack));
+    REQUIRE(!pthread_create(&thread, &attributes, end_unnoticed, &key));
+    thread_join(thread);
+    /* A join returns a moment before the kernel has forgotten the thread. */
+    linger();
+    lull_rcu_guard_begin((void *)stack);
+    ck_assert(passes_in_child(expect_a_reader));
+    lull_rcu_guard_end((void *)stack);
+}
+
+#ifdef __GLIBC__
+static void fork_under_a_guard(void)
+{
+    lull_rcu_guard guard;
+
+    lull_rcu_guard_begin(&guard);
+    finished = passes_in_child(expect_a_reader);
+    lull_rcu_guard_end(&guard);
+}
+
+static void *run_fiber_on(void *stack)
+{
+    ucontext_t here;
+
+    getcontext(&fiber);
+    fiber.uc_stack = *(stack_t *)stack;
+    fiber.uc_link = &here;
+    makecontext(&fiber, fork_under_a_guard, 0);
+    swapcontext(&here, &fiber);
+    fiber.uc_link = NULL;
+    return NULL;
+}
+
+TEST(a_fiber_that_forks_keeps_its_guard_though_its_stack_is_part_of_anothers)
+{
+    char stack[128 * 1024];
+
+    if (SANITIZED)
+        test_skip("a sanitizer has to be told of each switch");
+    thread_join(thread_start(run_fiber_on, &(stack_t){.ss_sp = stack, .ss_size = sizeof(stack)}));
+    ck_assert(finished);
+}
+#endif
+
 static void lift_stack_limit(void)
 {
     if (SANITIZED)

@@ -8,6 +8,7 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
+#include <sys/prctl.h>
 #include <sys/resource.h>
 #include <sys/syscall.h>
 #include <unistd.h>
@@ -168,7 +169,15 @@ TEST_WITH(so_is_one_that_is_left_nice, .env = ONE_NODE)
     drop_privileges();
     on_a_thread(retire_when_nice);
     ck_assert_int_eq(seen.nice, 19);
-    AWAIT(reclaimer_looks_around() && seen.nice == getpriority(PRIO_PROCESS, 0));
+
+    /* One retire is enough, and the replacement stays. */
+    lull_rcu_lock();
+    REQUIRE(!lull_rcu_retire(NULL, look_around));
+    linger();
+    AWAIT(threads_named("lull-reclaim", NULL, 0) == 1);
+    lull_rcu_unlock();
+    AWAIT(seen.count == 2);
+    ck_assert_int_eq(seen.nice, getpriority(PRIO_PROCESS, 0));
 }
 
 static void skip_beside_hidden_threads(void)
@@ -268,6 +277,14 @@ TEST_WITH(the_fallback_leaves_its_caller_free_to_grow_with_its_cpuset, .env = TO
     REQUIRE(!sched_setaffinity(0, sizeof(cpus), &cpus));
     lull_fence_heavy(memory_order_seq_cst);
     ck_assert_int_ge(cpus_last_asked_for, CPU_SETSIZE);
+}
+
+TEST_WITH(the_fallback_leaves_its_callers_policy_and_timer_slack, .env = TOURING)
+{
+    set_policy(SCHED_BATCH, 0);
+    REQUIRE(!prctl(PR_SET_TIMERSLACK, 1234UL));
+    lull_fence_heavy(memory_order_seq_cst);
+    ck_assert(own_policy() == SCHED_BATCH && prctl(PR_GET_TIMERSLACK) == 1234);
 }
 
 static void fence_under_a_deadline(void)

@@ -13,6 +13,7 @@
 #include "lib/base/fence.h"
 #include "lib/base/log.h"
 #include "lib/rcu/grace.h"
+#include "lib/rcu/guard.h"
 #include "lib/reclaim/flush.h"
 #include "lib/reclaim/outbox.h"
 #include "lib/reclaim/run.h"
@@ -27,6 +28,8 @@ static void lock_everything(void)
         node_lock_both(node);
     lull__registry_close_gate();
     lull__holds_every_lock = true;
+    lull__workers_before_fork();
+    lull__guards_before_fork();
 }
 
 static void unlock_everything(void)

@@ -21,6 +21,8 @@ _Atomic enum readiness lull__readiness;
 lull_rcu_domain lull__default_rcu;
 lull_hazptr_domain lull__default_hazptr;
 
+static struct copy this_copy = {"a library", &lull_abi_rcu_epoch};
+
 static bool in_section(void)
 {
     return lull__readers_idle();
@@ -57,7 +59,7 @@ static void set_up(void)
     lull__thread_setup((struct thread_hooks){in_section, lull__readers_abandon, drop_caches});
     lull__settings_read();
     lull__observed = tsan_present() || lull__settings.debug;
-    lull__copies_setup();
+    lull__copies_setup(&this_copy);
     lull__scheduling_setup();
     lull__fence_setup();
     lull__fork_setup();
@@ -76,6 +78,21 @@ static void set_up_once(void)
     lull__signals_restore(&signals);
 }
 
+static void refuse_second_copy(void)
+{
+    const struct copy *other = lull__copy_take_over(&this_copy);
+
+    if (other && other->epoch == this_copy.epoch)
+        lull__die("%s and %s each use their own copy of lull, and the loader has mixed the two; "
+                  "link both with the shared library",
+                  other->file, this_copy.file);
+    if (other && !lull__settings.separate)
+        lull__die("%s and %s each use their own copy of lull, and neither sees the other's "
+                  "readers; link both with the shared library, or set LULL_SEPARATE=on if they "
+                  "share no object",
+                  other->file, this_copy.file);
+}
+
 void lull__get_ready(enum readiness wanted)
 {
     if (is_setting_up)
@@ -84,15 +101,7 @@ void lull__get_ready(enum readiness wanted)
         set_up_once();
     if (wanted == SET_UP)
         return;
-
-    const char *other = lull__settings.separate ? NULL : lull__copy_take_over();
-
-    if (other)
-        lull__die(
-            "%s and %s each use their own copy of lull, and neither sees the other's readers; "
-            "link both with the shared library, or set LULL_SEPARATE=on if they share no "
-            "object",
-            other, lull__copy_name());
+    refuse_second_copy();
     store_release(&lull__readiness, IN_USE);
 }
 

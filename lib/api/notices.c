@@ -28,8 +28,7 @@ int lull_rcu_domain_grace_fd(lull_rcu_domain *domain)
     if (error)
         return error;
 
-    /* Theirs too, since it bears our mark and its number may once have been ours. */
-    uint64_t claim = lull__claim(theirs, MARK_OF_LULL) ? lull__claim(ours, MARK_OF_LULL) : 0;
+    uint64_t claim = lull__claim(ours, theirs, MARK_OF_LULL);
 
     error = claim ? lull_abi_rcu_notify(domain, (void *)claim, signal_descriptor) : -ENOMEM;
     if (!error)

@@ -73,7 +73,7 @@ static void issue(void)
     if (error == -EBUSY)
         lull__die("no safe heavy fence: membarrier is unavailable, and this SCHED_DEADLINE thread "
                   "can neither move nor start one that can; allow membarrier, or give it "
-                  "SCHED_FLAG_RESET_ON_FORK");
+                  "SCHED_FLAG_RESET_ON_FORK and room for a thread");
     if (error)
         lull__die("no safe heavy fence: membarrier is unavailable and sched_setaffinity failed "
                   "(errno %d); allow either, or build with --enable-symmetric-fences",

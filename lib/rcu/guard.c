@@ -31,6 +31,8 @@ struct pool {
     struct guard *_Atomic returned; /* any thread pushes */
 };
 
+static _Atomic bool guards_are_used;
+
 static uint64_t pool_key(struct rcu *rcu, const struct thread *thread)
 {
     return attachment_key(rcu, thread->node, ROLE_GUARDS);
@@ -54,6 +56,7 @@ static struct pool *make_pool(struct rcu *rcu, struct thread *self)
     lull__registry_lock();
     struct pool *pool = lull__arena_take_for_reader(sizeof(*pool), self->node);
 
+    store_relaxed(&guards_are_used, true);
     if (pool)
         attachment_add(&pool->attachment, pool_key(rcu, self));
     lull__registry_unlock();
@@ -148,6 +151,13 @@ bool lull__guard_open(struct rcu *rcu)
         return false;
     collect(pool);
     return pool->taken;
+}
+
+/* The stack of a thread that has gone unnoticed may have become a fiber's. */
+void lull__guards_before_fork(void)
+{
+    if (load_relaxed(&guards_are_used))
+        lull__thread_sweep();
 }
 
 /*

@@ -11,6 +11,7 @@ void lull__guard_end(lull_rcu_guard *handle);
 bool lull__guard_open(struct rcu *rcu);
 
 /* End an open guard's record if its holder did not survive the fork. */
+void lull__guards_before_fork(void);
 void lull__guard_after_fork(struct reader *reader);
 
 #endif

@@ -109,7 +109,7 @@ void lull__reclaim(struct worker *self, void (*staff_up)(struct node *))
         if (lull__next_work(node) <= now)
             continue;
         needed_at = node->batches ? now : needed_at;
-        if (lull__able_reclaimers(node) > lull__settings.reclaimers ||
+        if (lull__able_reclaimers(node) > lull__settings.reclaimers + node->demoted ||
             now - needed_at >= IDLE_TIME || is_forsaken(node, now, &lonely_at, &lonely_checks))
             break;
         fall_idle(node, lull__node_due(node),

@@ -66,7 +66,7 @@ static void pause_for_exit(void)
  * A worker registers that, because its creator may have come from a malloc() inside atexit(). The
  * creator waits a moment for it, in case exit() comes next.
  */
-static _Atomic bool exit_is_handled;
+static _Atomic bool exit_is_handled, is_in_atexit;
 
 static void handle_exit(struct node *node)
 {
@@ -74,8 +74,10 @@ static void handle_exit(struct node *node)
 
     if (atomic_flag_test_and_set(&taken))
         return;
+    is_in_atexit = true;
     lull__node_unlock(node);
     atexit(pause_for_exit);
+    is_in_atexit = false;
     node_lock(node);
     exit_is_handled = true;
     lull__node_signal(node, &node->progress);
@@ -113,11 +115,11 @@ static void *worker_main(void *arg)
     if (!is_watchdog(self))
         snprintf(name, sizeof(name), "lull-reclaim%u",
                  (unsigned)lull__topology_id(node_index(node)) % 1000);
+    lull__thread_begin(name);
     node_lock(node);
     /* Until our creator has placed us. */
     while (self->state == STARTING)
         lull__node_wait(node, &node->progress, NEVER);
-    lull__thread_begin(name);
     handle_exit(node);
     (is_watchdog(self) ? lull__watch : lull__reclaim)(self, staff_up);
     count(self, -1);
@@ -306,8 +308,16 @@ void lull__workers_dismiss(void)
     }
 }
 
+/* A child would find libc's lock held at its exit(). But atexit() may be waiting for the fork. */
+void lull__workers_before_fork(void)
+{
+    for (uint64_t until = clock_now() + SECOND; is_in_atexit && clock_now() < until;)
+        lull__nap(100 * MICROSECOND);
+}
+
 void lull__workers_after_fork(void)
 {
+    is_in_atexit = false;
     lull__workers = 0;
     FOR_EACH_NODE(node) {
         struct worker *workers = staffs[node_index(node)];

@@ -92,6 +92,13 @@ static void sweep(void)
     threads.sweep_at = found > threads.count / 4 ? threads.count : 2 * threads.count + 16;
 }
 
+void lull__thread_sweep(void)
+{
+    lull__registry_lock();
+    sweep();
+    lull__registry_unlock();
+}
+
 static struct thread *adopt(unsigned node)
 {
     if (!threads.free[node] && threads.count >= threads.sweep_at && !lull__registry_is_reentered())
@@ -160,9 +167,11 @@ static bool has(uintptr_t low, uintptr_t high, uintptr_t address)
     return address >= low && address < high;
 }
 
+/* A stack that the caller is running on is not lost: its fiber's may be a part of that one. */
 bool lull__is_on_lost_stack(const void *place)
 {
     uintptr_t address = (uintptr_t)place;
+    uintptr_t here = (uintptr_t)__builtin_frame_address(0);
     uintptr_t low;
     uintptr_t high;
 
@@ -171,8 +180,8 @@ bool lull__is_on_lost_stack(const void *place)
         return false;
     FOR_EACH(thread, threads.all, next)
         if (thread != lull__thread && has(thread->stack_low, thread->stack_high, address))
-            return true;
-    return high && lull__is_on_main_stack(address);
+            return !has(thread->stack_low, thread->stack_high, here);
+    return high && lull__is_on_main_stack(address) && !lull__is_on_main_stack(here);
 }
 
 /* The free lists are made anew, since the fork may have caught a struct on its way off or on. */

@@ -54,6 +54,9 @@ void lull__thread_rehome(void);
 /* Release a thread that ended without running its key destructors. True if it had. */
 bool lull__thread_reap(struct thread *thread);
 
+/* The same for all threads. */
+void lull__thread_sweep(void);
+
 /* In a child, before the next call: whether this was on the stack of a thread that is not there. */
 bool lull__is_on_lost_stack(const void *place);
 

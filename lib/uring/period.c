@@ -159,7 +159,7 @@ static int start(lull_rcu_domain *domain, bool shared, struct period **started)
     if (fd < 0)
         return fd;
 
-    uint64_t claim = lull__claim(fd, MARK_OF_LULL_URING);
+    uint64_t claim = lull__claim(fd, fd, MARK_OF_LULL_URING);
     struct period *period = claim ? malloc(sizeof(*period)) : NULL;
 
     if (!period) {

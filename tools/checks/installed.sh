@@ -66,6 +66,12 @@ step "so are a shared program and a static plugin" \
 step "a copy that is not used does no harm" $out/static-host $out/plugin.so
 step "copies may be declared separate" env LULL_SEPARATE=on $out/static-host $out/module.so too
 
+# This host exports the parts of lull that it has, and the plugin gets the rest from the other copy.
+link cc drainer.so -shared -fPIC -DDRAIN $src/plugin.c
+link_statically static-host -rdynamic $src/two-copies.c
+step "but not if the loader has mixed them" \
+    fails_with "has mixed" env LULL_SEPARATE=on $out/static-host $out/drainer.so too
+
 for compiler in gcc clang; do
     step "$compiler: the headers pass strict warnings" link $compiler strict.so -shared -fPIC \
         -std=c99 -Werror -Wall -Wextra -Wpedantic -Wdeclaration-after-statement \

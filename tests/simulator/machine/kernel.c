@@ -107,15 +107,14 @@ const struct cpus *lull__startup_cpus(void)
 }
 
 /* There is one copy of lull. */
-void lull__copies_setup(void) {}
-
-const char *lull__copy_name(void)
+void lull__copies_setup(struct copy *own)
 {
-    return "the program";
+    (void)own;
 }
 
-const char *lull__copy_take_over(void)
+const struct copy *lull__copy_take_over(struct copy *own)
 {
+    (void)own;
     return NULL;
 }
 
@@ -187,15 +186,15 @@ void lull__eventfd_finish(int fd)
 }
 
 /* Only a fork voids a claim. */
-uint64_t lull__claim(int fd, enum mark mark)
+uint64_t lull__claim(int fd, int twin, enum mark mark)
 {
-    (void)mark;
+    (void)twin, (void)mark;
     return (uint64_t)process_id << 32 | (unsigned)fd;
 }
 
 bool lull__claim_holds(uint64_t claim, enum mark mark)
 {
-    return claim == lull__claim(claimed_fd(claim), mark);
+    return claim == lull__claim(claimed_fd(claim), 0, mark);
 }
 
 void lull__claims_after_fork(void) {}

@@ -11,7 +11,8 @@ static void expect_a_flush_within(uint64_t steps)
 {
     uint64_t least = UINT64_MAX;
 
-    REPEAT(4) {
+    /* Waiting for the reclaimer takes steps too, so one try that does not is enough. */
+    for (int tries = 0; tries < 32 && least > steps; tries++) {
         uint64_t before = sim_own_steps();
 
         retire(home, object_new());
