@@ -375,6 +375,24 @@ TEST_ALL(a_blocked_deleter_does_not_hold_up_a_later_threads_objects, "LULL_NUMA=
     lull_drain();
 }
 
+static void *retire_elsewhere_first(void *unused)
+{
+    other_scheme()->retire(&deleted, count_up);
+    scheme->retire(object_new(), object_delete);
+    AWAIT(!pending());
+    return unused;
+}
+
+TEST_BOTH_WITH(a_later_thread_adds_nothing_to_its_predecessors_batches,
+               .env = "LULL_NUMA=off LULL_MAX_DELAY=200ms")
+{
+    pthread_mutex_lock(&mutex);
+    thread_join(thread_start(retire_many_that_block, (void *)50));
+    thread_join(thread_start(retire_elsewhere_first, NULL));
+    pthread_mutex_unlock(&mutex);
+    lull_drain();
+}
+
 TEST_BOTH_WITH(a_later_thread_is_not_held_for_what_lies_behind_a_blocked_deleter,
                .env = "LULL_NUMA=off LULL_MAX_PENDING=2000 LULL_STALL_TIMEOUT=200ms")
 {

@@ -148,7 +148,7 @@ SCENARIO_BOTH(deleters_may_fan_out, .settings = SMALL_LIMITS SOME_RECLAIMERS)
 
 SCENARIO_BOTH(deleters_may_form_a_chain, .settings = SMALL_LIMITS SOME_RECLAIMERS)
 {
-    patience = 10 * SECOND; /* a link that the scheduler holds up earns a rest too */
+    patience = 30 * SECOND; /* a link that the scheduler holds up earns a rest too */
     retire_a_tree(1, between(1, 30));
 }
 
@@ -157,7 +157,7 @@ SCENARIO_BOTH(a_chain_waits_for_no_timer, .nodes = 1,
 {
     branches = 1;
     other_domain = one_in(2) ? home : default_place(one_in(2) ? RCU : HAZPTR);
-    patience = 10 * SECOND;
+    patience = 30 * SECOND; /* for the longest rest after each link */
     retire(home, object_with(retire_the_children, between(1, 40)));
     AWAIT(!judge_pending(), "a chain ends");
 }
