@@ -278,13 +278,16 @@ static void retire_one_that_may_run_anywhere(void *counter)
 
 /* The flag speaks for the thread that passed it, and for the locks that that thread may hold. */
 TEST_BOTH_WITH(what_an_ordinary_deleter_retires_does_not_run_in_the_first_threads_retire,
-               .env = PATIENT "LULL_MAX_PENDING=200")
+               .env = PATIENT "LULL_MAX_PENDING=200 LULL_RECLAIMERS=0")
 {
+    retire(scheme, &deleted, retire_one_that_may_run_anywhere);
+    scheme->flush();
     is_retiring = true;
-    for (int i = 0; i < 20000; i++)
-        retire(scheme, &deleted, retire_one_that_may_run_anywhere);
+    for (int i = 0; i < 1000; i++)
+        REQUIRE(!scheme->retire(malloc(1), free));
     is_retiring = false;
-    AWAIT(deleted == 20000);
+    lull_drain();
+    ck_assert_int_eq(deleted, 1);
 }
 
 /* Chains */

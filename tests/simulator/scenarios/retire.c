@@ -255,6 +255,17 @@ SCENARIO_BOTH(retiring_works_without_threads, .settings = SMALL_LIMITS SOME_RECL
     drain();
 }
 
+SCENARIO_BOTH(one_reclaimer_does_where_the_others_cannot_start, .nodes = 1,
+              .settings = "LULL_RECLAIMERS=2|3")
+{
+    retires_may_run_deleters = true;
+    sim_refuse_threads(50);
+    retire(home, object_new());
+    if (sim_other_threads())
+        AWAIT(!judge_pending(), "the reclaimer that did start keeps the time");
+    drain();
+}
+
 SCENARIO_BOTH(retiring_works_without_memory, .settings = SMALL_LIMITS SOME_RECLAIMERS)
 {
     sim_refuse_pages(one_in(2) ? 100 : 70);
