@@ -1,28 +1,17 @@
 #include "descriptors.h"
 
 #include "keep-errno.h"
+#include "ownership.h"
 #include "signals.h"
 
 #include <dirent.h>
 #include <fcntl.h>
-#include <pthread.h>
 #include <stdint.h>
 #include <sys/syscall.h>
 #include <time.h>
 #include <unistd.h>
 
-void lull__close(int fd)
-{
-    KEEP_ERRNO;
-    int cancel_state;
-
-    /* Through libc, so that ThreadSanitizer forgets the descriptor. */
-    pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state);
-    close(fd);
-    pthread_setcancelstate(cancel_state, NULL);
-}
-
-/* The rest go through syscall(), because libc's wrappers act on cancellation. */
+/* These go through syscall(), because libc's wrappers act on cancellation. */
 void lull__stderr_write(const char *text, size_t length)
 {
     KEEP_ERRNO;

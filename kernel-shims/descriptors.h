@@ -5,8 +5,6 @@
 #include <stdbool.h>
 #include <stddef.h>
 
-void lull__close(int fd);
-
 /* Write once, so that lines from several threads do not mix. Raises no SIGPIPE. */
 void lull__stderr_write(const char *text, size_t length);
 

@@ -1,11 +1,11 @@
 #include "eventfd.h"
 
 #include "keep-errno.h"
+#include "ownership.h"
 
 #include <fcntl.h>
 #include <poll.h>
 #include <sys/eventfd.h>
-#include <sys/syscall.h>
 #include <unistd.h>
 
 /* What the program meant for a closed stdout or stderr would make it readable. */
@@ -30,7 +30,7 @@ int lull__eventfd_open(void)
 
     int moved = second_descriptor(fd);
 
-    syscall(SYS_close, fd);
+    lull__close(fd);
     return moved;
 }
 
@@ -42,7 +42,7 @@ int lull__eventfd_pair(int *theirs, int *ours)
         return *theirs;
     if ((*ours = second_descriptor(*theirs)) >= 0)
         return 0;
-    syscall(SYS_close, *theirs);
+    lull__close(*theirs);
     return *ours;
 }
 

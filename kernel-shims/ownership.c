@@ -11,9 +11,11 @@
 #include "keep-errno.h"
 
 #include <fcntl.h>
+#include <pthread.h>
 #include <stdatomic.h>
 #include <string.h>
 #include <sys/mman.h>
+#include <unistd.h>
 
 #define UNMARKED (UINT64_C(1) << 31)
 
@@ -80,4 +82,15 @@ void lull__claims_after_fork(void)
     for (unsigned part = 0; part < PARTS && serials; part++)
         if (parts[part])
             memset((void *)parts[part], 0, bytes_in(part));
+}
+
+void lull__close(int fd)
+{
+    KEEP_ERRNO;
+    int cancel_state;
+
+    /* Through libc, so that ThreadSanitizer forgets the descriptor. */
+    pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state);
+    close(fd);
+    pthread_setcancelstate(cancel_state, NULL);
 }

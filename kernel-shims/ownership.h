@@ -32,4 +32,7 @@ bool lull__claim_holds(uint64_t claim, enum mark mark);
 /* In a child the files are still the parent's, so this voids every claim. */
 void lull__claims_after_fork(void);
 
+/* Close a descriptor of lull's. This is no cancellation point. */
+void lull__close(int fd);
+
 #endif

@@ -25,7 +25,7 @@
 
 static _Atomic bool stop;
 static _Atomic int deleted;
-static unsigned flags;
+static _Atomic unsigned flags;
 
 static unsigned long pending(void)
 {

@@ -1,7 +1,6 @@
 /* Word that a grace period has ended, with no deleter in between. */
 #include "domains.h"
 #include "init.h"
-#include "kernel-shims/descriptors.h"
 #include "kernel-shims/eventfd.h"
 #include "kernel-shims/ownership.h"
 #include "lib/reclaim/intake.h"

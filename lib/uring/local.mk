@@ -16,7 +16,7 @@ lib_uring_liblull_uring_la_SOURCES = \
 # Its own copies of two shims, under names that do not clash with those in liblull.a.
 lib_uring_liblull_uring_la_CPPFLAGS = $(AM_CPPFLAGS) \
 	-Dlull__claim=lull__uring_claim -Dlull__claim_holds=lull__uring_claim_holds \
-	-Dlull__claims_after_fork=lull__uring_claims_after_fork \
+	-Dlull__claims_after_fork=lull__uring_claims_after_fork -Dlull__close=lull__uring_close \
 	-Dlull__eventfd_open=lull__uring_eventfd_open -Dlull__eventfd_pair=lull__uring_eventfd_pair \
 	-Dlull__eventfd_signal=lull__uring_eventfd_signal \
 	-Dlull__eventfd_finish=lull__uring_eventfd_finish

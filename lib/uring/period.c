@@ -18,12 +18,11 @@
 #include "kernel-shims/eventfd.h"
 #include "kernel-shims/keep-errno.h"
 #include "kernel-shims/ownership.h"
+#include "lib/base/sanitizer.h"
 
 #include <pthread.h>
 #include <stdatomic.h>
 #include <stdlib.h>
-#include <sys/syscall.h>
-#include <unistd.h>
 
 enum {
     MAX_PRIVATE = 32
@@ -79,14 +78,15 @@ void lull__period_leave(struct period *period)
 {
     KEEP_ERRNO;
 
+    tsan_release(&period->shares);
     /* Pairs with itself: the other sharers have finished with the period before it is freed. */
     if (atomic_fetch_sub_explicit(&period->shares, 1, memory_order_acq_rel) > 1)
         return;
+    tsan_acquire(&period->shares);
     if (!period->shared)
         atomic_fetch_sub_explicit(&private_periods, 1, memory_order_relaxed);
-    /* libc's close() is a cancellation point. */
     if (has_descriptor(period))
-        syscall(SYS_close, claimed_fd(period->claim));
+        lull__close(claimed_fd(period->claim));
     free(period);
 }
 
@@ -163,7 +163,7 @@ static int start(lull_rcu_domain *domain, bool shared, struct period **started)
     struct period *period = claim ? malloc(sizeof(*period)) : NULL;
 
     if (!period) {
-        syscall(SYS_close, fd);
+        lull__close(fd);
         return -ENOMEM;
     }
     *period = (struct period){domain, claim, shared, forks, .shares = 2};
