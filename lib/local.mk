@@ -30,6 +30,7 @@ lib_libcore_la_SOURCES = \
 	lib/base/sanitizer.h \
 	lib/base/settings.c lib/base/settings.h \
 	lib/thread/roster.c lib/thread/roster.h \
+	lib/thread/shortcuts.c lib/thread/shortcuts.h \
 	lib/thread/thread.c lib/thread/thread.h \
 	lib/rcu/grace.c lib/rcu/grace.h \
 	lib/rcu/guard.c lib/rcu/guard.h \
@@ -43,6 +44,7 @@ lib_libcore_la_SOURCES = \
 	lib/reclaim/deleting.h \
 	lib/reclaim/domain.c lib/reclaim/domain.h \
 	lib/reclaim/flush.c lib/reclaim/flush.h \
+	lib/reclaim/home.c lib/reclaim/home.h \
 	lib/reclaim/lifecycle.c lib/reclaim/lifecycle.h \
 	lib/reclaim/node.c lib/reclaim/node.h \
 	lib/reclaim/outbox.c lib/reclaim/outbox.h \

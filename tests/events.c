@@ -235,9 +235,59 @@ TEST_WITH(threads_that_have_hinted_need_no_membarrier, .env = "LULL_FENCE=membar
     ck_assert_uint_eq(run_sleepers(true).heavy_fences, 0);
 }
 
-TEST(threads_that_have_not_hinted_need_one_for_each_grace_period)
+TEST(threads_that_have_not_hinted_need_one_and_then_behave_as_if_they_had)
 {
-    ck_assert_uint_eq(run_sleepers(false).heavy_fences, LULL_SYMMETRIC_FENCES ? 0 : 3 * ROUNDS);
+    ck_assert_uint_eq(run_sleepers(false).heavy_fences, !LULL_SYMMETRIC_FENCES);
+}
+
+static void read_for_a_while(size_t sections)
+{
+    for (; sections; sections--) {
+        lull_rcu_lock();
+        lull_rcu_unlock();
+    }
+}
+
+static uint64_t fences_in_100_grace_periods(void)
+{
+    uint64_t before = stats_now().heavy_fences;
+    struct call call;
+
+    for (int i = 0; i < 100; i++) {
+        call_start(&call, lull_rcu_synchronize);
+        call_finish(&call);
+    }
+    return stats_now().heavy_fences - before;
+}
+
+TEST(a_sleeper_costs_one_heavy_fence_however_long_it_sleeps)
+{
+    read_for_a_while(1);
+    ck_assert_uint_eq(fences_in_100_grace_periods(), !LULL_SYMMETRIC_FENCES);
+}
+
+TEST(a_reader_that_turns_busy_stops_behaving_as_if_it_hinted)
+{
+    read_for_a_while(1);
+    fences_in_100_grace_periods();
+    read_for_a_while(1000);
+    ck_assert_uint_eq(fences_in_100_grace_periods(), 0);
+    read_for_a_while(10000);
+    ck_assert_uint_eq(fences_in_100_grace_periods(), !LULL_SYMMETRIC_FENCES);
+}
+
+TEST(a_sleeper_that_was_left_behind_is_waited_for_when_it_reads_again)
+{
+    struct call call;
+
+    read_for_a_while(1);
+    fences_in_100_grace_periods();
+    lull_rcu_lock();
+    call_start(&call, lull_rcu_synchronize);
+    linger();
+    ck_assert(!call.returned);
+    lull_rcu_unlock();
+    call_finish(&call);
 }
 
 TEST(the_hint_leaves_open_sections_open_and_the_next_section_cancels_it)

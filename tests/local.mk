@@ -38,6 +38,8 @@ c_tests = \
 	tests/reclaimer.test \
 	tests/throttle.test \
 	tests/progress.test \
+	tests/home.test \
+	tests/domains.test \
 	tests/history.test \
 	tests/events.test \
 	tests/visibility.test \

@@ -7,6 +7,8 @@
 
 #include "protocol.h"
 
+#include <lull/runtime.h>
+
 #include <err.h>
 #include <poll.h>
 #include <pthread.h>
@@ -157,6 +159,8 @@ static void *work(void *arg)
     check(io_uring_queue_init(256, ring, flags), "cannot set up a ring (it takes Linux 6.1)");
     watch_inbox(worker);
     while (!worker->stopping || !LIST_EMPTY(&worker->connections)) {
+        /* We hold no lock here, so the items that we have removed can go on this thread. */
+        lull_safe_point();
         /* This tells lull that we sleep, so that grace periods need not interrupt anyone. */
         check(lull_uring_submit_and_wait(ring, 1), "io_uring_enter");
         for (struct io_uring_cqe *cqe; !io_uring_peek_cqe(ring, &cqe);) {

@@ -2,8 +2,8 @@
 #include "domains.h"
 #include "init.h"
 #include "lib/base/log.h"
-#include "lib/base/sanitizer.h"
 #include "lib/reclaim/flush.h"
+#include "lib/thread/shortcuts.h"
 
 #include <stdlib.h>
 
@@ -21,9 +21,13 @@ static void heap_deallocate(void *context, void *p, size_t size, size_t alignmen
     free(p);
 }
 
-static void init_domain(struct domain *base)
+static struct domain *init_domain(void *memory)
 {
-    base->hazptr = &((lull_hazptr_domain *)base)->hazptr;
+    lull_hazptr_domain *domain = memory;
+
+    domain->base.hazptr = &domain->hazptr;
+    domain->hazptr.key = lull__shortcut_key();
+    return &domain->base;
 }
 
 lull_hazptr_domain *lull_hazptr_default_domain(void)
@@ -45,7 +49,7 @@ lull_hazptr_domain *lull_hazptr_domain_create(const lull_allocator *allocator)
 
     if (domain)
         domain->hazptr->allocator = allocator ? *allocator : heap;
-    return (lull_hazptr_domain *)domain;
+    return CONTAINER(domain, lull_hazptr_domain, base);
 }
 
 static bool in_use(struct domain *domain)
@@ -94,46 +98,20 @@ void lull_hazptr_cohort_destroy(lull_hazptr_cohort *cohort)
     lull__cohort_release((struct cohort *)cohort);
 }
 
-lull_hazptr *lull_hazptr_domain_acquire(lull_hazptr_domain *domain)
+static lull_hazptr *acquire(lull_hazptr_domain *domain, bool by_shortcut)
 {
     lull__init();
     if (topology_nodes() > 1)
         lull__thread_rehome();
-    return lull__slots_take(&domain->hazptr);
+    return lull__slots_take(&domain->hazptr, by_shortcut);
 }
 
 lull_hazptr *lull_abi_hazptr_acquire(void)
 {
-    return lull_hazptr_domain_acquire(&lull__default_hazptr);
+    return acquire(&lull__default_hazptr, false);
 }
 
-int lull_hazptr_domain_acquire_many(lull_hazptr_domain *domain, lull_hazptr **h, size_t n)
+lull_hazptr *lull_abi_hazptr_domain_acquire(lull_hazptr_domain *domain)
 {
-    size_t got = 0;
-
-    while (got < n &&
-           (h[got] = domain == &lull__default_hazptr ? lull_hazptr_acquire()
-                                                     : lull_hazptr_domain_acquire(domain)))
-        got++;
-    if (got == n)
-        return 0;
-    while (got < n)
-        h[got++] = NULL;
-    lull_hazptr_release_many(h, n);
-    return -ENOMEM;
-}
-
-int lull_hazptr_acquire_many(lull_hazptr **h, size_t n)
-{
-    return lull_hazptr_domain_acquire_many(&lull__default_hazptr, h, n);
-}
-
-void lull_hazptr_release_many(lull_hazptr **h, size_t n)
-{
-    for (size_t i = 0; i < n; i++) {
-        if (h[i])
-            tsan_release(h[i]);
-        lull_hazptr_release(h[i]);
-        h[i] = NULL;
-    }
+    return acquire(domain, true);
 }

@@ -13,13 +13,14 @@
 #include "lib/reclaim/debug.h"
 #include "lib/reclaim/outbox.h"
 #include "lib/reclaim/throttle.h"
+#include "lib/thread/shortcuts.h"
 #include "stats.h"
 
 #include <lull/runtime.h>
 
 _Atomic enum readiness lull__readiness;
 lull_rcu_domain lull__default_rcu;
-lull_hazptr_domain lull__default_hazptr;
+lull_hazptr_domain lull__default_hazptr = {.hazptr.key = KEY_OF_DEFAULT_HAZPTR};
 
 static struct copy this_copy = {"a library", &lull_abi_rcu_epoch};
 
@@ -30,7 +31,8 @@ static bool in_section(void)
 
 static void drop_caches(void)
 {
-    lull__reader_cache(NULL);
+    lull_abi_rcu_reader = &lull__no_reader;
+    lull__shortcuts_drop();
     lull__slots_drop_cache();
     lull__outbox = NULL;
     lull__debts = NULL;
@@ -42,7 +44,7 @@ static void set_up_default_domains(void)
     lull__default_rcu.base.rcu = &lull__default_rcu.rcu;
     lull__default_hazptr.base.hazptr = &lull__default_hazptr.hazptr;
     lull__default_rcu.base.is_default = lull__default_hazptr.base.is_default = true;
-    /* In this order: see number_of() in retire.c. */
+    /* In this order: retire.c knows their numbers. */
     lull__domain_enlist(&lull__default_rcu.base);
     lull__domain_enlist(&lull__default_hazptr.base);
 }

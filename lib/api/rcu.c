@@ -10,10 +10,13 @@
 
 static struct domain *destroyed;
 
-static void init_domain(struct domain *base)
+static struct domain *init_domain(void *memory)
 {
-    base->rcu = &((lull_rcu_domain *)base)->rcu;
-    lull__grace_setup(base->rcu, false);
+    lull_rcu_domain *domain = memory;
+
+    domain->base.rcu = &domain->rcu;
+    lull__grace_setup(&domain->rcu, false);
+    return &domain->base;
 }
 
 lull_rcu_domain *lull_rcu_default_domain(void)
@@ -24,7 +27,8 @@ lull_rcu_domain *lull_rcu_default_domain(void)
 lull_rcu_domain *lull_rcu_domain_create(void)
 {
     lull__init();
-    return (lull_rcu_domain *)lull__domain_create(&destroyed, sizeof(lull_rcu_domain), init_domain);
+    return CONTAINER(lull__domain_create(&destroyed, sizeof(lull_rcu_domain), init_domain),
+                     lull_rcu_domain, base);
 }
 
 static bool has_reader(struct domain *domain)

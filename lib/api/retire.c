@@ -3,6 +3,7 @@
 
 #include "init.h"
 #include "lib/base/log.h"
+#include "lib/reclaim/home.h"
 #include "lib/reclaim/intake.h"
 
 #include <stdlib.h>
@@ -19,39 +20,28 @@ static NOINLINE int retire_slowly(struct cohort *cohort, void *p, void (*deleter
     return lull__retire_slowly(cohort, (struct entry){p, deleter, size}, anywhere);
 }
 
-static NOINLINE int catch_up(struct outbox *outbox, struct account *account, bool reclaim,
-                             bool review)
+static NOINLINE int catch_up(struct outbox *outbox, struct account *account)
 {
-    if (reclaim)
+    if (outbox->until_reclaim <= 0)
         lull__outbox_reclaim(outbox);
-    if (unlikely(review))
+    if (unlikely(account_is_due(account)))
         lull__throttle(account);
     return 0;
 }
 
-/* The default domains' are the first two, which saves a load where the compiler can tell. */
-ALWAYS_INLINE unsigned number_of(const struct cohort *cohort)
-{
-    bool is_rcu = cohort == &lull__default_rcu.base.whole;
-    bool is_hazptr = cohort == &lull__default_hazptr.base.whole;
-
-    return __builtin_constant_p(is_rcu) && (is_rcu || is_hazptr) ? is_hazptr : cohort->number;
-}
-
 /* Each call from here is the last thing done, so that the fast path saves no registers. */
-ALWAYS_INLINE int retire_to(struct outbox *outbox, struct cohort *cohort, void *p,
+ALWAYS_INLINE int retire_to(struct outbox *outbox, struct cohort *cohort, unsigned number, void *p,
                             void (*deleter)(void *), size_t size, bool anywhere)
 {
-    struct account *account = outbox_try(outbox, cohort, outbox_slot(number_of(cohort), anywhere),
-                                         (struct entry){p, deleter, size});
+    struct account *account =
+        outbox_try(outbox, cohort, outbox_slot(number, anywhere), (struct entry){p, deleter, size});
 
     if (unlikely(!account))
         return retire_slowly(cohort, p, deleter, size, anywhere);
-
-    bool reclaim = anywhere && outbox_should_reclaim(outbox);
-    bool review = account_spend(account, size);
-
-    return reclaim || unlikely(review) ? catch_up(outbox, account, reclaim, review) : 0;
+    outbox->until_reclaim--;
+    if (unlikely(account_spend(account, size)) || outbox->until_reclaim <= 0)
+        return catch_up(outbox, account);
+    return 0;
 }
 
 static NOINLINE int retire_among_nodes(struct cohort *cohort, void *p, void (*deleter)(void *),
@@ -59,36 +49,37 @@ static NOINLINE int retire_among_nodes(struct cohort *cohort, void *p, void (*de
 {
     if (unlikely(lull__outbox->node != &lull__nodes[lull__topology_current()]))
         return retire_slowly(cohort, p, deleter, size, anywhere);
-    return retire_to(lull__outbox, cohort, p, deleter, size, anywhere);
+    return retire_to(lull__outbox, cohort, cohort->number, p, deleter, size, anywhere);
 }
 
-ALWAYS_INLINE int retire_by(struct cohort *cohort, void *p, void (*deleter)(void *), size_t size,
-                            bool anywhere)
+ALWAYS_INLINE int retire_by(struct cohort *cohort, unsigned number, void *p,
+                            void (*deleter)(void *), size_t size, bool anywhere)
 {
     struct outbox *outbox = lull__outbox;
 
     if (unlikely(!outbox))
         return retire_slowly(cohort, p, deleter, size, anywhere);
-    if (topology_nodes() > 1)
+    if (unlikely(topology_nodes() > 1))
         return retire_among_nodes(cohort, p, deleter, size, anywhere);
-    return retire_to(outbox, cohort, p, deleter, size, anywhere);
+    return retire_to(outbox, cohort, number, p, deleter, size, anywhere);
 }
 
-ALWAYS_INLINE int retire(struct cohort *cohort, void *p, void (*deleter)(void *), size_t size,
-                         unsigned flags)
+/* The number is the cohort's, which for a default domain is known without a load. */
+ALWAYS_INLINE int retire(struct cohort *cohort, unsigned number, void *p, void (*deleter)(void *),
+                         size_t size, unsigned flags)
 {
     if (unlikely(!deleter || flags & ~LULL_RUN_ANYWHERE))
         return -EINVAL;
     size = min_u64(size, LARGEST_SIZE);
     if (flags & LULL_RUN_ANYWHERE || deleter == free)
-        return retire_by(cohort, p, deleter, size, true);
-    return retire_by(cohort, p, deleter, size, false);
+        return retire_by(cohort, number, p, deleter, size, true);
+    return retire_by(cohort, number, p, deleter, size, false);
 }
 
 static int retire_sized(struct cohort *cohort, void *p, void (*deleter)(void *), size_t size,
                         unsigned flags)
 {
-    return retire(cohort, p, deleter, size, flags);
+    return retire(cohort, cohort->number, p, deleter, size, flags);
 }
 
 void lull__retire_node(struct cohort *cohort, lull_node *node, void *p, void (*deleter)(void *),
@@ -102,11 +93,17 @@ void lull__retire_node(struct cohort *cohort, lull_node *node, void *p, void (*d
         lull__retire_to_overflow(cohort, node, (struct entry){p, deleter, 0});
 }
 
+void lull_abi_release(void *p, void (*release)(void *))
+{
+    if (!lull__home_send(p, release))
+        release(p);
+}
+
 /* The three public retires of a default domain, and of any domain or cohort of a type. */
-#define DEFAULT_RETIRES(prefix, cohort)                                                            \
+#define DEFAULT_RETIRES(prefix, cohort, number)                                                    \
     int prefix##_retire(void *p, void (*deleter)(void *))                                          \
     {                                                                                              \
-        return retire(cohort, p, deleter, 0, 0);                                                   \
+        return retire(cohort, number, p, deleter, 0, 0);                                           \
     }                                                                                              \
     int prefix##_retire_sized(void *p, void (*deleter)(void *), size_t size, unsigned flags)       \
     {                                                                                              \
@@ -118,25 +115,24 @@ void lull__retire_node(struct cohort *cohort, lull_node *node, void *p, void (*d
         lull__retire_node(cohort, node, p, deleter, size, flags);                                  \
     }
 
-/* Each of these types begins with a cohort. */
-#define RETIRES(type, to)                                                                          \
+#define RETIRES(type, to, cohort)                                                                  \
     int type##_retire(struct type *(to), void *p, void (*deleter)(void *))                         \
     {                                                                                              \
-        return retire_sized((struct cohort *)(to), p, deleter, 0, 0);                              \
+        return retire(cohort, (cohort)->number, p, deleter, 0, 0);                                 \
     }                                                                                              \
     int type##_retire_sized(struct type *(to), void *p, void (*deleter)(void *), size_t size,      \
                             unsigned flags)                                                        \
     {                                                                                              \
-        return retire_sized((struct cohort *)(to), p, deleter, size, flags);                       \
+        return retire_sized(cohort, p, deleter, size, flags);                                      \
     }                                                                                              \
     void type##_retire_node(struct type *(to), lull_node *node, void *p, void (*deleter)(void *),  \
                             size_t size, unsigned flags)                                           \
     {                                                                                              \
-        lull__retire_node((struct cohort *)(to), node, p, deleter, size, flags);                   \
+        lull__retire_node(cohort, node, p, deleter, size, flags);                                  \
     }
 
-DEFAULT_RETIRES(lull_rcu, &lull__default_rcu.base.whole)
-DEFAULT_RETIRES(lull_hazptr, &lull__default_hazptr.base.whole)
-RETIRES(lull_rcu_domain, domain)
-RETIRES(lull_hazptr_domain, domain)
-RETIRES(lull_hazptr_cohort, cohort)
+DEFAULT_RETIRES(lull_rcu, &lull__default_rcu.base.whole, 0)
+DEFAULT_RETIRES(lull_hazptr, &lull__default_hazptr.base.whole, 1)
+RETIRES(lull_rcu_domain, domain, &domain->base.whole)
+RETIRES(lull_hazptr_domain, domain, &domain->base.whole)
+RETIRES(lull_hazptr_cohort, cohort, (struct cohort *)cohort)

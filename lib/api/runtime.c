@@ -1,9 +1,10 @@
-/* The calls with which a program drives every domain itself. */
+/* The calls with which a program runs deleters itself, in every domain. */
 #include "init.h"
 #include "lib/base/log.h"
 #include "lib/rcu/reader.h"
 #include "lib/reclaim/deleting.h"
 #include "lib/reclaim/flush.h"
+#include "lib/reclaim/home.h"
 #include "lib/reclaim/pass.h"
 #include "lib/reclaim/run.h"
 #include "lib/reclaim/throttle.h"
@@ -69,6 +70,24 @@ int lull_poll(size_t budget)
     if (next_work == NEVER)
         return -1;
     return (int)min_u64((excess(next_work, clock_now()) + MILLISECOND - 1) / MILLISECOND, INT_MAX);
+}
+
+static NOINLINE void stop_at_safe_point(void)
+{
+    lull__init();
+    if (lull__holds_every_lock || in_section_or_deleter() || !lull__thread_self())
+        return;
+    store_relaxed(&lull__thread->has_safe_points, true);
+    lull__home_visit();
+}
+
+void lull_safe_point(void)
+{
+    struct thread *self = lull__thread;
+
+    if (unlikely(!self || !load_relaxed(&self->has_safe_points)) ||
+        (load_relaxed(&self->calling) && lull__home_is_due()))
+        stop_at_safe_point();
 }
 
 static uint64_t runs_so_far(void)

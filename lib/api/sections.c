@@ -5,65 +5,64 @@
 #include "lib/rcu/guard.h"
 #include "lib/rcu/reader.h"
 #include "lib/reclaim/throttle.h"
+#include "lib/thread/shortcuts.h"
 
 ALWAYS_INLINE struct reader *find_reader(lull_rcu_domain *domain)
 {
-    if (domain == &lull__default_rcu && lull__default_reader)
-        return lull__default_reader;
-    return reader_find(&domain->rcu);
+    struct reader *reader = cached_reader(domain);
+
+    return likely(reader) ? reader : reader_find(&domain->rcu);
 }
 
-static NOINLINE void lock_for_the_first_time(lull_rcu_domain *domain)
+static void cache_as_default(struct reader *reader)
+{
+    lull_abi_rcu_reader = &reader->inlined;
+}
+
+static void cache_as_shortcut(struct reader *reader)
+{
+    lull__shortcut_set(&reader->key);
+}
+
+static NOINLINE void lock_uncached(lull_rcu_domain *domain, void (*cache)(struct reader *))
 {
     lull__init();
 
-    struct reader *reader = lull__reader_make(&domain->rcu);
+    struct reader *reader = lull__reader_get(&domain->rcu);
 
-    if (domain == &lull__default_rcu)
-        lull__reader_cache(reader);
-    lull__reader_lock(&domain->rcu, reader);
+    /* ThreadSanitizer has to be told of every unlock, so under it nothing runs inline. */
+    if (!tsan_present())
+        cache(reader);
+    lull_abi_rcu_enter(&reader->inlined, domain->rcu.inlined.epoch);
+}
+
+void lull_abi_rcu_entered(struct lull_abi_reader *reader)
+{
+    if (unlikely(reader == &lull__no_reader))
+        lock_uncached(&lull__default_rcu, cache_as_default);
+    else
+        lull__reader_entered(reader_of(reader));
+}
+
+void lull_abi_rcu_domain_lock(lull_rcu_domain *domain)
+{
+    lock_uncached(domain, cache_as_shortcut);
+}
+
+void lull_abi_rcu_domain_unlock(lull_rcu_domain *domain)
+{
+    fence_light();
+    lull__reader_unlock(find_reader(domain), lull__throttle_pay_debts);
 }
 
 void lull_abi_rcu_lock(void)
 {
-    if (likely(lull__default_reader))
-        lull__reader_lock(&lull__default_rcu.rcu, lull__default_reader);
-    else
-        lock_for_the_first_time(&lull__default_rcu);
+    lull_rcu_lock();
 }
 
 void lull_abi_rcu_unlock(void)
 {
-    lull__reader_unlock(&lull__default_rcu.rcu, find_reader(&lull__default_rcu),
-                        lull__throttle_pay_debts);
-}
-
-/* These two are lull_rcu_lock() and lull_rcu_unlock() with a search in place of the TLS pointer. */
-void lull_rcu_domain_lock(lull_rcu_domain *domain)
-{
-    struct reader *reader = find_reader(domain);
-    uint64_t epoch = reader ? load_relaxed(domain->rcu.epoch) : 0;
-
-    if (likely(reader && load_relaxed(&reader->state) == epoch))
-        store_relaxed(&reader->state, epoch | INSIDE);
-    else if (reader)
-        lull__reader_lock(&domain->rcu, reader);
-    else
-        lock_for_the_first_time(domain);
-    fence_light();
-}
-
-void lull_rcu_domain_unlock(lull_rcu_domain *domain)
-{
-    fence_light();
-
-    struct reader *reader = find_reader(domain);
-    uint64_t epoch = reader ? load_relaxed(domain->rcu.epoch) : 0;
-
-    if (likely(reader && load_relaxed(&reader->state) == (epoch | INSIDE) && !tsan_present()))
-        store_relaxed(&reader->state, epoch);
-    else
-        lull__reader_unlock(&domain->rcu, reader, lull__throttle_pay_debts);
+    lull__reader_unlock(find_reader(&lull__default_rcu), lull__throttle_pay_debts);
 }
 
 bool lull_rcu_domain_locked(lull_rcu_domain *domain)
@@ -78,24 +77,40 @@ bool lull_rcu_locked(void)
 
 void lull_rcu_idle(void)
 {
+    if (unlikely(topology_nodes() > 1))
+        lull__thread_rehome();
     lull__readers_idle();
-    lull__thread_rehome();
+}
+
+static NOINLINE void begin_guard_slowly(struct rcu *rcu, lull_rcu_guard *guard)
+{
+    lull__init();
+    guard_begin(rcu, lull__guard_pool_stock(rcu), guard);
+}
+
+ALWAYS_INLINE void begin_guard(struct rcu *rcu, lull_rcu_guard *guard)
+{
+    struct guard_pool *pool = guard_pool_at_hand(rcu);
+
+    if (likely(pool))
+        guard_begin(rcu, pool, guard);
+    else
+        begin_guard_slowly(rcu, guard);
 }
 
 void lull_rcu_domain_guard_begin(lull_rcu_domain *domain, lull_rcu_guard *guard)
 {
-    lull__init();
-    lull__guard_begin(&domain->rcu, guard);
+    begin_guard(&domain->rcu, guard);
 }
 
 void lull_rcu_guard_begin(lull_rcu_guard *guard)
 {
-    lull_rcu_domain_guard_begin(&lull__default_rcu, guard);
+    begin_guard(&lull__default_rcu.rcu, guard);
 }
 
 void lull_rcu_guard_end(lull_rcu_guard *guard)
 {
-    lull__guard_end(guard);
+    guard_give_back(guard_empty(guard));
     if (unlikely(lull__debts))
         lull__throttle_pay_debts();
 }

@@ -30,6 +30,12 @@ static inline void list_append(struct list *list, struct link *link)
     link->previous->next = link->next->previous = link;
 }
 
+static inline void list_insert_after(struct link *place, struct link *link)
+{
+    *link = (struct link){place->next, place};
+    link->previous->next = link->next->previous = link;
+}
+
 static inline void list_remove(struct list *list, struct link *link)
 {
     link->previous->next = link->next;

@@ -96,8 +96,7 @@ static NOINLINE void require_section_slowly(lull_rcu_domain *domain)
 
 ALWAYS_INLINE void require_section(const lull_map *map)
 {
-    if (unlikely(map->config.domain != &lull__default_rcu ||
-                 !(__atomic_load_n(lull_abi_rcu_state, __ATOMIC_RELAXED) & INSIDE)))
+    if (unlikely(!reader_is_inside(cached_reader(map->config.domain))))
         require_section_slowly(map->config.domain);
 }
 

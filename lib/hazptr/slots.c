@@ -13,6 +13,7 @@
 #include "lib/base/exceptions.h"
 #include "lib/base/registry.h"
 #include "lib/base/sanitizer.h"
+#include "lib/thread/shortcuts.h"
 
 enum {
     ROW = LULL_ABI_HAZPTR_ROW,
@@ -22,7 +23,7 @@ enum {
 /* Written by its thread. */
 struct rack {
     struct attachment attachment;
-    uint64_t generation;
+    struct lull_abi_rack inlined;
     struct block *blocks;
     size_t count;        /* of slots in them */
     struct block *block; /* with `index`, the current row */
@@ -32,11 +33,14 @@ struct rack {
 
 /* None of these is free, so the inline code calls us. Never written. */
 static lull_hazptr no_row[ROW];
+static struct lull_abi_rack no_rack = {.row = no_row, .likeliest = no_row};
 
+LULL_ABI_TLS struct lull_abi_rack *lull_abi_hazptr_rack = &no_rack;
 LULL_ABI_TLS lull_hazptr *lull_abi_hazptr_row = no_row;
 
 void lull__slots_drop_cache(void)
 {
+    lull_abi_hazptr_rack = &no_rack;
     lull_abi_hazptr_row = no_row;
 }
 
@@ -79,6 +83,9 @@ static bool add_block(struct hazptr *hazptr, struct rack *rack, size_t count)
         lull__roster_add(&hazptr->blocks, &block->member);
         hazptr->all = rack->blocks = block;
         rack->count += count;
+        /* ThreadSanitizer saw the allocation, but will not see a later thread inherit the rack. */
+        if (hazptr->allocator.allocate)
+            tsan_release(rack);
     }
     lull__registry_unlock();
     return block;
@@ -176,19 +183,21 @@ static struct rack *own_rack(struct hazptr *hazptr, struct thread *self)
     return rack;
 }
 
-lull_hazptr *lull__slots_take(struct hazptr *hazptr)
+lull_hazptr *lull__slots_take(struct hazptr *hazptr, bool by_shortcut)
 {
     struct thread *self = likely(lull__thread) ? lull__thread : lull__thread_self();
     struct rack *rack = self ? own_rack(hazptr, self) : NULL;
 
     if (!rack)
         return NULL;
-    if (rack->generation != hazptr->generation) {
+    if (rack->inlined.key != hazptr->key) {
         rack->blocks = rack->block = NULL;
         rack->count = rack->found = 0;
+        rack->inlined.row = rack->inlined.likeliest = no_row;
         fence_signals();
-        rack->generation = hazptr->generation;
+        rack->inlined.key = hazptr->key;
     }
+    tsan_acquire(rack);
     /* It may have been pruned before we took over from its last thread. */
     if (rack->block)
         roster_keep(&hazptr->blocks, &rack->block->member);
@@ -196,8 +205,14 @@ lull_hazptr *lull__slots_take(struct hazptr *hazptr)
     lull_hazptr *slot = take_from_rack(hazptr, rack);
 
     /* Even without a slot, or the inline code might take from a block that is no longer current. */
-    if (rack->block && !hazptr->allocator.allocate)
-        lull_abi_hazptr_row = rack->block->slots + rack->index;
+    rack->inlined.row = rack->block ? rack->block->slots + rack->index : no_row;
+    rack->inlined.likeliest = slot ? slot : no_row;
+    if (rack->block && !hazptr->allocator.allocate) {
+        lull_abi_hazptr_rack = &rack->inlined;
+        lull_abi_hazptr_row = rack->inlined.row;
+    }
+    if (by_shortcut)
+        lull__shortcut_set(&rack->inlined.key);
     return slot;
 }
 
@@ -236,7 +251,7 @@ NOINLINE void lull__slots_free(struct hazptr *hazptr)
 
     hazptr->all = NULL;
     store_relaxed(&hazptr->blocks.first, NULL);
-    hazptr->generation++;
+    hazptr->key = shortcut_next_key(hazptr->key);
     lull__registry_unlock();
     pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state);
     for (struct block *next; block; block = next) {

@@ -23,8 +23,8 @@ struct block {
 
 struct hazptr {
     /* Written when the domain is created or destroyed. */
+    uint64_t key;             /* a rack with another has lost its blocks to a destroy */
     lull_allocator allocator; /* zeroed in the default domain, which uses the arenas */
-    uint64_t generation;      /* tells a thread that its blocks went with an earlier domain */
 
     pthread_mutex_t growing; /* makes the calls to the allocator one at a time */
     struct roster blocks;
@@ -37,8 +37,8 @@ static inline uintptr_t slot_value(const lull_hazptr *slot)
     return __atomic_load_n(&slot->lull_abi_value, __ATOMIC_ACQUIRE);
 }
 
-/* A free slot of the caller's, or NULL without memory. */
-lull_hazptr *lull__slots_take(struct hazptr *hazptr);
+/* A free slot of the caller's, or NULL without memory. The inline code can then find its rack. */
+lull_hazptr *lull__slots_take(struct hazptr *hazptr, bool by_shortcut);
 
 bool lull__slots_in_use(struct hazptr *hazptr);
 

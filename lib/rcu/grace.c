@@ -2,27 +2,31 @@
  * Acknowledged grace periods.
  *
  * A domain has an epoch that only grows. A writer unlinks, then advances the epoch to E. A reader's
- * record shows the last epoch that the reader saw, and whether it is inside a section. A record has
- * passed E if it is
+ * record shows the last epoch that the reader saw, and how many sections it has open. A lock counts
+ * itself there first, and then checks the epoch. If that has moved, or the record was idle, the
+ * lock makes a full fence. A record has passed E if it is
  *
  *   acknowledged  It shows E or later. A reader publishes a new epoch only on its way into or out
  *                 of an outermost section, and behind a fence. So its earlier sections are over,
  *                 and its later ones see the unlink.
  *
- *   idle          A reader leaves that state with a store and a full fence, and we fence before we
- *                 look. Since we did not see the store, its next section sees the unlink.
+ *   idle          We fence before we look, and its next lock fences after its store. Since we did
+ *                 not see that store, the section sees the unlink.
  *
- *   fenced        It is outside, as seen after a heavy fence that followed the advance. That fence
- *                 cut the reader's program in two. A section that begins after the cut sees the
- *                 unlink. One that ended before it is over. One that spans it stored INSIDE before
- *                 the cut, so what we see is its unlock. If the unlock loaded the epoch after the
- *                 cut it saw E and acknowledged; if before, so were all the section's reads.
+ *   left behind   It is outside, and a heavy fence has followed an advance beyond the epoch that
+ *                 it shows. That fence cut the reader's program in two. A lock before the cut is
+ *                 visible to us, so it has had its unlock. If that unlock had loaded the epoch
+ *                 after the cut it would show the new one, so the section's reads were all before
+ *                 the cut. A lock after the cut sees that the epoch has moved, and fences. So the
+ *                 record is as good as idle, for E and for every later epoch.
  *
- * That last case is why the inline unlock needs no release on any architecture, and why one heavy
- * fence is enough. Busy readers acknowledge within a microsecond, and then none is needed.
+ * That last case is why the inline unlock needs no release on any architecture, and why a thread
+ * that sleeps costs one heavy fence however long it sleeps. Busy readers acknowledge within a
+ * microsecond, and then none is needed.
  *
- * A reader that leaves idle shows the epoch that it has just loaded. So each record can be in the
- * way of E for one section at most, and readers that keep arriving cannot starve a grace period.
+ * A record takes the current epoch in every lock or unlock that finds it out of date, and when it
+ * goes idle. So it can be in the way of E for one section at most, and readers that keep arriving
+ * cannot starve a grace period.
  *
  * Invariant: when `completed` reaches E, every record has been seen to pass E. It only grows, and
  * any thread may survey the records and raise it, so nothing here takes a lock.
@@ -36,6 +40,7 @@
 #include "lib/base/fence.h"
 #include "lib/base/sanitizer.h"
 #include "lib/base/settings.h"
+#include "lib/thread/shortcuts.h"
 #include "reader.h"
 
 /* Well under the cost of a heavy fence, or of sleeping, and well over a busy reader's answer. */
@@ -48,6 +53,8 @@ struct lull_abi_epoch lull_abi_rcu_epoch = {EPOCH_STEP};
 
 void lull__grace_setup(struct rcu *rcu, bool is_default)
 {
+    if (!is_default)
+        rcu->key = lull__shortcut_key();
     rcu->own_epoch.now = EPOCH_STEP;
     rcu->epoch = (_Atomic uint64_t *)(is_default ? &lull_abi_rcu_epoch.now : &rcu->own_epoch.now);
 }
@@ -62,7 +69,7 @@ static bool raise_to(_Atomic uint64_t *epoch, uint64_t value)
 
 uint64_t lull__grace_cookie(struct rcu *rcu)
 {
-    /* Pairs with the fence in acknowledge(): whoever sees a later epoch sees our unlinks. */
+    /* Pairs with the readers' fences: whoever sees a later epoch sees our unlinks. */
     fence_full();
     return load_relaxed(rcu->epoch) + EPOCH_STEP;
 }
@@ -107,9 +114,9 @@ static uint64_t passed_by(const struct survey *survey, const struct reader *read
 {
     if (state & INSIDE)
         return epoch_of(state);
-    if (state & IDLE || reader->member.owner == lull__thread)
+    if (state & IDLE || epoch_of(state) < survey->fenced || reader->member.owner == lull__thread)
         return survey->epoch;
-    return max_u64(epoch_of(state), survey->fenced);
+    return epoch_of(state);
 }
 
 /* One that did not acknowledge the last epoch either is not reading. */
@@ -136,8 +143,8 @@ static bool keep_spinning(struct survey *survey, uint64_t state, unsigned turn)
 static bool is_idle(struct member *member)
 {
     struct reader *reader = CONTAINER(member, struct reader, member);
-    /* Pairs with lull__reader_rest(): those who skip the record know that its reads are over. */
-    bool idle = load_acquire(&reader->state) == IDLE;
+    /* Pairs with reader_rest(): those who skip the record know that its reads are over. */
+    bool idle = is_idle_outside(load_acquire(&reader->state));
 
     tsan_acquire(&reader->state);
     return idle;
@@ -159,7 +166,7 @@ struct holdup lull__grace_survey(struct rcu *rcu, uint64_t cookie)
     uint64_t oldest_section = cookie;
 
     store_relaxed(&rcu->spun, max_u64(cookie, load_relaxed(&rcu->spun)));
-    /* Pairs with the fence in finish_waking(). */
+    /* Pairs with the fence with which a section or a guard begins. */
     fence_full();
     FOR_EACH_MEMBER(struct reader, reader, &rcu->readers) {
         uint64_t state;
@@ -167,14 +174,14 @@ struct holdup lull__grace_survey(struct rcu *rcu, uint64_t cookie)
         unsigned turn = 0;
 
         do {
-            /* Pairs with acknowledge() and lull__reader_rest(): the reader's reads are over. */
+            /* Pairs with the fence before each new epoch in a record: the reads are over. */
             state = load_acquire(&reader->state);
             passed = passed_by(&survey, reader, state);
         } while (passed < cookie && keep_spinning(&survey, state, ++turn));
         tsan_acquire(&reader->state);
 
         census.all++;
-        census.prunable += state == IDLE && member_is_spare(&reader->member);
+        census.prunable += is_idle_outside(state) && member_is_spare(&reader->member);
         passed_by_all = min_u64(passed_by_all, passed);
         if (passed >= cookie)
             continue;
@@ -213,12 +220,15 @@ uint64_t lull__grace_blocked_for(struct reader *reader)
     uint64_t state = load_relaxed(&reader->state);
     uint64_t now = clock_now();
 
-    if (!(state & INSIDE))
+    if (!(state & INSIDE) || epoch_of(state) == load_relaxed(reader->rcu->epoch))
         return 0;
-    /* The same stale epoch means the same section. */
-    if (load_acquire(&reader->blocking_epoch) != epoch_of(state)) {
+
+    /* The same stale epoch means the same section, unless grace periods have gone past it. */
+    uint64_t epoch = max_u64(epoch_of(state), load_relaxed(&reader->rcu->completed));
+
+    if (load_acquire(&reader->blocking_epoch) != epoch) {
         store_relaxed(&reader->blocking_since, now);
-        store_release(&reader->blocking_epoch, epoch_of(state));
+        store_release(&reader->blocking_epoch, epoch);
     }
 
     uint64_t blocked = excess(now, load_relaxed(&reader->blocking_since));
@@ -318,13 +328,14 @@ void lull__rcu_after_fork(struct rcu *rcu)
     store_relaxed(&rcu->leading, false);
     lull__roster_after_fork(&rcu->readers);
     FOR_EACH_MEMBER(struct reader, reader, &rcu->readers) {
-        if (load_relaxed(&reader->state) == IDLE)
-            continue;
+        bool idle = is_idle_outside(load_relaxed(&reader->state));
+
         if (reader->is_guard) {
-            lull__guard_after_fork(reader);
-        } else if (reader_thread(reader) != lull__thread) {
-            reader->depth = 0;
-            lull__reader_rest(reader);
+            if (!idle)
+                lull__guard_after_fork(reader);
+        } else if (reader_thread(reader) != lull__thread &&
+                   (!idle || load_relaxed(&reader->is_awake))) {
+            lull__reader_abandon(reader);
         }
     }
 }

@@ -1,6 +1,10 @@
 /*
+ * A reader that a writer has had to fence for reads seldom, and is likely to cost the next writer
+ * a heavy fence too. So it ends its next RESTS sections idle, which takes about as long as one
+ * heavy fence does. A busy reader is soon through them.
+ *
  * Everything here may be interrupted by a signal handler that runs a whole section on the same
- * record. That is safe because such a section leaves `depth` as it found it, and because a state
+ * record. That is safe because such a section leaves the depth as it found it, and because a state
  * that we then overwrite with an older epoch only makes writers more careful.
  */
 #include "reader.h"
@@ -9,23 +13,26 @@
 #include "lib/base/registry.h"
 #include "lib/base/sanitizer.h"
 
-/* Equal to no epoch, so that the inline code calls us. Never written. */
-static uint64_t no_record = IDLE;
+enum {
+    RESTS = 2048,
 
-LULL_ABI_TLS uint64_t *lull_abi_rcu_state = &no_record;
-LULL_ABI_TLS struct reader *lull__default_reader;
+    /* How many idle records may stay on a thread's list, to save putting them back. */
+    USUAL_DOMAINS = 8
+};
 
-void lull__reader_cache(struct reader *reader)
-{
-    lull__default_reader = reader;
-    /* ThreadSanitizer has to be told of every unlock, so under it nothing runs inline. */
-    lull_abi_rcu_state = reader && !tsan_present() ? (uint64_t *)&reader->state : &no_record;
-}
+/* Each thread's first lock adds one to this, which leaves it far from any epoch. */
+struct lull_abi_reader lull__no_reader = {.state = UINT64_C(1) << 63 | IDLE};
+LULL_ABI_TLS struct lull_abi_reader *lull_abi_rcu_reader = &lull__no_reader;
+
+static uint64_t no_state = IDLE;
+LULL_ABI_TLS uint64_t *lull_abi_rcu_state = &no_state;
 
 void lull__reader_enlist(struct rcu *rcu, struct reader *reader)
 {
     reader->member.owner = lull__thread;
-    store_relaxed(&reader->state, IDLE);
+    reader->rcu = rcu;
+    reader->key = rcu->key;
+    store_relaxed(&reader->state, load_relaxed(rcu->epoch) | IDLE);
     lull__roster_add(&rcu->readers, &reader->member);
 }
 
@@ -48,153 +55,170 @@ static struct reader *try_to_make(struct rcu *rcu)
     return reader_find(rcu);
 }
 
-struct reader *lull__reader_make(struct rcu *rcu)
+struct reader *lull__reader_get(struct rcu *rcu)
 {
-    struct reader *reader;
+    struct reader *reader = reader_find(rcu);
 
-    while (!(reader = try_to_make(rcu)))
+    while (!reader && !(reader = try_to_make(rcu)))
         lull__nap(MILLISECOND);
+    /* It may have been pruned before we took over from its last thread. */
+    roster_keep(&rcu->readers, &reader->member);
     return reader;
 }
 
-/* A wake-up can be missed here, or skipped by the inline unlock, so writers sleep with a limit. */
-static void wake_writer(struct reader *reader)
+void lull__reader_wake_writer(struct reader *reader)
 {
-    if (unlikely(load_relaxed(&reader->wanted))) {
-        store_relaxed(&reader->wanted, 0);
-        lull__futex_wake_all(&reader->wanted);
-    }
+    store_relaxed(&reader->wanted, 0);
+    lull__futex_wake_all(&reader->wanted);
 }
 
-static void acknowledge(struct rcu *rcu, struct reader *reader, uint64_t flags)
+static void begin_outermost(struct reader *reader, uint64_t state)
 {
-    uint64_t epoch = load_relaxed(rcu->epoch);
+    struct rcu *rcu = reader->rcu;
+
+    if (!(state & IDLE) && epoch_of(state) < load_relaxed(&rcu->fenced))
+        reader->rests = RESTS;
+    /* An exchange, so that of us and a handler just one puts the record on the list. */
+    if (unlikely(!load_relaxed(&reader->is_awake)) && !atomic_exchange(&reader->is_awake, true))
+        push_shared(&lull__thread->awake, reader, next_awake);
+
+    uint64_t shown = load_relaxed(rcu->epoch) + 1 + (reader->rests ? FENCED : 0);
 
     /*
-     * Pairs with the fence in lull__grace_cookie(), so that our later sections see what was
-     * unlinked before this epoch; and with the acquire in a survey, so that our earlier ones are
-     * over when the writer sees this store or any that the inline code makes after it.
+     * Pairs with the fence in a survey: it sees us inside, or we see its unlinks. With the one in
+     * lull__grace_cookie(): we see what was unlinked before this epoch. And with the acquire in a
+     * survey: our earlier sections are over when it sees this epoch.
      */
-    arch_acknowledge_fence();
-    store_release(&reader->state, epoch | flags);
-    fence_light();
-    wake_writer(reader);
-}
-
-/*
- * What a record shows while it leaves idle. A survey for this epoch may pass it, since the fence
- * that follows the load makes that epoch's unlinks visible.
- */
-static uint64_t waking(struct rcu *rcu)
-{
-    return load_relaxed(rcu->epoch) | WAKING;
-}
-
-static void finish_waking(struct rcu *rcu, struct reader *reader)
-{
-    /* Pairs with the fence in a survey: it sees that we are not idle, or we see its unlinks. */
     fence_full();
-    if (unlikely(!load_relaxed(&reader->member.listed))) {
-        lull__roster_rejoin(&rcu->readers, &reader->member);
-        /* The same for the roster: it sees us there, or we see its unlinks. */
+    reader_show(reader, shown);
+    reader_wake_writer(reader);
+}
+
+static void begin_nested(struct reader *reader, uint64_t state)
+{
+    /* We may be a handler that cut in before the fence above, and then this stands in for it. */
+    if (!(state & FENCED))
         fence_full();
+    if ((state & INSIDE) > LULL_ABI_RCU_DEPTH) {
+        reader->deeper++;
+        state--;
     }
-    acknowledge(rcu, reader, INSIDE);
+    fence_signals();
+    store_relaxed(&reader->state, state | FENCED);
 }
 
-void lull__reader_wake(struct rcu *rcu, struct reader *reader)
-{
-    store_release(&reader->state, waking(rcu));
-    finish_waking(rcu, reader);
-}
-
-void lull__reader_rest(struct reader *reader)
-{
-    /* Pairs with the acquire in a survey: our reads are over before it passes us as idle. */
-    store_release(&reader->state, IDLE);
-    wake_writer(reader);
-}
-
-static NOINLINE void wake_own(struct rcu *rcu, struct reader *reader)
-{
-    /* First, so that a fork finds every record of a thread that is not idle. */
-    roster_keep(&rcu->readers, &reader->member);
-    /* An exchange, so that of us and a handler just one puts the record on the list. */
-    if (atomic_exchange(&reader->state, waking(rcu)) == IDLE)
-        push_shared(&lull__thread->awake, reader, next_awake);
-    finish_waking(rcu, reader);
-}
-
-void lull__reader_lock(struct rcu *rcu, struct reader *reader)
+void lull__reader_entered(struct reader *reader)
 {
     uint64_t state = load_relaxed(&reader->state);
 
-    if (state & IDLE) {
-        wake_own(rcu, reader);
-    } else if (state & INSIDE) {
-        reader->depth++;
-        fence_signals();
-        store_relaxed(&reader->state, state | NESTED);
-    } else {
-        acknowledge(rcu, reader, INSIDE);
-    }
+    if (likely((state & INSIDE) == 1))
+        begin_outermost(reader, state);
+    else
+        begin_nested(reader, state);
 }
 
-void lull__reader_unlock(struct rcu *rcu, struct reader *reader, void (*if_owing)(void))
+static void end_nested(struct reader *reader, uint64_t state)
 {
-    if (!reader_is_inside(reader))
-        lull__die("RCU unlock without a lock; end each section once, on the thread that began it, "
-                  "or use a guard");
+    /*
+     * We may be a handler that cut into the inline unlock after it had loaded the epoch. Pairs
+     * with the acquire in a survey: our reads are over before that unlock's plain store.
+     */
+    atomic_thread_fence(memory_order_release);
+    if (reader->deeper)
+        reader->deeper--;
+    else
+        store_relaxed(&reader->state, state - 1);
+}
 
-    uint64_t state = load_relaxed(&reader->state);
+static void end_outermost(struct reader *reader)
+{
+    unsigned rests = reader->rests;
 
-    if (reader->depth) {
-        size_t depth = --reader->depth;
-
-        /*
-         * We may be a handler that cut into the inline unlock after it had loaded the epoch. Pairs
-         * with the acquire in a survey: our reads are over before that unlock's plain store.
-         */
-        if (load_relaxed(rcu->epoch) != epoch_of(state))
-            atomic_thread_fence(memory_order_release);
-        fence_signals();
-        if (!depth)
-            store_relaxed(&reader->state, state & ~(uint64_t)NESTED);
+    tsan_release(&reader->state);
+    if (rests) {
+        reader->rests = (uint16_t)(rests - 1);
+        reader_rest(reader);
         return;
     }
-    tsan_release(&reader->state);
-    acknowledge(rcu, reader, 0);
-    if (state & OWING)
+
+    uint64_t epoch = load_relaxed(reader->rcu->epoch);
+
+    /* As the last two pairings in begin_outermost(). */
+    arch_acknowledge_fence();
+    reader_show(reader, epoch);
+}
+
+void lull__reader_unlock(struct reader *reader, void (*if_owing)(void))
+{
+    uint64_t state = reader ? load_relaxed(&reader->state) : 0;
+
+    if (unlikely(!(state & INSIDE)))
+        lull__die("RCU unlock without a lock; end each section once, on the thread that began it, "
+                  "or use a guard");
+    if ((state & INSIDE) > 1) {
+        end_nested(reader, state);
+        return;
+    }
+    end_outermost(reader);
+    reader_wake_writer(reader);
+    if (unlikely(state & OWING))
         if_owing();
+}
+
+static NOINLINE struct reader *drop_idle(struct thread *thread)
+{
+    struct reader *inside = NULL;
+
+    for (struct reader *next, *reader = atomic_exchange(&thread->awake, NULL); reader;
+         reader = next) {
+        next = reader->next_awake;
+        fence_signals();
+        if (reader_is_inside(reader)) {
+            push_shared(&thread->awake, reader, next_awake);
+            inside = reader;
+        } else {
+            store_relaxed(&reader->is_awake, false);
+            /* Again, since a handler may have woken it without putting it back. */
+            fence_signals();
+            reader_rest(reader);
+        }
+    }
+    return inside;
 }
 
 struct reader *lull__readers_idle(void)
 {
     struct thread *thread = lull__thread;
     struct reader *inside = NULL;
+    size_t idle = 0;
 
-    if (!thread || !load_relaxed(&thread->awake))
+    if (!thread)
         return NULL;
-    for (struct reader *next, *reader = atomic_exchange(&thread->awake, NULL); reader;
-         reader = next) {
-        next = reader->next_awake;
-        fence_signals();
-        if (load_relaxed(&reader->state) & INSIDE) {
-            push_shared(&thread->awake, reader, next_awake);
+    FOR_EACH(reader, load_acquire(&thread->awake), next_awake) {
+        uint64_t state = load_relaxed(&reader->state);
+
+        if (likely(!(state & (INSIDE | IDLE))))
+            reader_rest(reader);
+        else if (state & INSIDE)
             inside = reader;
-        } else {
-            lull__reader_rest(reader);
-        }
+        else
+            idle++;
     }
-    return inside;
+    return unlikely(idle > USUAL_DOMAINS) ? drop_idle(thread) : inside;
+}
+
+void lull__reader_abandon(struct reader *reader)
+{
+    if (reader_is_inside(reader))
+        tsan_release(&reader->state);
+    reader->deeper = reader->rests = 0;
+    store_relaxed(&reader->is_awake, false);
+    reader_rest(reader);
+    reader_wake_writer(reader);
 }
 
 void lull__readers_abandon(struct thread *thread)
 {
-    FOR_EACH(reader, atomic_exchange(&thread->awake, NULL), next_awake) {
-        if (reader_is_inside(reader))
-            tsan_release(&reader->state);
-        reader->depth = 0;
-        lull__reader_rest(reader);
-    }
+    FOR_EACH(reader, atomic_exchange(&thread->awake, NULL), next_awake)
+        lull__reader_abandon(reader);
 }

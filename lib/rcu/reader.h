@@ -4,9 +4,13 @@
 
 #include "records.h"
 
-/* The caller's record in the default domain, once it has been cached; NULL drops it. */
-extern LULL_ABI_TLS struct reader *lull__default_reader;
-void lull__reader_cache(struct reader *reader);
+/* What lull_abi_rcu_reader points to until the thread has a record. Its state is of no epoch. */
+extern struct lull_abi_reader lull__no_reader;
+
+static inline struct reader *reader_of(struct lull_abi_reader *inlined)
+{
+    return CONTAINER(inlined, struct reader, inlined);
+}
 
 /* The caller's record in a domain, or NULL. */
 ALWAYS_INLINE struct reader *reader_find(struct rcu *rcu)
@@ -17,19 +21,21 @@ ALWAYS_INLINE struct reader *reader_find(struct rcu *rcu)
 }
 
 /* The same, made if need be. If even the reserve has gone it waits for memory. */
-struct reader *lull__reader_make(struct rcu *rcu);
+struct reader *lull__reader_get(struct rcu *rcu);
 
 /* Add a zeroed record of the caller's to a domain, idle. The registry lock must be held. */
 void lull__reader_enlist(struct rcu *rcu, struct reader *reader);
 
 static inline bool reader_is_inside(const struct reader *reader)
 {
-    return reader && (load_relaxed(&reader->state) & WAKING) == INSIDE;
+    return reader && load_relaxed(&reader->state) & INSIDE;
 }
 
-/* Begin or end a section on the caller's record, in whatever state. Unlocking may be given NULL. */
-void lull__reader_lock(struct rcu *rcu, struct reader *reader);
-void lull__reader_unlock(struct rcu *rcu, struct reader *reader, void (*if_owing)(void));
+/* Finish a lock that the inline code has counted. */
+void lull__reader_entered(struct reader *reader);
+
+/* End a section on the caller's record, in whatever state, or abort for NULL. */
+void lull__reader_unlock(struct reader *reader, void (*if_owing)(void));
 
 /* Have the outermost unlock of an open section call its if_owing(). */
 static inline void reader_owe(struct reader *reader)
@@ -37,14 +43,37 @@ static inline void reader_owe(struct reader *reader)
     store_relaxed(&reader->state, load_relaxed(&reader->state) | OWING);
 }
 
-/* Take a guard's idle record into a section, and any record back to idle. */
-void lull__reader_wake(struct rcu *rcu, struct reader *reader);
-void lull__reader_rest(struct reader *reader);
+void lull__reader_wake_writer(struct reader *reader);
+
+/* A wake-up can be missed here, or skipped by the inline unlock, so writers sleep with a limit. */
+ALWAYS_INLINE void reader_wake_writer(struct reader *reader)
+{
+    fence_light();
+    if (unlikely(load_relaxed(&reader->wanted)))
+        lull__reader_wake_writer(reader);
+}
+
+ALWAYS_INLINE void reader_show(struct reader *reader, uint64_t state)
+{
+    /* Pairs with the acquire in a survey: our reads are over, and a handler's that has cut in. */
+    store_release(&reader->state, state);
+}
+
+/* Make a record idle. Its next lock shows this epoch for a moment, so it must be a recent one. */
+ALWAYS_INLINE void reader_rest(struct reader *reader)
+{
+    uint64_t epoch = load_relaxed(reader->rcu->epoch);
+
+    /* Pairs with the acquire in a survey that sees only the next lock's plain store. */
+    atomic_thread_fence(memory_order_release);
+    reader_show(reader, epoch | IDLE);
+}
 
 /* Make the caller's records idle. Returns one that could not be, because it is in a section. */
 struct reader *lull__readers_idle(void);
 
-/* End the sections of a thread that is exiting or gone. */
+/* End the sections on a record whose thread is exiting or gone; or on all of that thread's. */
+void lull__reader_abandon(struct reader *reader);
 void lull__readers_abandon(struct thread *thread);
 
 #endif

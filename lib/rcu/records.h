@@ -7,14 +7,15 @@
 
 #include <lull/rcu.h>
 
-/* A record's state is an epoch, which is a multiple of EPOCH_STEP, and these flags. */
+/* A record's state is an epoch, which is a multiple of EPOCH_STEP, and these. */
 enum {
-    INSIDE = 1, /* in a section; <lull/rcu.h> relies on this value */
-    NESTED = 2, /* `depth` is not zero */
-    OWING = 4,  /* the outermost unlock must tell its caller */
-    IDLE = 8,   /* will fence before it reads again */
-    WAKING = IDLE | INSIDE,
-    EPOCH_STEP = 16,
+    /* Not a flag: how many sections are open. Above LULL_ABI_RCU_DEPTH only for a moment. */
+    INSIDE = 2 * LULL_ABI_RCU_DEPTH + 1,
+
+    FENCED = 128, /* the outermost lock has been followed by a full fence */
+    OWING = 256,  /* the outermost unlock must tell its caller */
+    IDLE = 512,   /* will fence before it reads again */
+    EPOCH_STEP = 1024,
 };
 
 static inline uint64_t epoch_of(uint64_t state)
@@ -26,12 +27,21 @@ static inline uint64_t epoch_of(uint64_t state)
 struct reader {
     struct attachment attachment;
     struct member member;
-    bool is_guard; /* written once */
+    struct rcu *rcu; /* written once */
 
     /* Written by the owner. */
-    _Atomic uint64_t state;
-    size_t depth;
+    union {
+        struct lull_abi_reader inlined;
+        struct {
+            uint64_t key;
+            _Atomic uint64_t state;
+        };
+    };
+    size_t deeper; /* sections that the state has no room for */
     struct reader *next_awake;
+    _Atomic bool is_awake; /* it is on its thread's list */
+    bool is_guard;         /* written once */
+    uint16_t rests;        /* how many more sections are to end idle */
 
     /* Written by writers that it holds up. */
     _Atomic uint32_t wanted; /* one sleeps here; the owner clears it */
@@ -39,18 +49,30 @@ struct reader {
 };
 
 struct rcu {
+    /* Readers look at these, so they seldom change. The first two are written once. */
+    union {
+        struct lull_abi_rcu inlined;
+        struct {
+            uint64_t key;
+            _Atomic uint64_t *epoch;
+        };
+    };
+    struct roster readers;
+    _Atomic uint64_t fenced; /* a heavy fence has followed the advance to this epoch */
+
     struct lull_abi_epoch own_epoch; /* the default domain's is exported instead */
 
-    OWN_LINE _Atomic uint64_t *epoch; /* the pointer is written once */
-    struct roster readers;
-
-    /* Written by any writer. The three epochs only grow. */
+    /* Written by any writer. Like `fenced`, the two epochs only grow. */
     OWN_LINE _Atomic uint64_t completed; /* every section from before this epoch has ended */
-    _Atomic uint64_t fenced;             /* a heavy fence has followed the advance to this one */
     _Atomic uint64_t spun;               /* somebody has spun for readers to see this one */
     _Atomic bool leading;                /* a caller of synchronize is driving; the rest follow */
     struct event advanced;
 };
+
+static inline bool is_idle_outside(uint64_t state)
+{
+    return (state & (IDLE | INSIDE)) == IDLE;
+}
 
 /* The thread whose sections a record shows, or NULL for a guard's. */
 static inline struct thread *reader_thread(const struct reader *reader)

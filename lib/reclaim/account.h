@@ -12,6 +12,11 @@
 #include "lib/base/settings.h"
 #include "lib/thread/thread.h"
 
+/* For how long a ripe batch may be held for the thread that retired it: see home.c. */
+enum {
+    HOLDING_TICKS = 2
+};
+
 struct account {
     struct attachment attachment;
 
@@ -42,6 +47,8 @@ struct account {
     uint64_t stalled_at;
     unsigned waiters;
     struct event moved;
+    uint64_t calls_until; /* a tick, while it is in thread->calling; otherwise 0 */
+    struct account *next_calling;
 
     /* The part of `pending` that deleters retired. */
     struct descendants {
@@ -65,6 +72,25 @@ static inline bool is_at_limit(struct amount usage)
 {
     return usage.objects >= lull__settings.max_pending ||
            usage.bytes >= lull__settings.max_pending_bytes;
+}
+
+/* Whether its thread has so much pending that it is likely to retire again soon. */
+static inline bool account_is_busy(const struct account *account)
+{
+    return account_usage(account).objects >= 32;
+}
+
+/* Whether the thread that retired a batch's objects is still there. Descendants have no home. */
+static inline bool batch_has_home(const struct batch *batch)
+{
+    struct thread *thread = batch->label.account->thread;
+
+    return thread && !batch->label.depth && load_relaxed(&thread->tid) == batch->label.origin;
+}
+
+static inline bool account_is_due(const struct account *account)
+{
+    return account->credit <= 0 || account->byte_credit <= 0;
 }
 
 /* Count a retire by the account's thread. True if the account is due for review. */

@@ -75,10 +75,12 @@ struct batch {
         int tid;
         bool by_reclaimer; /* of its node, and not from inside another deleter */
         bool stuck;
+        bool may_leave_remains;
         uint64_t began;
-        struct batch *outer; /* on the same stack, if a deleter has called a flush */
-        struct list behind;  /* see run.c */
-        unsigned seen_next;  /* the watchdog's notes */
+        struct batch *outer;   /* on the same stack, if a deleter has called a flush */
+        struct list behind;    /* see run.c */
+        struct batch *remains; /* see home.c; by the thread that runs it */
+        unsigned seen_next;    /* the watchdog's notes */
         uint64_t seen_at;
     } run;
 

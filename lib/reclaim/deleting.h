@@ -10,21 +10,27 @@
 /* The batch whose deleter the caller is in. What that retires goes to the same account. */
 extern LULL_ABI_TLS struct batch *lull__deleting;
 
-/* An object has gone cold while it waited. Start fetching one that is a few places on. */
-ALWAYS_INLINE void prefetch_ahead(const struct batch *batch, unsigned next)
-{
-    enum {
-        AHEAD = 8
-    };
+/* An object has gone cold while it waited, so it is fetched this many deleters before its own. */
+enum {
+    AHEAD = 8
+};
 
-    if (next + AHEAD >= batch->ripe)
+ALWAYS_INLINE void prefetch(const struct batch *batch, unsigned index)
+{
+    if (index >= batch->ripe)
         return;
 
-    uintptr_t object = (uintptr_t)batch->entries[next + AHEAD].object;
+    uintptr_t object = (uintptr_t)batch->entries[index].object;
 
     /* An allocator's header may be on the line before. */
     arch_prefetch_write((void *)(object - sizeof(size_t)));
     arch_prefetch_write((void *)(object + sizeof(size_t)));
+}
+
+static inline void prefetch_first(const struct batch *batch)
+{
+    for (unsigned i = 0, next = load_relaxed(&batch->next); i < AHEAD; i++)
+        prefetch(batch, next + i);
 }
 
 /*
@@ -36,7 +42,7 @@ ALWAYS_INLINE void batch_delete(struct batch *batch, unsigned next)
     struct entry *entry = &batch->entries[next];
 
     store_relaxed(&batch->next, next + 1);
-    prefetch_ahead(batch, next);
+    prefetch(batch, next + AHEAD);
     if (unlikely(lull__observed)) {
         tsan_acquire(batch->label.account);
         lull__debug_forget(entry->object);

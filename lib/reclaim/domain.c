@@ -7,6 +7,9 @@
 
 struct domain *_Atomic lull__domains;
 
+/* An odd number of lines, or many cohorts would compete for a few of a cache's sets. */
+#define COHORT_BYTES (sizeof(struct cohort) | ARCH_CACHE_LINE)
+
 /* Written under the registry lock. */
 static struct cohort *free_cohorts;
 static unsigned cohorts_made;
@@ -23,7 +26,7 @@ void lull__domain_enlist(struct domain *domain)
 }
 
 struct domain *lull__domain_create(struct domain **destroyed, size_t size,
-                                   void (*init)(struct domain *))
+                                   struct domain *(*init)(void *memory))
 {
     lull__registry_lock();
     struct domain *domain = *destroyed;
@@ -31,9 +34,11 @@ struct domain *lull__domain_create(struct domain **destroyed, size_t size,
     if (domain) {
         *destroyed = domain->next_free;
         domain->whole.destroyed = false;
-    } else if ((domain = lull__arena_take(size, lull__topology_current()))) {
-        init(domain);
-        lull__domain_enlist(domain);
+    } else {
+        void *memory = lull__arena_take(size, lull__topology_current());
+
+        if (memory)
+            lull__domain_enlist(domain = init(memory));
     }
     lull__registry_unlock();
     return domain;
@@ -55,7 +60,7 @@ struct cohort *lull__cohort_create(struct domain *domain)
 
     if (cohort)
         free_cohorts = cohort->next_free;
-    else if ((cohort = lull__arena_take(sizeof(*cohort), lull__topology_current())))
+    else if ((cohort = lull__arena_take(COHORT_BYTES, lull__topology_current())))
         cohort->number = cohorts_made++;
     if (cohort) {
         cohort->domain = domain;

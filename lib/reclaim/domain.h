@@ -79,11 +79,11 @@ static inline struct backlog *backlog_of(const struct batch *batch)
 void lull__domain_enlist(struct domain *domain);
 
 /*
- * Reuse a domain from a list of destroyed ones, or make one of `size` bytes and have init() fill in
- * its scheme. NULL without memory. And put an empty domain on that list.
+ * Reuse a domain from a list of destroyed ones, or take `size` bytes and have init() make one in
+ * them. NULL without memory. And put an empty domain on that list.
  */
 struct domain *lull__domain_create(struct domain **destroyed, size_t size,
-                                   void (*init)(struct domain *));
+                                   struct domain *(*init)(void *memory));
 void lull__domain_release(struct domain **destroyed, struct domain *domain);
 
 /* The same for a cohort. */

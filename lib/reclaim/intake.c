@@ -66,7 +66,7 @@ static bool retire_in_thread(struct cohort *cohort, struct entry entry, bool any
     if (in_outbox) {
         outbox = outbox_find(node);
         lull__outbox = lull__observed ? NULL : outbox;
-        if (anywhere && outbox_should_reclaim(outbox))
+        if (--outbox->until_reclaim <= 0)
             lull__outbox_reclaim(outbox);
     }
     if (added && (account_spend(label.account, entry.size) || threadless))

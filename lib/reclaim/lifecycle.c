@@ -10,8 +10,6 @@
 #define LONGEST_REST (400 * MILLISECOND)
 
 enum {
-    /* A thread that retires fewer than this at a time is too slow to be left its own objects. */
-    WORTH_HOLDING = 32,
     SLABS_KEPT_WHEN_IDLE = 32
 };
 
@@ -235,14 +233,42 @@ static void list_as_ripe(struct batch *batch, void (*change)(struct list *, stru
         change(&cohort->ripe[node], &batch->in_cohort);
 }
 
-/* Whether the thread that retired these is likely to come and free them itself. */
-static bool is_worth_holding(const struct batch *batch)
+/* Have the account's thread come to it at its next safe point. Returns how long we wait for that.
+ */
+static uint64_t call_home(struct account *account)
 {
-    struct thread *thread = batch->label.account->thread;
+    if (!account->calls_until) {
+        account->calls_until = account->node->ticks + HOLDING_TICKS;
+        push_shared(&account->thread->calling, account, next_calling);
+    }
+    return account->calls_until;
+}
 
-    return batch->label.anywhere && !batch->label.depth && thread &&
-           load_relaxed(&thread->tid) == batch->label.origin &&
-           batch->ripe - batch->counted >= WORTH_HOLDING;
+/* Until which tick a batch is left for the thread that retired it. */
+static uint64_t hold(const struct batch *batch)
+{
+    struct account *account = batch->label.account;
+
+    if (!batch_has_home(batch))
+        return 0;
+    if (load_relaxed(&account->thread->has_safe_points)) {
+        uint64_t until = call_home(account);
+
+        /* Without reclaimers, the poll that is to run it may be that thread's own. */
+        return lull__settings.reclaimers ? until : 0;
+    }
+    return batch->label.anywhere && account_is_busy(account) ? account->node->ticks + HOLDING_TICKS
+                                                             : 0;
+}
+
+static void offer_ripe(struct batch *batch)
+{
+    struct account *account = batch->label.account;
+
+    batch->held_until = hold(batch);
+    account->ripe_batches++;
+    batch_move(batch, &account->ripe[batch->label.anywhere]);
+    lull__node_offer(account);
 }
 
 void lull__batch_ripen(struct batch *batch)
@@ -260,22 +286,46 @@ void lull__batch_ripen(struct batch *batch)
     if (batch->counted == batch->ripe) {
         put_away(batch);
     } else {
-        batch->held_until = is_worth_holding(batch) ? node->ticks + 2 : 0;
         batch->serial = ++node->serial;
-        account->ripe_batches++;
         list_as_ripe(batch, list_append);
-        batch_move(batch, &account->ripe[batch->label.anywhere]);
-        lull__node_offer(account);
+        offer_ripe(batch);
     }
     lull__node_signal(node, &account->moved);
+}
+
+/* A run's remains take its place in a flush's order, and are still pending. Returns how much. */
+static struct amount leave_remains(struct batch *batch)
+{
+    struct batch *remains = batch->run.remains;
+
+    if (!remains)
+        return (struct amount){0};
+
+    struct amount amount = {remains->count, remains->bytes};
+
+    batch->run.remains = NULL;
+    batch->bytes -= amount.bytes;
+    remains->ripe = remains->count;
+    remains->serial = batch->serial;
+    if (!remains->count) {
+        put_away(remains);
+        return amount;
+    }
+    list_insert_after(&batch->in_domain, &remains->in_domain);
+    if (!is_whole(batch->label.cohort))
+        list_insert_after(&batch->in_cohort, &remains->in_cohort);
+    offer_ripe(remains);
+    return amount;
 }
 
 void lull__batch_settle(struct batch *batch, uint64_t took)
 {
     struct account *account = batch->label.account;
     struct node *node = account->node;
-    struct amount done = batch_amount(batch, batch->counted, load_relaxed(&batch->next));
+    unsigned next = load_relaxed(&batch->next);
+    struct amount done = batch_amount(batch, batch->counted, next);
 
+    amount_take(&done, leave_remains(batch));
     discharge(batch, done);
     account->progress += (int64_t)done.objects - batch->children;
     if (batch->label.depth && done.objects > batch->children)
@@ -285,7 +335,7 @@ void lull__batch_settle(struct batch *batch, uint64_t took)
     if (batch->children)
         lull__node_request(node, TIMER_SEAL, max_u64(clock_now(), account->descendants.rest_until));
     account->emptying &= !batch->label.anywhere;
-    batch->counted += (unsigned)done.objects;
+    batch->counted = next;
     batch->children = 0;
     node->runs++;
 

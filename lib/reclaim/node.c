@@ -76,7 +76,7 @@ static struct list *line_for(struct account *account)
 
     if (account_first(account, false) || account_first(account, true))
         return &node->line;
-    return account->ripe[true].first && !account->emptying ? &node->holding : NULL;
+    return account_oldest(account, false) || account_oldest(account, true) ? &node->holding : NULL;
 }
 
 void lull__node_offer(struct account *account)

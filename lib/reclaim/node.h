@@ -129,13 +129,27 @@ void lull__node_hurry(struct node *node, uint64_t time);
 /* When the next pass is due, or NEVER. */
 uint64_t lull__node_due(const struct node *node);
 
-/* The oldest batch of one kind that a turn may run now, if any. */
-static inline struct batch *account_first(const struct account *account, bool anywhere)
+/* The oldest ripe batch of one kind, unless it has to wait for another to finish. */
+static inline struct batch *account_oldest(const struct account *account, bool anywhere)
 {
-    struct batch *batch = batch_at(account->ripe[anywhere].first);
     bool busy = anywhere ? account->emptying : account->running;
 
-    return batch && !busy && batch->held_until <= account->node->ticks ? batch : NULL;
+    return busy ? NULL : batch_at(account->ripe[anywhere].first);
+}
+
+/* The same, unless it is held for its thread. A safe point's must delay no later one, nor room. */
+static inline struct batch *account_first(const struct account *account, bool anywhere)
+{
+    struct batch *batch = account_oldest(account, anywhere);
+    uint64_t now = account->node->ticks;
+
+    if (!batch || batch->held_until <= now)
+        return batch;
+    if (anywhere)
+        return NULL;
+    if (account->waiters || account->excused)
+        return batch;
+    return batch_at(list_last(batch->list))->held_until <= now ? batch : NULL;
 }
 
 /* Put an account where it now belongs: in line, holding or neither. */

@@ -23,6 +23,7 @@
 #include "lib/base/fence.h"
 #include "lifecycle.h"
 
+#include <limits.h>
 #include <stdlib.h>
 
 /* Retires in one tick that are cheaper under the lock than the heavy fence of a recall. */
@@ -96,6 +97,8 @@ static void lend_ripe(struct outbox *outbox, struct account *account)
     if (!batch || account->emptying || load_relaxed(&outbox->emptying))
         return;
     account->emptying = true;
+    outbox->until_reclaim = HOME_RUN;
+    prefetch_first(batch);
     lend(outbox, batch);
     lull__node_offer(account);
 }
@@ -149,8 +152,7 @@ bool lull__outbox_add(struct label label, struct entry entry)
         return false;
     lend(outbox, batch);
     outbox_append(outbox, batch, entry);
-    if (label.anywhere)
-        lend_ripe(outbox, label.account);
+    lend_ripe(outbox, label.account);
     return true;
 }
 
@@ -209,7 +211,7 @@ NOINLINE void lull__outbox_reclaim(struct outbox *outbox)
     struct batch *batch = outbox_enter(outbox, &outbox->emptying);
     bool emptied = false;
 
-    outbox->until_reclaim = HOME_RUN;
+    outbox->until_reclaim = batch ? HOME_RUN : INT_MAX;
     if (batch) {
         unsigned next = load_relaxed(&batch->next);
         /* Now and then one more, so that what has piled up shrinks. */

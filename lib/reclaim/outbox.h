@@ -29,7 +29,7 @@ struct outbox {
     /* Written by the thread. */
     OWN_LINE _Atomic bool busy;
     int tid;
-    int until_reclaim; /* retires whose deleters may run anywhere */
+    int until_reclaim; /* retires */
     unsigned reclaims;
     struct total retired;
     unsigned char sizes[OUTBOX_SLOTS]; /* of the next batch */
@@ -65,6 +65,8 @@ ALWAYS_INLINE void outbox_leave(struct outbox *outbox)
 ALWAYS_INLINE void outbox_append(struct outbox *outbox, struct batch *batch, struct entry entry)
 {
     batch_append(batch, entry);
+    /* The processor follows one batch by itself, but not those of many cohorts. */
+    arch_prefetch_write(&batch->entries[batch->count] + 4);
     add_alone(&outbox->retired.objects, 1);
     if (entry.size)
         add_alone(&outbox->retired.bytes, entry.size);
@@ -85,13 +87,7 @@ ALWAYS_INLINE struct account *outbox_try(struct outbox *outbox, const struct coh
     return account;
 }
 
-/* After a retire whose deleter may run anywhere: whether to call lull__outbox_reclaim(). */
-ALWAYS_INLINE bool outbox_should_reclaim(struct outbox *outbox)
-{
-    return --outbox->until_reclaim <= 0;
-}
-
-/* The thread's: run a few of its own ripe deleters. */
+/* The thread's, when `until_reclaim` has run out: run a few of its own ripe deleters. */
 void lull__outbox_reclaim(struct outbox *outbox);
 
 /* The caller's outbox, or NULL if it has none. */

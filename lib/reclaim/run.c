@@ -19,8 +19,6 @@
 #include "lifecycle.h"
 #include "outbox.h"
 
-#define TURN MILLISECOND
-
 enum {
     LONGEST_STRIDE = 32, /* deleters between two looks at the clock */
     RECENT_BATCHES = 128
@@ -75,8 +73,14 @@ static size_t run(struct batch *batch, size_t budget, uint64_t *now, uint64_t de
     unsigned end = first + (unsigned)min_u64(budget, batch->ripe - first);
     uint64_t began = *now;
 
-    batch->run = (struct run){lull__thread_id(), lull__reclaiming == node, false,           began,
-                              lull__deleting,    .seen_next = first + 1,   .seen_at = began};
+    batch->run = (struct run){.tid = lull__thread_id(),
+                              .by_reclaimer = lull__reclaiming == node,
+                              .began = began,
+                              .outer = lull__deleting,
+                              .seen_next = first + 1,
+                              .seen_at = began};
+    batch->run.may_leave_remains =
+        batch->run.by_reclaimer && batch_has_home(batch) && account_is_busy(batch->label.account);
     batch->label.account->emptying |= batch->label.anywhere;
     batch->label.account->running += !batch->label.anywhere;
     batch_move(batch, &node->running);
@@ -190,6 +194,23 @@ bool lull__run_own(struct account *account)
     if (ripe->first && !account->emptying)
         lull__run_batch(deep ? deep : batch_at(ripe->first), SIZE_MAX);
     return account->progress > before;
+}
+
+bool lull__run_at_home(struct account *account, size_t *budget, uint64_t deadline)
+{
+    uint64_t now = clock_now();
+
+    for (int anywhere = 0; anywhere < 2; anywhere++) {
+        for (struct batch *batch; (batch = account_oldest(account, anywhere));) {
+            if (batch->label.origin != lull__thread_id() ||
+                (!anywhere && running_like(batch->label, false)))
+                break;
+            if (!*budget || now >= deadline || now < account->node->paused_until)
+                return false;
+            *budget -= run(batch, *budget, &now, deadline);
+        }
+    }
+    return true;
 }
 
 size_t lull__run_turn(struct node *node, size_t budget)

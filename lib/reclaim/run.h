@@ -4,6 +4,8 @@
 
 #include "domain.h"
 
+#define TURN MILLISECOND
+
 /* A run that has lasted this long is stuck, and others go round it. */
 #define STUCK_AFTER (50 * MILLISECOND)
 
@@ -21,6 +23,9 @@ size_t lull__run_turn(struct node *node, size_t budget);
 
 /* For an account's own thread: run a batch that may run anywhere. True if its count fell. */
 bool lull__run_own(struct account *account);
+
+/* At its thread's safe point: run what that thread retired. False if some has to wait. */
+bool lull__run_at_home(struct account *account, size_t *budget, uint64_t deadline);
 
 /* Deliver the notices that are ripe. */
 void lull__run_notices(struct node *node);

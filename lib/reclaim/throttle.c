@@ -261,6 +261,7 @@ static void wait_for_room(struct account *account)
         lull__settings.stall_timeout / (is_impatient(account, start) ? IMPATIENCE : 1);
 
     account->waiters++;
+    lull__node_offer(account);
     account->descendants.rest_until = 0;
     lull__node_hurry(node, start);
     for (uint64_t looked_at = start;;) {
@@ -285,6 +286,7 @@ static void wait_for_room(struct account *account)
             lull__node_wait(node, &account->moved, min_u64(looked_at + patience, next_help(node)));
     }
     account->waiters--;
+    lull__node_offer(account);
     add_relaxed(&lull__counters[node_index(node)].of[STAT_THROTTLED_NS], clock_now() - start);
 }
 
@@ -303,7 +305,7 @@ void lull__throttle(struct account *account)
 
     node_lock(node);
     lull__outbox_hand_in(account);
-    if (account->credit <= 0 || account->byte_credit <= 0)
+    if (account_is_due(account))
         lull__node_hurry(node, now);
     lull__workers_ensure(node);
     /* With no thread to come back later, the first retire after a silence is seen to at once. */
@@ -315,6 +317,7 @@ void lull__throttle(struct account *account)
     bool at_limit = is_at_limit(usage_of(account));
 
     account->excused &= at_limit && progress_of(account) <= account->excused_at;
+    lull__node_offer(account);
     lull__log_later = !node->threadless;
     if (at_limit && !account->excused && may_block(account))
         wait_for_room(account);

@@ -34,6 +34,7 @@ static void release(struct thread *thread)
 {
     hooks.end_sections(thread);
     store_relaxed(&thread->tid, 0);
+    store_relaxed(&thread->has_safe_points, false);
     thread->stack_low = thread->stack_high = 0;
     thread->next_free = threads.free[thread->node];
     fence_signals(); /* a fork may cut in, and must find a sound list */

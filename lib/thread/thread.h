@@ -27,10 +27,15 @@ struct thread {
     _Atomic int tid; /* 0 while no thread has this */
     unsigned node;   /* where its reader records and slots come from */
     struct attachment *attachments;
+    void **shortcuts;
     uintptr_t stack_low, stack_high;
 
     /* Written by the thread, for the RCU layer. */
-    OWN_LINE struct reader *_Atomic awake; /* its records that are not idle; handlers push too */
+    OWN_LINE struct reader *_Atomic awake; /* its records that may not be idle; handlers push too */
+
+    /* For the reclaim layer: see home.c. */
+    _Atomic bool has_safe_points;
+    struct account *_Atomic calling;
 };
 
 /* The caller's, or NULL. */

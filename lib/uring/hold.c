@@ -19,6 +19,7 @@
  * keeps it open to the end: a reused number could be readable at once.
  */
 #include "chain.h"
+#include "lib/base/sanitizer.h"
 #include "period.h"
 #include "report.h"
 
@@ -207,7 +208,9 @@ void lull_uring_release(lull_uring_hold *hold)
 {
     if (hold->lull_abi_period)
         lull__period_leave(hold->lull_abi_period);
-    /* Inlined here, a release would be hidden from ThreadSanitizer in the user's program. */
-    lull_hazptr_release_many(&hold->lull_abi_hazptr, 1);
+    /* ThreadSanitizer in the user's program cannot see a release that is inlined here. */
+    if (hold->lull_abi_hazptr)
+        tsan_release(hold->lull_abi_hazptr);
+    lull_hazptr_release(hold->lull_abi_hazptr);
     *hold = (lull_uring_hold){0};
 }

@@ -309,3 +309,70 @@ TEST_BOTH(base_adds_only_a_node_and_allows_constant_initialisation)
     static_assert(std::is_trivially_copyable_v<with_state>);
     REQUIRE(first.value + second.value == 3);
 }
+
+namespace
+{
+
+struct pooled : counted {
+};
+
+struct converting_pooled {
+    counted payload;
+};
+
+} // namespace
+
+template <>
+struct std::default_delete<pooled> : std::default_delete<counted> {
+    void operator()(pooled *) const { reported++; }
+};
+
+template <>
+struct std::default_delete<converting_pooled> {
+    default_delete() = default;
+
+    template <class U>
+    default_delete(default_delete<U>)
+    {
+    }
+
+    void operator()(converting_pooled *) const { reported++; }
+};
+
+TEST(a_specialisation_of_default_delete_is_called)
+{
+    static pooled first;
+    static converting_pooled second;
+
+    lull::rcu_retire(&first);
+    lull::rcu_retire(&second);
+    lull::rcu_barrier();
+    REQUIRE(reported == 2 && destroyed == 0);
+}
+
+/* AddressSanitizer is the judge of whether each is freed once, with its size and alignment. */
+TEST_BOTH(default_delete_may_leave_the_memory_to_the_retiring_thread)
+{
+    struct plain : Scheme::template base<plain> {
+        counted payload;
+    };
+    struct alignas(256) aligned : Scheme::template base<aligned> {
+        counted payload;
+    };
+#ifndef __clang__
+    static_assert(lull::detail::destroys_then_frees<plain, std::default_delete<plain>>);
+#endif
+
+    for (int round = 0; round < 3; round++) {
+        for (int i = 0; i < 1000; i++) {
+            (new plain)->retire();
+            (new aligned)->retire();
+            lull::rcu_retire(new const counted);
+        }
+        lull::rcu_retire(static_cast<counted *>(nullptr));
+        while (destroyed != constructed)
+            sleep_ms(1);
+    }
+    Scheme::reclaim();
+    lull::rcu_barrier();
+}

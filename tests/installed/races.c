@@ -219,6 +219,27 @@ static void make_mistake(char *mistake)
     pthread_join(thread, NULL);
 }
 
+static void *acquire_once(void *own_domain)
+{
+    lull_hazptr_release(lull_hazptr_domain_acquire(own_domain));
+    return NULL;
+}
+
+/* The second thread inherits what the first had of the domain, and no join orders the two. */
+static void acquire_after_another_thread(void)
+{
+    lull_hazptr_domain *own_domain = lull_hazptr_domain_create(NULL);
+    pthread_t threads[2];
+
+    for (int i = 0; i < 2; i++) {
+        EXPECT(!pthread_create(&threads[i], NULL, acquire_once, own_domain));
+        usleep(50000);
+    }
+    for (int i = 0; i < 2; i++)
+        pthread_join(threads[i], NULL);
+    lull_hazptr_domain_destroy(own_domain);
+}
+
 int main(int argc, char **argv)
 {
     shared = new_value();
@@ -230,6 +251,7 @@ int main(int argc, char **argv)
         pass_message(fence_lightly, lull_fence_heavy);
         pass_message(lull_fence_heavy, fence_lightly);
         pass_message(lull_fence_heavy, lull_fence_heavy);
+        acquire_after_another_thread();
     } else if (!strcmp(argv[1], "fences")) {
         pass_message(fence_lightly, fence_lightly);
     } else {

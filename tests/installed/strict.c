@@ -31,3 +31,27 @@ long use_macros(long **cell, uintptr_t *tagged, long *p)
     sum += lull_synchronized_apply(add, 1, &total);
     return sum + lull_hazptr_try_protect(h, &p, cell);
 }
+
+/* These were released as ordinary functions, and can be used wherever those can. */
+inline void lock_in_an_external_inline(lull_rcu_domain *domain)
+{
+    lull_rcu_domain_lock(domain);
+}
+
+static inline void call_back(void (*function)(lull_rcu_domain *), lull_rcu_domain *domain)
+{
+    function(domain);
+}
+
+int use_functions(lull_rcu_domain *domain, lull_hazptr **h);
+
+#ifdef __x86_64__
+__attribute__((target("arch=haswell")))
+#endif
+int use_functions(lull_rcu_domain *domain, lull_hazptr **h)
+{
+    lull_rcu_domain_lock(domain);
+    call_back(lull_rcu_domain_unlock, domain);
+    lull_hazptr_release_many(h, 2);
+    return lull_hazptr_acquire_many(h, 2);
+}

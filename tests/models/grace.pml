@@ -41,16 +41,19 @@
 #include "memory.pml"
 
 mtype = {
+    store_before_check,  /* fails: -DTWICE */
     lock_light_fence,    /* fails: */
     unlock_light_fence,  /* fails: */
     unlock_epoch_check,  /* fails: */
     acknowledge_fence,   /* fails: */
-    rest_release,        /* fails: */
-    wake_fence,          /* fails: -DTSO */
+    rest_fence,          /* fails: */
+    begin_fence,         /* fails: -DTSO */
+    stale_fence,         /* fails: -DTSO -DTWICE */
     cookie_fence,        /* fails: -DSHARED */
     survey_fence,        /* fails: -DSHARED */
     survey_acquire,      /* fails: */
     survey_inside_check, /* fails: */
+    fenced_since,        /* fails: -DTWICE */
     epoch_before_look,   /* fails: -DSHARED */
     fenced_before_look,  /* fails: -DSHARED */
     epoch_before_heavy,  /* fails: -DSHARED */
@@ -60,10 +63,8 @@ mtype = {
 
 #define INSIDE 1
 #define IDLE 8
-#define WAKING (IDLE | INSIDE)
 #define STEP 16
 #define epoch_of(state) ((state) & 240)
-#define max(a, b) ((a) > (b) -> (a) : (b))
 
 byte freed; /* how many objects */
 bool surveyed;
@@ -73,15 +74,6 @@ inline raise(location, to) {
     :: atomic { latest(location) < to && can_exchange -> raise_to(location, to) }
     :: latest(location) >= to
     fi
-}
-
-inline acknowledge(flags) {
-    load(epoch, EPOCH, RELAXED);
-#ifndef TSO
-    fence(has(acknowledge_fence));
-#endif
-    store(STATE, epoch | flags, RELEASE);
-    state = epoch | flags
 }
 
 inline use() {
@@ -96,33 +88,43 @@ inline use() {
 
 inline lock() {
     if
-    :: state != IDLE -> load(epoch, EPOCH, RELAXED)
-    :: else /* no epoch equals it */
+    :: has(store_before_check) -> store(STATE, state + 1, RELAXED); load(epoch, EPOCH, RELAXED)
+    :: else -> load(epoch, EPOCH, RELAXED); store(STATE, state + 1, RELAXED)
     fi;
     if
-    :: state == epoch -> store(STATE, epoch + 1, RELAXED); state++
-    :: state == IDLE ->
+    :: state != epoch ->
         load(epoch, EPOCH, RELAXED);
-        store(STATE, epoch | WAKING, RELEASE);
-        fence(has(wake_fence));
-        acknowledge(INSIDE)
-    :: else -> acknowledge(INSIDE)
+        if
+        :: state & IDLE -> fence(has(begin_fence))
+        :: else -> fence(has(stale_fence))
+        fi;
+        store(STATE, epoch + 1, RELAXED)
+    :: else
     fi;
+    state = epoch + 1;
     epoch = 0
 }
 
 inline unlock() {
     load(epoch, EPOCH, RELAXED);
     if
-    :: state == epoch + 1 || !has(unlock_epoch_check) -> store(STATE, state - 1, RELAXED); state--
-    :: else -> acknowledge(0)
+    :: state == epoch + 1 || !has(unlock_epoch_check) -> state--; store(STATE, state, RELAXED)
+    :: else ->
+        load(state, EPOCH, RELAXED);
+#ifndef TSO
+        fence(has(acknowledge_fence));
+#endif
+        store(STATE, state, RELAXED)
     fi;
     epoch = 0
 }
 
 inline perhaps_rest() {
     if
-    :: store(STATE, IDLE, has(rest_release)); state = IDLE
+    :: load(state, EPOCH, RELAXED);
+        state = state | IDLE;
+        release_fence(has(rest_fence));
+        store(STATE, state, RELEASE)
     :: skip
     fi
 }
@@ -171,7 +173,8 @@ inline survey() {
         :: else
         fi;
         epoch = (state & INSIDE && has(survey_inside_check) -> epoch_of(state) :
-                 (state & IDLE -> epoch : max(epoch_of(state), fenced)));
+                 (state & IDLE || epoch_of(state) < fenced + !has(fenced_since) * (fenced > 0) ->
+                  epoch : epoch_of(state)));
         raise(COMPLETED, epoch);
         state = 0; fenced = 0; epoch = 0
     }

@@ -87,6 +87,7 @@ inline raise_to(location, what) {
 #define can_exchange !buffered[me]
 
 inline fence_on(thread) { !buffered[thread] }
+inline release_fence(present) { skip }
 inline touch(location) { skip }
 inline forget() { skip }
 
@@ -200,6 +201,16 @@ inline fence_on(thread) {
             view[OF(thread, i_)] = of_fences[i_];
             at_fence[OF(thread, i_)] = (thread == 0 -> of_fences[i_] : 0);
             glimpsed[OF(thread, i_)] = 0
+        }
+        skip
+    }
+}
+
+/* For thread 0. */
+inline release_fence(present) {
+    d_step {
+        for (i_ : 0 .. LOCATIONS - 1) {
+            join(at_fence[OF(0, i_)], (present -> view[OF(0, i_)] : 0))
         }
         skip
     }

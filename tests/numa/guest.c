@@ -72,7 +72,7 @@ int node_of(const volatile void *address)
 int node_of_reader_record(void)
 {
     lull_rcu_lock();
-    int node = node_of(lull_abi_rcu_state);
+    int node = node_of(lull_abi_rcu_reader);
 
     lull_rcu_unlock();
     return node;

@@ -184,11 +184,11 @@ TEST(the_idle_hint_rehomes_a_thread_that_has_moved)
     on_machine("plain");
     prefer_the_node_without_cpus();
     ASSERT_MEMORY(0, 0);
-    uint64_t *first_record = lull_abi_rcu_state;
+    void *first_record = lull_abi_rcu_reader;
 
     ASSERT_MEMORY(2, 1);
     ASSERT_MEMORY(1, 0);
-    ck_assert_ptr_eq(lull_abi_rcu_state, first_record);
+    ck_assert_ptr_eq(lull_abi_rcu_reader, first_record);
 }
 
 TEST_BOTH(a_retire_rehomes_a_thread_that_has_moved)

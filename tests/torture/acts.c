@@ -28,6 +28,7 @@ static const struct act {
     ACT(map_write, IN_THREAD, 20),           ACT(fence_duel, IN_HANDLER, 20),
     ACT(runtime_poll, IN_SECTION, 10),       ACT(runtime_observe, IN_GUARD, 2),
     ACT(retire_lineages, IN_THREAD, 2),      ACT(fork_and_carry_on, IN_THREAD, 1),
+    ACT(runtime_safe_point, IN_THREAD, 10),
 };
 
 enum {

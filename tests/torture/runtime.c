@@ -43,6 +43,14 @@ void runtime_poll(enum context context)
     deleters_welcome -= outside;
 }
 
+void runtime_safe_point(enum context context)
+{
+    (void)context;
+    deleters_welcome++;
+    lull_safe_point();
+    deleters_welcome--;
+}
+
 void log_check(void *context, const char *line)
 {
     PROMISE(context == places && *line && !strchr(line, '\n'), "a message is one line");

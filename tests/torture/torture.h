@@ -182,6 +182,7 @@ size_t map_entries(void);
 /* runtime.c */
 void fence_duel(enum context context);
 void runtime_poll(enum context context);
+void runtime_safe_point(enum context context);
 void runtime_observe(enum context context);
 void fork_and_carry_on(enum context context);
 void log_check(void *context, const char *line);

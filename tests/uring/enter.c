@@ -63,7 +63,7 @@ TEST(a_thread_in_submit_and_wait_timeout_costs_no_heavy_fence)
     ck_assert_uint_eq(fences_while_asleep_in(wait_with_timeout), 0);
 }
 
-TEST(a_thread_that_gives_no_hint_does_cost_heavy_fences)
+TEST(a_thread_that_gives_no_hint_does_cost_a_heavy_fence)
 {
     if (LULL_SYMMETRIC_FENCES)
         test_skip("this build has no heavy fences to count");

@@ -21,12 +21,18 @@ plugin_works() {
         on_todays "$out/host" "$out/plugin.so"
 }
 
+# This one counted a cost, which has since gone.
+outdated=threads_that_have_not_hinted_need_one_for_each_grace_period
+
 # The release's own tests of the public interface.
 suite_passes() {
-    local flags
+    local flags names
     read -ra flags < <(pkg-config --cflags --libs check)
-    link "$1" "$old/tests/$1.c" "$old"/tests/harness/*.c -I"$old" -I"$old/tests" "${flags[@]}" &&
-        on_todays "$out/$1" >"$out/$1.tap" && ! grep '^not ok' "$out/$1.tap"
+    link "$1" "$old/tests/$1.c" "$old"/tests/harness/*.c -I"$old" -I"$old/tests" "${flags[@]}" || return
+    on_todays "$out/$1" >"$out/$1.tap" || true
+    names=$(grep -E '^(not )?ok ' "$out/$1.tap") &&
+        grep -qx "1\.\.$(wc -l <<<"$names")" "$out/$1.tap" &&
+        ! grep '^not ok' <<<"$names" | grep -v " $outdated\$"
 }
 
 queue_runs() {

@@ -35,7 +35,7 @@ riscv64() {
 ppc64le() {
     host=powerpc64le-linux-gnu
     ordering='^([a-z]*sync|eieio|l[bhwdq]arx|st[bhwdq]cx)'
-    store='^st' leave='^(b|bl|bctr|bctrl)( |$)' ret='^(blr|beqlr)'
+    store='^st' leave='^(b|bl|bctr|bctrl)( |$)' ret='^(blr|beqlr|blelr|bltlr)'
     load_acquire='isync' store_release='lwsync store' fence_acquire='lwsync' fence_release='lwsync'
 }
 
@@ -55,7 +55,7 @@ trace() {
             $0 ~ ordering { emit($1 ~ /^(dmb|fence)$/ ? $0 : $1); next }
             $0 ~ leave { emit("call"); next }
             $0 ~ store && !/[(](%rsp|sp|r1)[)]|\[sp/ { emit("store") }
-            $0 ~ ret && (last || $1 != "beqlr") { emit("return"); done = 1 }'
+            $0 ~ ret && (last || $1 !~ /^b..lr$/) { emit("return"); done = 1 }'
 }
 
 # same DESCRIPTION FOUND EXPECTED...: apart from spacing.
@@ -74,9 +74,12 @@ inline_paths_are_as_expected() {
     local wrong=0
     path rcu_lock store
     path rcu_unlock store
+    path rcu_domain_lock store
+    path rcu_domain_unlock store
     path rcu_dereference "$load_acquire"
     path rcu_publish "$store_release"
     path hazptr_acquire "$load_acquire" "$store_release"
+    path hazptr_domain_acquire "$load_acquire" "$store_release"
     path hazptr_release "$store_release"
     path hazptr_protect "$store_release" "$load_acquire"
     path hazptr_try_protect "$store_release" "$load_acquire"

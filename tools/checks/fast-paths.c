@@ -22,6 +22,16 @@ void rcu_unlock(void)
     lull_rcu_unlock();
 }
 
+void rcu_domain_lock(lull_rcu_domain *domain)
+{
+    lull_rcu_domain_lock(domain);
+}
+
+void rcu_domain_unlock(lull_rcu_domain *domain)
+{
+    lull_rcu_domain_unlock(domain);
+}
+
 int *rcu_dereference(int **src)
 {
     return lull_rcu_dereference(src);
@@ -35,6 +45,11 @@ void rcu_publish(int **dst, int *p)
 lull_hazptr *hazptr_acquire(void)
 {
     return lull_hazptr_acquire();
+}
+
+lull_hazptr *hazptr_domain_acquire(lull_hazptr_domain *domain)
+{
+    return lull_hazptr_domain_acquire(domain);
 }
 
 void hazptr_release(lull_hazptr *h)

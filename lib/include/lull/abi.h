@@ -42,9 +42,22 @@
 #undef LULL_ABI_LOAD_STATIC_TLS
 #endif
 
+/*
+ * A function that is LULL_ABI_ALSO_INLINE is an ordinary exported one, whose body the compiler may
+ * use in place of the call. That body may use nothing static, so it is made of LULL_ABI_PARTs.
+ */
+#ifdef LULL_ABI_LOAD_STATIC_TLS
+#define LULL_ABI_PART extern __inline__ __attribute__((gnu_inline, always_inline))
+#ifndef LULL_ABI_ALSO_INLINE
+#define LULL_ABI_ALSO_INLINE extern __inline__ __attribute__((gnu_inline))
+#endif
+#else
+#define LULL_ABI_PART LULL_ABI_HELPER
+#endif
+
 #ifdef LULL_ABI_LOAD_STATIC_TLS
 #define LULL_ABI_OWN(type, name)                                                                   \
-    LULL_ABI_HELPER type name##_now(void)                                                          \
+    LULL_ABI_PART type name##_now(void)                                                            \
     {                                                                                              \
         type own;                                                                                  \
         LULL_ABI_LOAD_STATIC_TLS(own, name);                                                       \
@@ -102,6 +115,23 @@
 typedef void *lull_abi_pointer __attribute__((may_alias));
 
 LULL_ABI_BEGIN
+
+/*
+ * A domain begins with a key, and so does what a thread keeps for that domain. The thread has a
+ * table of shortcuts to such things. Any entry may be null, or lead to another domain's.
+ */
+#define LULL_ABI_SHORTCUTS 256
+LULL_ABI_EXPORT extern LULL_ABI_TLS void **lull_abi_shortcuts;
+LULL_ABI_OWN(void **, lull_abi_shortcuts)
+
+/* Put the caller's shortcut in *own, and say whether it leads to this domain's. */
+LULL_ABI_PART bool lull_abi_shortcut(const void *domain, void **own)
+{
+    uint64_t key = *LULL_ABI_CAST(const uint64_t *, domain);
+
+    *own = __atomic_load_n(&lull_abi_shortcuts_now()[key % LULL_ABI_SHORTCUTS], __ATOMIC_RELAXED);
+    return LULL_ABI_LIKELY(*own) && LULL_ABI_LIKELY(*LULL_ABI_CAST(const uint64_t *, *own) == key);
+}
 
 /* Report that `function` does not take the memory order `order`, and abort. */
 LULL_ABI_EXPORT __attribute__((noreturn, cold)) void lull_abi_bad_order(const char *function,

@@ -12,7 +12,7 @@
 LULL_ABI_BEGIN
 
 /* The light fence itself. lull's protocols use this, and tell ThreadSanitizer more exactly. */
-LULL_ABI_HELPER void lull_abi_fence_light(int order)
+LULL_ABI_PART void lull_abi_fence_light(int order)
 {
 #if LULL_SYMMETRIC_FENCES
     __atomic_thread_fence(order);

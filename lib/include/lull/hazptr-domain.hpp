@@ -183,9 +183,17 @@ private:
         return known;
     }
 
-    lull_hazptr *acquire_from_allocator()
+    /* Out of line, so that acquire() is small enough to be inlined for the default domain. */
+    [[gnu::noinline]] lull_hazptr *acquire_from_allocator()
     {
         lull_hazptr_domain *domain = handle();
+        lull_hazptr *slot = nullptr;
+
+        return domain && lull_abi_hazptr_take_in(domain, &slot) ? slot : acquire_slowly(domain);
+    }
+
+    [[gnu::cold]] static lull_hazptr *acquire_slowly(lull_hazptr_domain *domain)
+    {
         std::exception_ptr thrown;
         std::exception_ptr *outer = std::exchange(detail::allocator_exception, &thrown);
         lull_hazptr *slot = domain ? lull_hazptr_domain_acquire(domain) : nullptr;

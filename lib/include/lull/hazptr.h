@@ -11,6 +11,8 @@
 #include <lull/fence.h>
 #include <lull/retire.h>
 
+#include <errno.h>
+
 LULL_ABI_BEGIN
 
 typedef struct lull_hazptr {
@@ -20,11 +22,61 @@ typedef struct lull_hazptr {
 /* Not an address in user space, and nobody's idea of a sentinel. */
 #define LULL_ABI_HAZPTR_FREE (UINTPTR_MAX - 0x6c756c6cU)
 
-/* A row of slots in the default domain. Any thread frees one, but only this thread takes one. */
+/* A domain's hazard pointers protect its own objects only. A call that names none uses the default.
+ */
+typedef struct lull_hazptr_domain lull_hazptr_domain;
+
+/*
+ * How a thread's slots in a domain begin. The inline code takes from a row of them, and leaves it
+ * to the library to move on from a full one. Any thread frees a slot, but only this one takes it.
+ */
+struct lull_abi_rack {
+    uint64_t key;
+    lull_hazptr *row;
+    lull_hazptr *likeliest; /* the last one of the row to be taken, since most are held briefly */
+};
 #define LULL_ABI_HAZPTR_ROW 8
-LULL_ABI_EXPORT extern LULL_ABI_TLS lull_hazptr *lull_abi_hazptr_row;
-LULL_ABI_OWN(lull_hazptr *, lull_abi_hazptr_row)
+
+/* This thread's in the default domain. */
+LULL_ABI_EXPORT extern LULL_ABI_TLS struct lull_abi_rack *lull_abi_hazptr_rack;
+LULL_ABI_OWN(struct lull_abi_rack *, lull_abi_hazptr_rack)
+
 LULL_ABI_EXPORT lull_hazptr *lull_abi_hazptr_acquire(void);
+LULL_ABI_EXPORT lull_hazptr *lull_abi_hazptr_domain_acquire(lull_hazptr_domain *domain);
+
+/* For programs with the inline code of 0.1: the default domain's row. */
+LULL_ABI_EXPORT extern LULL_ABI_TLS lull_hazptr *lull_abi_hazptr_row;
+
+LULL_ABI_PART bool lull_abi_hazptr_claim(lull_hazptr *h)
+{
+    /* Pairs with lull_hazptr_release(), and hands the last user's reads on to the scan. */
+    if (!LULL_ABI_LIKELY(LULL_ABI_LOAD_ACQUIRE(&h->lull_abi_value) == LULL_ABI_HAZPTR_FREE))
+        return false;
+    LULL_ABI_STORE_RELEASE(&h->lull_abi_value, 0);
+    return true;
+}
+
+/* Take a free slot of the row into *h, if there is one. */
+LULL_ABI_PART bool lull_abi_hazptr_take(struct lull_abi_rack *rack, lull_hazptr **h)
+{
+    if (LULL_ABI_LIKELY(lull_abi_hazptr_claim(*h = rack->likeliest)))
+        return true;
+    for (int i = 0; i < LULL_ABI_HAZPTR_ROW; i++) {
+        if (lull_abi_hazptr_claim(*h = rack->row + i)) {
+            rack->likeliest = *h;
+            return true;
+        }
+    }
+    return false;
+}
+
+LULL_ABI_PART bool lull_abi_hazptr_take_in(lull_hazptr_domain *domain, lull_hazptr **h)
+{
+    void *rack;
+
+    return LULL_ABI_LIKELY(lull_abi_shortcut(domain, &rack)) &&
+           lull_abi_hazptr_take(LULL_ABI_CAST(struct lull_abi_rack *, rack), h);
+}
 
 /*
  * Protect `p` without checking that it is still reachable, or end protection if it is NULL. This is
@@ -46,18 +98,9 @@ LULL_ABI_INLINE void lull_hazptr_reset(lull_hazptr *h, const void *p)
  */
 LULL_ABI_INLINE lull_hazptr *lull_hazptr_acquire(void)
 {
-    lull_hazptr *row = lull_abi_hazptr_row_now();
+    lull_hazptr *h;
 
-    for (int i = 0; i < LULL_ABI_HAZPTR_ROW; i++) {
-        /* Pairs with lull_hazptr_release(), and hands the last user's reads on to the scan. */
-        uintptr_t value = LULL_ABI_LOAD_ACQUIRE(&row[i].lull_abi_value);
-
-        if (LULL_ABI_LIKELY(value == LULL_ABI_HAZPTR_FREE)) {
-            LULL_ABI_STORE_RELEASE(&row[i].lull_abi_value, 0);
-            return &row[i];
-        }
-    }
-    return lull_abi_hazptr_acquire();
+    return lull_abi_hazptr_take(lull_abi_hazptr_rack_now(), &h) ? h : lull_abi_hazptr_acquire();
 }
 
 /*
@@ -164,9 +207,6 @@ LULL_ABI_EXPORT void lull_hazptr_retire_node(lull_node *node, void *p, void (*de
  */
 LULL_ABI_EXPORT void lull_hazptr_cleanup(void);
 
-/* A domain's hazard pointers protect its own objects only. The calls above use the default one. */
-typedef struct lull_hazptr_domain lull_hazptr_domain;
-
 /*
  * Where a domain gets the memory for its hazard pointers. `allocate` returns NULL on failure. A
  * domain makes one call at a time, from a thread that is acquiring from it or destroying it. Both
@@ -244,6 +284,70 @@ LULL_ABI_EXPORT int lull_hazptr_cohort_retire_sized(lull_hazptr_cohort *cohort, 
 LULL_ABI_EXPORT void lull_hazptr_cohort_retire_node(lull_hazptr_cohort *cohort, lull_node *node,
                                                     void *p, void (*deleter)(void *), size_t size,
                                                     unsigned flags);
+
+#ifdef LULL_ABI_ALSO_INLINE
+LULL_ABI_ALSO_INLINE lull_hazptr *lull_hazptr_domain_acquire(lull_hazptr_domain *domain)
+{
+    lull_hazptr *h;
+
+    return lull_abi_hazptr_take_in(domain, &h) ? h : lull_abi_hazptr_domain_acquire(domain);
+}
+
+LULL_ABI_ALSO_INLINE void lull_hazptr_release_many(lull_hazptr **h, size_t n)
+{
+#pragma GCC unroll 4
+    for (size_t i = 0; i < n; i++) {
+        if (LULL_ABI_LIKELY(h[i])) {
+#ifdef LULL_ABI_RELEASING
+            LULL_ABI_RELEASING(h[i]);
+#endif
+            LULL_ABI_STORE_RELEASE(&h[i]->lull_abi_value, LULL_ABI_HAZPTR_FREE);
+        }
+        h[i] = LULL_ABI_NULL;
+    }
+}
+
+/* One look along the row, if there is a rack. It indexes h only so that h can be in registers. */
+LULL_ABI_PART int lull_abi_hazptr_take_many(struct lull_abi_rack *rack, lull_hazptr_domain *domain,
+                                            lull_hazptr **h, size_t n)
+{
+    lull_hazptr *row = rack ? rack->row : LULL_ABI_NULL;
+    size_t next = rack ? 0 : LULL_ABI_HAZPTR_ROW;
+    bool failed = false;
+
+#pragma GCC unroll 4
+    for (size_t i = 0; i < n; i++) {
+        while (next < LULL_ABI_HAZPTR_ROW && !lull_abi_hazptr_claim(row + next))
+            next++;
+        if (LULL_ABI_LIKELY(next < LULL_ABI_HAZPTR_ROW))
+            h[i] = row + next++;
+        else if (failed)
+            h[i] = LULL_ABI_NULL;
+        else
+            failed = !(h[i] = domain ? lull_abi_hazptr_domain_acquire(domain)
+                                     : lull_abi_hazptr_acquire());
+    }
+    if (LULL_ABI_LIKELY(!failed))
+        return 0;
+    lull_hazptr_release_many(h, n);
+    return -ENOMEM;
+}
+
+LULL_ABI_ALSO_INLINE int lull_hazptr_acquire_many(lull_hazptr **h, size_t n)
+{
+    return lull_abi_hazptr_take_many(lull_abi_hazptr_rack_now(), LULL_ABI_NULL, h, n);
+}
+
+LULL_ABI_ALSO_INLINE int lull_hazptr_domain_acquire_many(lull_hazptr_domain *domain,
+                                                         lull_hazptr **h, size_t n)
+{
+    void *rack;
+
+    if (!LULL_ABI_LIKELY(lull_abi_shortcut(domain, &rack)))
+        rack = LULL_ABI_NULL;
+    return lull_abi_hazptr_take_many(LULL_ABI_CAST(struct lull_abi_rack *, rack), domain, h, n);
+}
+#endif
 
 LULL_ABI_END
 

@@ -18,14 +18,66 @@ struct lull_abi_epoch {
 } __attribute__((aligned(128)));
 LULL_ABI_EXPORT extern struct lull_abi_epoch lull_abi_rcu_epoch;
 
+/* A domain's readers hold up its own objects only. A call that names none uses the default one. */
+typedef struct lull_rcu_domain lull_rcu_domain;
+
+/* How a domain begins. */
+struct lull_abi_rcu {
+    uint64_t key;
+    uint64_t *epoch;
+};
+
 /*
- * This thread's state: the last epoch it saw, plus one inside a section. Everything unusual (first
- * use, nesting, a new epoch) makes it differ from that, and is left to the two functions below.
+ * How a thread's record in a domain begins. Its state is the last epoch that the thread saw, plus
+ * the number of open sections. Everything unusual (first use, a new epoch, idleness, deep nesting)
+ * takes it out of the range from the epoch to LULL_ABI_RCU_DEPTH more, and is left to the library.
  */
-LULL_ABI_EXPORT extern LULL_ABI_TLS uint64_t *lull_abi_rcu_state;
-LULL_ABI_OWN(uint64_t *, lull_abi_rcu_state)
-LULL_ABI_EXPORT void lull_abi_rcu_lock(void);
+struct lull_abi_reader {
+    uint64_t key;
+    uint64_t state;
+};
+#define LULL_ABI_RCU_DEPTH 63
+
+/* This thread's in the default domain. */
+LULL_ABI_EXPORT extern LULL_ABI_TLS struct lull_abi_reader *lull_abi_rcu_reader;
+LULL_ABI_OWN(struct lull_abi_reader *, lull_abi_rcu_reader)
+
+/* Finish a lock that has been counted in the state; or do the whole of a lock or an unlock. */
+LULL_ABI_EXPORT void lull_abi_rcu_entered(struct lull_abi_reader *reader);
+LULL_ABI_EXPORT void lull_abi_rcu_domain_lock(lull_rcu_domain *domain);
+LULL_ABI_EXPORT void lull_abi_rcu_domain_unlock(lull_rcu_domain *domain);
 LULL_ABI_EXPORT void lull_abi_rcu_unlock(void);
+
+/* For programs with the inline code of 0.1. The state equals no epoch, so they always call. */
+LULL_ABI_EXPORT extern LULL_ABI_TLS uint64_t *lull_abi_rcu_state;
+LULL_ABI_EXPORT void lull_abi_rcu_lock(void);
+
+LULL_ABI_PART void lull_abi_rcu_enter(struct lull_abi_reader *reader, const uint64_t *epoch)
+{
+    uint64_t state = __atomic_load_n(&reader->state, __ATOMIC_RELAXED) + 1;
+
+    LULL_ABI_STORE_RELAXED(&reader->state, state);
+    /* Pairs with a grace period's heavy fence: it sees us inside, or we see the new epoch. */
+    lull_abi_fence_light(__ATOMIC_SEQ_CST);
+    if (!LULL_ABI_LIKELY(state - __atomic_load_n(epoch, __ATOMIC_RELAXED) <= LULL_ABI_RCU_DEPTH))
+        lull_abi_rcu_entered(reader);
+}
+
+/* Returns false, having done nothing, if the library must do it. */
+LULL_ABI_PART bool lull_abi_rcu_leave(struct lull_abi_reader *reader, const uint64_t *epoch)
+{
+    uint64_t now;
+    uint64_t state;
+
+    /* Pairs with the same heavy fence: our reads are over by then, or we see the new epoch. */
+    lull_abi_fence_light(__ATOMIC_SEQ_CST);
+    now = __atomic_load_n(epoch, __ATOMIC_RELAXED);
+    state = __atomic_load_n(&reader->state, __ATOMIC_RELAXED) - 1;
+    if (!LULL_ABI_LIKELY((state ^ now) < LULL_ABI_RCU_DEPTH))
+        return false;
+    LULL_ABI_STORE_RELAXED(&reader->state, state);
+    return true;
+}
 
 /*
  * Begin a read section. Sections nest and may block, but a long one holds up its domain's garbage.
@@ -35,15 +87,7 @@ LULL_ABI_EXPORT void lull_abi_rcu_unlock(void);
  */
 LULL_ABI_INLINE void lull_rcu_lock(void)
 {
-    uint64_t *state = lull_abi_rcu_state_now();
-    uint64_t epoch = __atomic_load_n(&lull_abi_rcu_epoch.now, __ATOMIC_RELAXED);
-
-    if (LULL_ABI_LIKELY(__atomic_load_n(state, __ATOMIC_RELAXED) == epoch))
-        LULL_ABI_STORE_RELAXED(state, epoch + 1);
-    else
-        lull_abi_rcu_lock();
-    /* Pairs with a grace period's heavy fence: it sees us inside, or we see what was unlinked. */
-    lull_abi_fence_light(__ATOMIC_SEQ_CST);
+    lull_abi_rcu_enter(lull_abi_rcu_reader_now(), &lull_abi_rcu_epoch.now);
 }
 
 /*
@@ -55,15 +99,7 @@ LULL_ABI_INLINE void lull_rcu_lock(void)
  */
 LULL_ABI_INLINE void lull_rcu_unlock(void)
 {
-    uint64_t *state = lull_abi_rcu_state_now();
-    uint64_t epoch;
-
-    /* Pairs with the same heavy fence: our reads are over by then, or we see the new epoch. */
-    lull_abi_fence_light(__ATOMIC_SEQ_CST);
-    epoch = __atomic_load_n(&lull_abi_rcu_epoch.now, __ATOMIC_RELAXED);
-    if (LULL_ABI_LIKELY(__atomic_load_n(state, __ATOMIC_RELAXED) == epoch + 1))
-        LULL_ABI_STORE_RELAXED(state, epoch);
-    else
+    if (!lull_abi_rcu_leave(lull_abi_rcu_reader_now(), &lull_abi_rcu_epoch.now))
         lull_abi_rcu_unlock();
 }
 
@@ -135,7 +171,7 @@ LULL_ABI_EXPORT void lull_rcu_barrier(void);
 
 /*
  * A read section that belongs to no thread, for fibers and coroutines: any thread may end it. It
- * costs a few atomic operations. While open it stays where it is, or is moved by the call below.
+ * costs about one fence. While open it stays where it is, or is moved by the call below.
  */
 typedef struct lull_rcu_guard {
     void *lull_abi_reader; /* null unless open */
@@ -190,9 +226,6 @@ LULL_ABI_EXPORT int lull_rcu_grace_fd(void);
  */
 LULL_ABI_EXPORT void lull_rcu_idle(void);
 
-/* A domain's readers hold up its own objects only. The calls above use the default domain. */
-typedef struct lull_rcu_domain lull_rcu_domain;
-
 /* Always the same domain. Context: any; async-signal-safe. */
 LULL_ABI_EXPORT __attribute__((const)) lull_rcu_domain *lull_rcu_default_domain(void);
 
@@ -227,6 +260,29 @@ LULL_ABI_EXPORT void lull_rcu_domain_guard_begin(lull_rcu_domain *domain, lull_r
 LULL_ABI_EXPORT uint64_t lull_rcu_domain_grace_start(lull_rcu_domain *domain);
 LULL_ABI_EXPORT bool lull_rcu_domain_grace_poll(lull_rcu_domain *domain, uint64_t cookie);
 LULL_ABI_EXPORT int lull_rcu_domain_grace_fd(lull_rcu_domain *domain);
+
+#ifdef LULL_ABI_ALSO_INLINE
+LULL_ABI_ALSO_INLINE void lull_rcu_domain_lock(lull_rcu_domain *domain)
+{
+    void *reader;
+
+    if (LULL_ABI_LIKELY(lull_abi_shortcut(domain, &reader)))
+        lull_abi_rcu_enter(LULL_ABI_CAST(struct lull_abi_reader *, reader),
+                           LULL_ABI_BITS_AS(struct lull_abi_rcu *, domain)->epoch);
+    else
+        lull_abi_rcu_domain_lock(domain);
+}
+
+LULL_ABI_ALSO_INLINE void lull_rcu_domain_unlock(lull_rcu_domain *domain)
+{
+    void *reader;
+
+    if (!LULL_ABI_LIKELY(lull_abi_shortcut(domain, &reader)) ||
+        !lull_abi_rcu_leave(LULL_ABI_CAST(struct lull_abi_reader *, reader),
+                            LULL_ABI_BITS_AS(struct lull_abi_rcu *, domain)->epoch))
+        lull_abi_rcu_domain_unlock(domain);
+}
+#endif
 
 /*
  * For lull-uring: call deliver(notice) after a grace period, where no deleter can delay it. That

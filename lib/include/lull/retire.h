@@ -17,10 +17,10 @@
  *           read section not until the outermost unlock.
  * Ordering: the call happens before the deleter.
  *
- * Deleters run on a reclaimer thread, or inside a barrier, cleanup, poll, drain or destroy call,
- * with no lock of lull's held. They may run concurrently and in any order. A deleter may read,
- * retire, synchronize, and destroy other domains and cohorts. It must return. In a process that
- * cannot create threads, retire and unlock run them too. At exit those pending may never run.
+ * Deleters run on a reclaimer thread, or inside a barrier, cleanup, poll, safe point, drain or
+ * destroy, with no lock of lull's held. They may run concurrently and in any order. A deleter may
+ * read, retire, synchronize, and destroy other domains and cohorts. It must return. In a process
+ * that cannot create threads, retire and unlock run them too. At exit those pending may never run.
  */
 #ifndef LULL_RETIRE_H
 #define LULL_RETIRE_H
@@ -44,5 +44,15 @@ typedef struct lull_node {
     void *lull_abi_object;
     void (*lull_abi_deleter)(void *);
 } lull_node;
+
+LULL_ABI_BEGIN
+
+/*
+ * For the C++ headers, as the last act of p's deleter: call release(p), now or as a deleter that
+ * may run anywhere. Whatever waits for the deleter waits for that too.
+ */
+LULL_ABI_EXPORT void lull_abi_release(void *p, void (*release)(void *));
+
+LULL_ABI_END
 
 #endif

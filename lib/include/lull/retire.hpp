@@ -44,15 +44,47 @@ concept has_usual_delete =
     has_member_delete<T, Leading..., std::align_val_t> ||
     has_member_delete<T, Leading..., std::size_t, std::align_val_t>;
 
-/* Whether D does nothing to a T but call the global operator delete. */
+/* Whether D is the default deleter, and T has no operator delete of its own. */
 template <class T, class D>
-concept only_frees =
-    std::is_same_v<D, std::default_delete<T>> && std::is_trivially_destructible_v<T> &&
-    !has_usual_delete<T, void *> &&
+concept deletes_globally =
+    std::is_same_v<D, std::default_delete<T>> && !has_usual_delete<T, void *> &&
     !has_usual_delete<T, std::remove_cv_t<T> *, std::destroying_delete_t> && requires(T * p)
 {
     delete p; /* fails for a private operator delete, which the tests above cannot see */
 };
+
+/* Whether D does nothing to a T but call the global operator delete. */
+template <class T, class D>
+concept only_frees = std::is_same_v<D, std::default_delete<T>> &&
+    std::is_trivially_destructible_v<T> && deletes_globally<T, D>;
+
+/*
+ * Whether D calls the destructor of exactly a T, and then the global operator delete. A program may
+ * have specialised std::default_delete, which is told apart by what it converts from. That takes a
+ * derived class, and clang refuses one, with no way to ask first, if T has a flexible array member.
+ */
+#ifdef __clang__
+template <class T, class D>
+concept destroys_then_frees = false;
+#else
+#pragma GCC diagnostic push
+#pragma GCC diagnostic ignored "-Winaccessible-base"
+template <class T>
+struct derived : T {
+};
+#pragma GCC diagnostic pop
+
+template <class T>
+concept plain_class = std::is_class_v<T> && sizeof(T) > 0 && !std::is_polymorphic_v<T> &&
+                      !std::is_final_v<T>;
+
+template <class T, class D>
+concept destroys_then_frees =
+    std::is_same_v<D, std::default_delete<T>> && plain_class<T> &&
+    !std::is_trivially_destructible_v<T> &&
+    deletes_globally<T, D> && std::is_convertible_v<std::default_delete<derived<T>>, D> &&
+    !std::is_convertible_v<std::default_delete<char>, D>;
+#endif
 
 template <class T, class D>
 inline constexpr unsigned retire_flags = only_frees<T, D> ? LULL_RUN_ANYWHERE : 0;
@@ -83,13 +115,42 @@ concept stateless = std::is_empty_v<D> && std::is_trivially_copyable_v<D> &&
 template <class D>
 concept fits_c = stateless<D> ||(std::is_pointer_v<D> &&std::is_convertible_v<D, c_deleter>);
 
+/* Call the global operator delete that `delete` would, for a T that has been destroyed. */
+template <class T>
+void free_destroyed(void *address) noexcept
+{
+    constexpr std::align_val_t alignment{alignof(T)};
+    constexpr bool overaligned = alignof(T) > __STDCPP_DEFAULT_NEW_ALIGNMENT__;
+
+#ifdef __cpp_sized_deallocation
+    if constexpr (overaligned)
+        ::operator delete(address, sizeof(T), alignment);
+    else
+        ::operator delete(address, sizeof(T));
+#else
+    if constexpr (overaligned)
+        ::operator delete(address, alignment);
+    else
+        ::operator delete(address);
+#endif
+}
+
 template <class T, stateless D>
 void call_stateless(void *address) noexcept
 {
     T *p = static_cast<T *>(address);
-    D deleter = D();
 
-    static_cast<void>(deleter(p));
+    /* Only the destructor needs a reclaimer. The memory is best freed where it came from. */
+    if constexpr (destroys_then_frees<T, D>) {
+        if (p) {
+            std::destroy_at(p);
+            lull_abi_release(address, free_destroyed<T>);
+        }
+    } else {
+        D deleter = D();
+
+        static_cast<void>(deleter(p));
+    }
 }
 
 template <class T, fits_c D>

@@ -18,6 +18,17 @@ LULL_ABI_BEGIN
 LULL_ABI_EXPORT int lull_poll(size_t budget);
 
 /*
+ * Say that the caller holds no lock and no guard, and run the deleters of its own ripe objects
+ * here, for about a millisecond at most. From the first call on, they are left for the next one, so
+ * that memory goes back to the thread that allocates. If that does not come within twice
+ * LULL_MAX_DELAY, a reclaimer takes over. With nothing to do it costs a few nanoseconds.
+ *
+ * Context: runs deleters; waits for no reader and no other thread's deleter. Inside a read section
+ *          or a deleter it does nothing.
+ */
+LULL_ABI_EXPORT void lull_safe_point(void);
+
+/*
  * Reclaim everything in every domain, including what deleters retire in turn, and join lull's
  * threads, so that leak checkers find nothing. Only objects under a hazard pointer remain. Call it
  * once other threads have stopped retiring. The library stays usable.

@@ -94,18 +94,28 @@ void use(const struct object *object)
     REQUIRE(object->value == value);
 }
 
-static void run_deleter(void *retired)
+static void finish_deleter(void *retired)
 {
     struct object *object = retired;
     unsigned number = object->retire_number;
 
-    if (in_retire && !object->runs_anywhere && !retires_may_run_deleters)
-        sim_fail("a retire runs a deleter that may not run anywhere");
     if (sim_cancellable())
         sim_fail("a deleter could make its caller a cancellation point");
-    judge_deleter_begins(number);
     object->deleter(object);
     judge_deleter_ends(number);
+}
+
+static void run_deleter(void *retired)
+{
+    struct object *object = retired;
+
+    if (in_retire && !object->runs_anywhere && !retires_may_run_deleters)
+        sim_fail("a retire runs a deleter that may not run anywhere");
+    judge_deleter_begins(object->retire_number);
+    if (object->leaves_remains)
+        lull_abi_release(object, finish_deleter);
+    else
+        finish_deleter(object);
 }
 
 static int retire_plainly(const struct place *place, struct object *object)

@@ -60,6 +60,7 @@ struct object {
     unsigned value;
     void (*deleter)(struct object *);
     bool runs_anywhere;
+    bool leaves_remains; /* `deleter` is the last step of an ordinary one, and may run anywhere */
     bool published;
     unsigned retire_number;
     lull_node node;

@@ -149,6 +149,63 @@ SCENARIO(rcu_a_handlers_section_may_cut_into_an_unlock, DEFAULTS)
     read_against_writers(unlock_amid_signals);
 }
 
+static void nest_deeply_amid_signals(void)
+{
+    unsigned depth = between(LULL_ABI_RCU_DEPTH - 3, LULL_ABI_RCU_DEPTH);
+
+    REPEAT(depth)
+        lock(home->rcu);
+
+    const struct object *object = lull_rcu_dereference(&shared);
+
+    sim_interrupt_with(read_nested);
+    read_nested();
+    sim_interrupt_with(NULL);
+    REPEAT(depth - 1)
+        unlock(home->rcu);
+    use(object);
+    unlock(home->rcu);
+    REQUIRE(!lull_rcu_domain_locked(home->rcu));
+}
+
+SCENARIO(rcu_a_handler_may_nest_deeper_than_the_inline_code_counts, DEFAULTS)
+{
+    patience = 10 * SECOND;
+    read_against_writers(nest_deeply_amid_signals);
+}
+
+static void read_between_sleeps(void)
+{
+    bool with_signals = one_in(2);
+
+    REPEAT(between(2, 4)) {
+        sim_interrupt_with(with_signals ? read_shared : NULL);
+        read_shared();
+        sim_interrupt_with(NULL);
+        sim_sleep(sim_dice_between(10 * MICROSECOND, MILLISECOND));
+    }
+}
+
+static void write_steadily(void)
+{
+    REPEAT(between(4, 24)) {
+        struct object *old = exchange_shared();
+
+        synchronize(home->rcu);
+        object_free(old);
+    }
+}
+
+SCENARIO(rcu_a_reader_that_was_left_behind_may_wake_at_any_moment, DEFAULTS)
+{
+    choose_home(RCU);
+    patience = 10 * SECOND;
+    never_dawdle();
+    exchange_shared();
+    spawn(between(1, 3), read_between_sleeps);
+    spawn(between(1, 2), write_steadily);
+}
+
 static void synchronizing_writer(void)
 {
     REPEAT(between(1, 3)) {

@@ -322,3 +322,21 @@ SCENARIO_BOTH(up_to_256_threads_on_8_nodes, .nodes = 8,
     spawn(one_in(3) ? 256 : between(16, 64), serve_requests);
     flush(home);
 }
+
+static void serve_and_sleep(void)
+{
+    REPEAT(8) {
+        REPEAT(4)
+            read_shared();
+        replace_shared();
+        sim_sleep(between(1, 20) * MILLISECOND);
+    }
+}
+
+/* tools/count-work.sh counts what lull does here. */
+SCENARIO_BOTH(a_server_with_256_threads_and_default_settings, .nodes = 8, DEFAULTS)
+{
+    patience = 5 * SECOND;
+    never_dawdle();
+    spawn(256, serve_and_sleep);
+}
