@@ -9,6 +9,7 @@ EXTRA_DIST += \
 	tools/build-server.sh \
 	tools/checks \
 	tools/common.sh \
+	tools/count-work.sh \
 	tools/mutants.txt \
 	tools/mutate.mk \
 	tools/mutate.sh \
