@@ -9,8 +9,9 @@ FLAGS = -O2 -g -pthread -Wall -Wextra -D_GNU_SOURCE -MMD $(LULL_CFLAGS) $(WERROR
 
 has = $(shell $(1) -include $(2) -E /dev/null >/dev/null 2>&1 && echo yes)
 
-objects = main.o harness.o reclamation.o values.o copy.o \
-	bare.o rwlock.o lull-rcu.o lull-hazptr-held.o lull-hazptr-acquired.o
+objects = main.o harness.o reclamation.o sleepers.o values.o copy.o \
+	bare.o rwlock.o lull-rcu.o lull-hazptr-held.o lull-hazptr-acquired.o \
+	lull-reads.o lull-rcu-safe-point.o lull-rcu-two-domains.o lull-hazptr-cohorts.o
 shared = lull-rcu.pic.o
 footprints = footprint-bare footprint-lull-rcu
 linker = $(CC)
@@ -29,7 +30,7 @@ peers += -lck
 FLAGS += -DHAVE_CK
 endif
 ifeq ($(call has,$(CXX) -xc++ -std=c++20,span),yes)
-objects += cxx.o
+objects += cxx.o lull-destructor.o
 linker = $(CXX)
 ifeq ($(call has,$(CXX) -xc++ -std=c++20,xenium/reclamation/hazard_pointer.hpp),yes)
 objects += xenium.o

@@ -34,6 +34,9 @@ void harness_start(int argc, char **argv);
 /* Run a contest if the command line selects it. */
 void harness_run(const struct contest *contest);
 
+/* Run the selected retire contests in a new process, on an allocator that lies beside libc. */
+void harness_again_under(const char *name, const char *library);
+
 /* The exit status. */
 int harness_finish(void);
 
@@ -51,6 +54,9 @@ double status_kib(const char *field);
 
 /* Keep the caller on the nth CPU that the process may use; or on any, for -1. */
 void pin(int nth);
+
+/* The same for every other thread. */
+void pin_others(int nth);
 
 pthread_t thread_start(void *(*body)(void *), void *arg);
 

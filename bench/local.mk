@@ -15,6 +15,7 @@ EXTRA_DIST += \
 	bench/reclamation.h \
 	bench/scheme.h \
 	bench/schemes \
+	bench/sleepers.c \
 	bench/values.c
 
 # Install under bench-build/, and measure that. BENCH_ARGS: [--csv FILE] [--quick] [NAME...]

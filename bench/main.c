@@ -28,6 +28,7 @@
 #define BARE      {"no protection", &bare}
 #define EVERYONE  {LULL_RCU, LULL_HP, MEMB, QSBR, CK_EPOCH, CK_HP, RWLOCK}
 #define LOOP_OF(name, function) {name, __extension__(const void *)(function)}
+#define SLEEPER_METRICS {"us", "lull's fences in 100"}
 #define MIX_METRICS {"ns each", "CPU ns each", "peak MiB"}
 /* clang-format on */
 
@@ -82,21 +83,54 @@ int main(int argc, char **argv)
          {LULL_RCU, MEMB, QSBR, BP, CK_EPOCH, RWLOCK, BARE}},
         {"read-pic", "the same inside a shared object", {"ns"}, measure_read, 0, 21,
          {{"lull RCU", &lull_rcu_pic}, {"liburcu memb", &urcu_memb_pic}}},
+        {"read-nested", "the same inside another section", {"ns"}, measure_read, 1, 21,
+         {LULL_RCU, MEMB, CK_EPOCH}},
+        {"read-domain", "the same in a created domain", {"ns"}, measure_read, 0, 21,
+         {{"lull RCU", &lull_one_domain}, MEMB, CK_EPOCH}},
+        {"read-domains", "the same in each of 64 in turn; the peers have one", {"ns"}, measure_read, 0, 21,
+         {{"lull RCU", &lull_64_domains}, MEMB, CK_EPOCH}},
+        {"read-guard", "the same under a guard", {"ns"}, measure_read, 0, 21,
+         {{"lull RCU", &lull_guard}, CK_EPOCH}},
+        {"read-hint", "a section and then lull_rcu_idle", {"ns"}, measure_read, 0, 21,
+         {{"lull RCU", &lull_hint}, CK_EPOCH}},
         {"protect", "protect and reset", {"ns"}, measure_read, 0, 21, {LULL_HP, CK_HP, XENIUM}},
         {"protect-acquire", "acquire, protect, release; ck_hp only protects", {"ns"}, measure_read, 0, 21,
          {{"lull hazard pointers", &lull_hazptr_acquired}, CK_HP, XENIUM}},
+        {"protect-holding", "the same while holding others", {"ns"}, measure_read, 0, 21,
+         {{"lull with 7 held", &lull_holding_7}, {"lull with 3 held", &lull_holding_3},
+          {"lull with 1000 held", &lull_holding_1000}, CK_HP}},
+        {"protect-domain", "the same in a created domain", {"ns"}, measure_read, 0, 21,
+         {{"lull hazard pointers", &lull_hazptr_in_domain}, CK_HP}},
+        {"protect-three", "the same with three at once; ck_hp protects one", {"ns"}, measure_read, 0, 21,
+         {{"lull hazard pointers", &lull_three_at_once}, CK_HP}},
 
         {"synchronize-busy", "beside a busy reader", {"us"}, measure_synchronize, READING_ONE, 11,
          {LULL_RCU, MEMB, QSBR, BP, CK_EPOCH}},
         {"synchronize-silent", "beside a thread that runs and does not read", {"us"},
          measure_synchronize, NOT_READING, 11, {LULL_RCU, MEMB, BP, CK_EPOCH}},
+        {"synchronize-sleepers", "beside 4 threads that read every 100 ms", SLEEPER_METRICS,
+         measure_beside_sleepers, 100000, 3, {LULL_RCU, MEMB, CK_EPOCH}},
+        {"synchronize-loops", "beside 4 event loops that wake every 150 us", SLEEPER_METRICS,
+         measure_beside_sleepers, 150, 3, {LULL_RCU, MEMB, CK_EPOCH}},
 
+        {"retire-remote", "malloc and retire with the user's deleter, the reclaimer on another core",
+         {"ns"}, measure_retire_with_deleter, RECLAIMING, 9, {LULL_RCU, LULL_HP, MEMB, CK_EPOCH}},
+        {"retire-remote-cxx", "the same, with new and a destructor for lull", {"ns"},
+         measure_retire_with_deleter, RECLAIMING, 9, {{"lull RCU", &lull_cxx_destructor}, MEMB, CK_EPOCH}},
+        {"retire-remote-safe", "the same with a safe point every 16 retires", {"ns"},
+         measure_retire_with_deleter, RECLAIMING, 9, {{"lull RCU", &lull_rcu_safe_point}, CK_EPOCH}},
+        {"retire-remote-free", "the same with free", {"ns"}, measure_retire_with_free, RECLAIMING, 9,
+         {LULL_RCU, LULL_HP, {"lull with safe points", &lull_rcu_safe_point}, CK_EPOCH}},
         {"retire-free", "malloc and retire with free, beside a reader of one entry", {"ns"},
          measure_retire_with_free, READING_ONE, 9, {LULL_RCU, LULL_HP, CK_EPOCH, CK_HP, XENIUM, MEMB}},
         {"retire-free-table", "the same beside a reader of every object", {"ns"},
          measure_retire_with_free, READING_TABLE, 9, {LULL_RCU, LULL_HP, CK_EPOCH, CK_HP, XENIUM, MEMB}},
         {"retire-free-alone", "the same with no reader", {"ns"},
          measure_retire_with_free, ALONE, 9, {LULL_RCU, LULL_HP, CK_EPOCH, CK_HP, BARE}},
+        {"retire-domains", "with free, to two domains in turn, beside a reader of one entry", {"ns"},
+         measure_retire_with_free, READING_ONE, 9, {{"lull RCU", &lull_rcu_two_domains}, CK_EPOCH}},
+        {"retire-cohorts", "the same to 64 cohorts in turn", {"ns"}, measure_retire_with_free,
+         READING_ONE, 9, {{"lull hazard pointers", &lull_hazptr_cohorts}, CK_EPOCH}},
         {"retire-deleter", "malloc and retire with the user's deleter, beside a reader of one entry",
          {"ns"}, measure_retire_with_deleter, READING_ONE, 9, {LULL_RCU, LULL_HP, MEMB, QSBR, CK_EPOCH}},
 
@@ -149,5 +183,7 @@ int main(int argc, char **argv)
     for (size_t i = 0; i < LENGTH_OF(contests); i++)
         harness_run(&contests[i]);
     run_copy_contests();
+    harness_again_under("jemalloc", "libjemalloc.so.2");
+    harness_again_under("mimalloc", "libmimalloc.so.2");
     return harness_finish();
 }

@@ -12,12 +12,6 @@
 
 static const struct scheme *scheme;
 
-static void call(void (*hook)(void))
-{
-    if (hook)
-        hook();
-}
-
 /* A thread on the second CPU. */
 static struct {
     _Alignas(128) atomic_bool stop;
@@ -46,7 +40,7 @@ static void company_start(enum company kind)
     other.kind = kind;
     other.stop = false;
     other.laps = 0;
-    if (kind == ALONE)
+    if (kind == ALONE || kind == RECLAIMING)
         return;
     other.thread = thread_start(keep_company, NULL);
     while (!other.laps)
@@ -56,7 +50,7 @@ static void company_start(enum company kind)
 static void company_stop(void)
 {
     other.stop = true;
-    if (other.kind != ALONE)
+    if (other.kind != ALONE && other.kind != RECLAIMING)
         pthread_join(other.thread, NULL);
 }
 
@@ -65,21 +59,26 @@ static void begin(const void *arg, enum company kind)
 {
     scheme = arg;
     malloc_trim(0);
-    scheme->set_up();
+    call(scheme->set_up);
     call(scheme->thread_begin);
-    scheme->replace(1, free);
+    if (scheme->replace)
+        scheme->replace(1, free);
     call(scheme->barrier);
     company_start(kind);
     pin(0);
+    if (kind == RECLAIMING)
+        pin_others(1);
 }
 
 static void end(void)
 {
     pin(-1);
+    if (other.kind == RECLAIMING)
+        pin_others(-1);
     call(scheme->barrier);
     call(scheme->thread_end);
     company_stop();
-    scheme->tear_down();
+    call(scheme->tear_down);
 }
 
 /* Nanoseconds for each of the operations that fit in about `budget` of them. */
@@ -95,11 +94,10 @@ static double time_each(void (*loop)(size_t count), size_t step, size_t budget)
     return (nanoseconds() - start) / (double)count;
 }
 
-void measure_read(const void *arg, long unused, double *results)
+void measure_read(const void *arg, long nested, double *results)
 {
-    (void)unused;
     begin(arg, ALONE);
-    results[0] = time_each(scheme->read_one, 100000, 10000000);
+    results[0] = time_each(nested ? scheme->read_nested : scheme->read_one, 100000, 10000000);
     end();
 }
 
@@ -116,12 +114,20 @@ void measure_synchronize(const void *arg, long company, double *results)
     end();
 }
 
-static void time_replace(const void *arg, enum company kind, void (*deleter)(void *),
-                         double *results)
+struct replacing {
+    const void *scheme;
+    enum company kind;
+    void (*deleter)(void *);
+    double each;
+};
+
+static void *replace_many(void *arg)
 {
+    struct replacing *job = arg;
+    void (*deleter)(void *) = job->deleter;
     size_t count = scaled(2000000);
 
-    begin(arg, kind);
+    begin(job->scheme, job->kind);
     /* Until the heap has grown to what the scheme needs, as a server's has. */
     scheme->replace(count / 4, deleter);
     call(scheme->barrier);
@@ -130,8 +136,23 @@ static void time_replace(const void *arg, enum company kind, void (*deleter)(voi
 
     scheme->replace(count, deleter);
     call(scheme->barrier);
-    results[0] = (nanoseconds() - start) / (double)count;
+    job->each = (nanoseconds() - start) / (double)count;
     end();
+    return NULL;
+}
+
+/* A thread that has come to a safe point is treated differently for life, so that gets a new one.
+ */
+static void time_replace(const void *arg, enum company kind, void (*deleter)(void *),
+                         double *results)
+{
+    struct replacing job = {arg, kind, deleter, 0};
+
+    if (arg == &lull_rcu_safe_point)
+        pthread_join(thread_start(replace_many, &job), NULL);
+    else
+        replace_many(&job);
+    results[0] = job.each;
 }
 
 void measure_retire_with_free(const void *arg, long company, double *results)

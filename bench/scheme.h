@@ -17,13 +17,14 @@ struct scheme {
     void (*set_up)(void);
     void (*tear_down)(void);
 
-    /* Around a thread's use of it. These and the last two are null where there is no such thing. */
+    /* Around a thread's use of it. Any member is null where there is no such thing. */
     void (*thread_begin)(void);
     void (*thread_end)(void);
 
     /* `count` times over: protect, load and let go of one pointer; or of each in the table. */
     void (*read_one)(size_t count);
     void (*read_table)(size_t count);
+    void (*read_nested)(size_t count); /* read_one inside a section */
 
     /* Replace the next `count` objects in the table, from one thread. */
     void (*replace)(size_t count, void (*deleter)(void *));
@@ -35,9 +36,18 @@ struct scheme {
     void (*barrier)(void);
 };
 
+static inline void call(void (*hook)(void))
+{
+    if (hook)
+        hook();
+}
+
 /* Null where the peer is not installed. */
 extern const struct scheme __attribute__((weak)) bare, rwlock, lull_rcu, lull_rcu_pic,
     lull_hazptr_held, lull_hazptr_acquired, urcu_memb, urcu_memb_pic, urcu_qsbr, urcu_bp,
-    ck_epoch_scheme, ck_hp_scheme, xenium_hp;
+    ck_epoch_scheme, ck_hp_scheme, xenium_hp, lull_rcu_safe_point, lull_rcu_two_domains,
+    lull_hazptr_cohorts, lull_cxx_destructor, lull_one_domain, lull_64_domains, lull_guard,
+    lull_hint, lull_holding_3, lull_holding_7, lull_holding_1000, lull_hazptr_in_domain,
+    lull_three_at_once;
 
 #endif

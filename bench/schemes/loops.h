@@ -113,6 +113,15 @@ LOOP read_table(size_t count)
     now_and_then();
 }
 
+LOOP read_nested(size_t count)
+{
+    READER;
+
+    read_begin();
+    read_one(count);
+    read_end(1);
+}
+
 LOOP replace(size_t count, void (*deleter)(void *))
 {
     static size_t next;
@@ -186,5 +195,6 @@ LOOP mix(size_t count, unsigned writes, uint64_t seed)
     }
 }
 
-const struct scheme SCHEME = {set_up,     tear_down, THREAD_BEGIN, THREAD_END,  read_one,
-                              read_table, replace,   mix,          SYNCHRONIZE, BARRIER};
+const struct scheme SCHEME = {set_up,   tear_down,   THREAD_BEGIN, THREAD_END,
+                              read_one, read_table,  read_nested,  replace,
+                              mix,      SYNCHRONIZE, BARRIER};

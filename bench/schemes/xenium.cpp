@@ -66,5 +66,5 @@ void replace(size_t count, void (*)(void *))
 
 } // namespace
 
-const scheme xenium_hp = {set_up,     tear_down, nullptr, nullptr, read_one,
-                          read_table, replace,   nullptr, nullptr, nullptr};
+const scheme xenium_hp = {set_up,  tear_down, nullptr, nullptr, read_one, read_table,
+                          nullptr, replace,   nullptr, nullptr, nullptr};

@@ -2,7 +2,7 @@
 # the benchmarks build and run; their figures are not judged
 set -euo pipefail
 . tools/common.sh
-need_build_tools check g++ liburcu-dev libck-dev libxenium-dev
+need_build_tools check g++ liburcu-dev libck-dev libxenium-dev libjemalloc2 libmimalloc2.0
 
 build default --prefix="$scratch"
 step "make bench" make -C build/default -j"$jobs" bench WERROR=-Werror \
