@@ -63,6 +63,8 @@ struct reader *lull__reader_get(struct rcu *rcu)
         lull__nap(MILLISECOND);
     /* It may have been pruned before we took over from its last thread. */
     roster_keep(&rcu->readers, &reader->member);
+    /* As in reader_rest(), whose fence does not cover our stores if that thread made it. */
+    atomic_thread_fence(memory_order_release);
     return reader;
 }
 

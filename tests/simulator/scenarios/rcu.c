@@ -107,6 +107,18 @@ SCENARIO(rcu_a_grace_period_waits_for_sections, DEFAULTS)
     read_against_writers(read_shared);
 }
 
+/* Each takes over the record of the one before. */
+SCENARIO(rcu_a_grace_period_waits_for_a_stream_of_short_threads, DEFAULTS)
+{
+    choose_home(RCU);
+    exchange_shared();
+    spawn(2, writer);
+    REPEAT(8) {
+        spawn(1, read_shared);
+        dawdle();
+    }
+}
+
 SCENARIO(rcu_a_grace_period_waits_for_readers_that_hint, DEFAULTS)
 {
     read_against_writers(read_and_hint);
