@@ -37,7 +37,8 @@ static void open_guards_in_waves(void)
 
     for (unsigned i = 0; i < GUARDS; i++)
         lull_rcu_domain_guard_begin(home->rcu, &guards[i]);
-    for (unsigned i = GUARDS; i--;)
+    /* The last to end is the first to be used again, and it is one that may be pruned. */
+    for (unsigned i = 0; i < GUARDS; i++)
         lull_rcu_guard_end(&guards[i]);
     spawn(1, write_and_flush);
     REPEAT(12) {
