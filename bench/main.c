@@ -169,7 +169,7 @@ int main(int argc, char **argv)
          {LOOP_OF("C", bench_c_make_protect), LOOP_OF("C++", bench_cxx_make_protect)}},
         {"cxx-retire", "new, and retire with delete", {"ns"}, measure_loop, 1000000, 31,
          {LOOP_OF("C", bench_c_retire), LOOP_OF("C++", bench_cxx_retire),
-          LOOP_OF("C, malloc and free", bench_c_retire_with_free)}},
+          LOOP_OF("C with malloc and free", bench_c_retire_with_free)}},
 
         {"footprint", "a program that reads once; 1,000 threads that read and retire",
          {"start to exit us", "KiB for each thread"}, measure_footprint, 0, 9,
