@@ -54,7 +54,7 @@ TEST(a_new_protection_ends_the_one_before)
     lull_hazptr_reset(h, &a);
     lull_hazptr_retire(&a, count_up);
     ck_assert(survives_cleanup(&a));
-    lull_hazptr_protect(h, &shared);
+    REQUIRE(lull_hazptr_protect(h, &shared) == shared);
     lull_hazptr_retire(&b, count_up);
     ck_assert(!survives_cleanup(&a) && survives_cleanup(&b));
     lull_hazptr_release(h);

@@ -376,3 +376,31 @@ TEST_WITH(destroying_the_default_domain_aborts, .aborts = "cannot be destroyed")
 {
     lull_rcu_domain_destroy(lull_rcu_default_domain());
 }
+
+static struct object *contested;
+
+static void replace_a_thousand_times(size_t unused)
+{
+    (void)unused;
+    for (int i = 0; i < 1000; i++) {
+        struct object *fresh = object_new();
+
+        lull_rcu_lock();
+
+        struct object *old = NULL;
+
+        while (!lull_rcu_compare_exchange(&contested, &old, fresh))
+            REQUIRE(old->state == ALIVE);
+        lull_rcu_unlock();
+        REQUIRE(!lull_rcu_retire((const struct object *)old, object_delete));
+    }
+}
+
+TEST(compare_exchange_hands_each_old_object_to_one_thread)
+{
+    contested = object_new();
+    run_threads(4, replace_a_thousand_times);
+    lull_rcu_barrier();
+    ck_assert_uint_eq(objects_deleted, 4000);
+    object_delete(contested);
+}

@@ -2,6 +2,7 @@
 #include "domains.h"
 #include "init.h"
 #include "lib/base/log.h"
+#include "lib/base/sanitizer.h"
 #include "lib/rcu/grace.h"
 #include "lib/reclaim/flush.h"
 #include "lib/reclaim/stall.h"
@@ -110,4 +111,19 @@ bool lull_rcu_domain_grace_poll(lull_rcu_domain *domain, uint64_t cookie)
 bool lull_rcu_grace_poll(uint64_t cookie)
 {
     return lull_rcu_domain_grace_poll(&lull__default_rcu, cookie);
+}
+
+bool(lull_rcu_compare_exchange)(volatile void *dst, void *expected, const void *p)
+{
+    typedef void *_Atomic __attribute__((may_alias)) shared_pointer;
+    void *seen = *(lull_abi_pointer *)expected;
+
+    tsan_release(dst);
+
+    bool stored = atomic_compare_exchange_strong((volatile shared_pointer *)dst, &seen, (void *)p);
+
+    tsan_acquire(dst);
+    if (!stored)
+        *(lull_abi_pointer *)expected = seen;
+    return stored;
 }

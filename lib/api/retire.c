@@ -101,32 +101,32 @@ void lull_abi_release(void *p, void (*release)(void *))
 
 /* The three public retires of a default domain, and of any domain or cohort of a type. */
 #define DEFAULT_RETIRES(prefix, cohort, number)                                                    \
-    int prefix##_retire(void *p, void (*deleter)(void *))                                          \
+    int(prefix##_retire)(void *p, void (*deleter)(void *))                                         \
     {                                                                                              \
         return retire(cohort, number, p, deleter, 0, 0);                                           \
     }                                                                                              \
-    int prefix##_retire_sized(void *p, void (*deleter)(void *), size_t size, unsigned flags)       \
+    int(prefix##_retire_sized)(void *p, void (*deleter)(void *), size_t size, unsigned flags)      \
     {                                                                                              \
         return retire_sized(cohort, p, deleter, size, flags);                                      \
     }                                                                                              \
-    void prefix##_retire_node(lull_node *node, void *p, void (*deleter)(void *), size_t size,      \
-                              unsigned flags)                                                      \
+    void(prefix##_retire_node)(lull_node * node, void *p, void (*deleter)(void *), size_t size,    \
+                               unsigned flags)                                                     \
     {                                                                                              \
         lull__retire_node(cohort, node, p, deleter, size, flags);                                  \
     }
 
 #define RETIRES(type, to, cohort)                                                                  \
-    int type##_retire(struct type *(to), void *p, void (*deleter)(void *))                         \
+    int(type##_retire)(struct type * (to), void *p, void (*deleter)(void *))                       \
     {                                                                                              \
         return retire(cohort, (cohort)->number, p, deleter, 0, 0);                                 \
     }                                                                                              \
-    int type##_retire_sized(struct type *(to), void *p, void (*deleter)(void *), size_t size,      \
-                            unsigned flags)                                                        \
+    int(type##_retire_sized)(struct type * (to), void *p, void (*deleter)(void *), size_t size,    \
+                             unsigned flags)                                                       \
     {                                                                                              \
         return retire_sized(cohort, p, deleter, size, flags);                                      \
     }                                                                                              \
-    void type##_retire_node(struct type *(to), lull_node *node, void *p, void (*deleter)(void *),  \
-                            size_t size, unsigned flags)                                           \
+    void(type##_retire_node)(struct type * (to), lull_node * node, void *p,                        \
+                             void (*deleter)(void *), size_t size, unsigned flags)                 \
     {                                                                                              \
         lull__retire_node(cohort, node, p, deleter, size, flags);                                  \
     }

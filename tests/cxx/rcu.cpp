@@ -162,3 +162,34 @@ TEST(rcu_reader_outlives_its_thread_and_ends_on_another)
     lull::rcu_barrier();
     REQUIRE(destroyed == 1);
 }
+
+TEST(a_private_domains_reader_holds_up_that_domain_only)
+{
+    lull::rcu_private_domain domain;
+    std::optional<lull::rcu_reader> reader(domain);
+
+    domain.retire(new counted);
+    REQUIRE(!readers_hold_up_a_grace_period());
+    REQUIRE(destroyed == 0);
+    domain.lock();
+    reader.reset();
+    linger();
+    REQUIRE(destroyed == 0 && lull_rcu_domain_locked(domain.native_handle()));
+    domain.unlock();
+    domain.barrier();
+    REQUIRE(destroyed == 1);
+}
+
+TEST(destroying_a_private_domain_completes_its_deleters)
+{
+    std::scoped_lock elsewhere(lull::rcu_default_domain());
+    int calls = 0;
+    {
+        lull::rcu_private_domain domain;
+
+        domain.retire(new const counted);
+        domain.retire(&calls, [&calls](int *) { calls++; });
+        domain.synchronize();
+    }
+    REQUIRE(destroyed == 1 && calls == 1);
+}

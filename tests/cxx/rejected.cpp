@@ -60,7 +60,7 @@ struct derived : good {
 void misuse(std::hazard_pointer &h, std::atomic<derived *> &source, derived *p, int *plain)
 {
 #if defined(PROTECT_DERIVED) /* not hazard-protectable */
-    h.protect(source);
+    p = h.protect(source);
 #elif defined(TRY_PROTECT_DERIVED)        /* not hazard-protectable */
     h.try_protect(p, source);
 #elif defined(RESET_TO_INT)               /* not hazard-protectable */
@@ -76,7 +76,16 @@ void misuse(std::hazard_pointer &h, std::atomic<derived *> &source, derived *p, 
     std::rcu_retire(plain, immovable());
 #elif defined(UNSUITABLE_DELETER)         /* must be callable */
     std::rcu_retire(plain, [](char *) {});
-#elif defined(DELETE_OF_INCOMPLETE_TYPE)  /* incomplete type */
+#elif defined(NO_AMPERSAND)               /* is an & missing */
+    lull_rcu_dereference(reinterpret_cast<long *>(plain));
+#elif defined(PROTECTION_IGNORED)         /* ignoring return value */
+#pragma GCC diagnostic error "-Wunused-result"
+    std::atomic<good *> other;
+    h.protect(other);
+#elif defined(HAZARD_POINTER_IGNORED) /* ignoring return value */
+#pragma GCC diagnostic error "-Wunused-result"
+    std::make_hazard_pointer();
+#elif defined(DELETE_OF_INCOMPLETE_TYPE) /* incomplete type */
     std::rcu_retire(reinterpret_cast<struct never_defined *>(plain));
 #endif
 }

@@ -29,13 +29,26 @@ long use_macros(long **cell, uintptr_t *tagged, long *p)
         lull_seqlock_store(&lock, p, &item->value);
     lull_seqlock_load(&lock, &sum, p);
     sum += lull_synchronized_apply(add, 1, &total);
+    sum += lull_rcu_compare_exchange(cell, &p, p);
     return sum + lull_hazptr_try_protect(h, &p, cell);
+}
+
+int retire_constants(const long *p, void (*deleter)(void *), lull_node *node);
+
+int retire_constants(const long *p, void (*deleter)(void *), lull_node *node)
+{
+    int (*as_released)(void *, void (*)(void *)) = lull_rcu_retire;
+
+    lull_hazptr_cohort_retire_node(lull_hazptr_cohort_create(NULL), node, p, deleter, 0, 0);
+    return lull_rcu_retire(p, deleter) + as_released(node, deleter) +
+           lull_hazptr_retire_sized(p, deleter, sizeof(*p), 0);
 }
 
 /* These were released as ordinary functions, and can be used wherever those can. */
 inline void lock_in_an_external_inline(lull_rcu_domain *domain)
 {
     lull_rcu_domain_lock(domain);
+    lull_rcu_domain_retire(domain, NULL, NULL);
 }
 
 static inline void call_back(void (*function)(lull_rcu_domain *), lull_rcu_domain *domain)

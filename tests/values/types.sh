@@ -7,11 +7,11 @@ compiles() {
     # shellcheck disable=SC2086 # CC may have several words
     ${CC:?} -std=c11 -fsyntax-only -Werror=incompatible-pointer-types \
         -I"${top_builddir:?}/lib/include" -I"${top_srcdir:?}/lib/include" -x c - <<END
-#include <lull/seqlock.h>
-#include <lull/synchronized.h>
+#include <lull.h>
 lull_seqlock lock;
 int i, j, row[4], other[4];
-long wide;
+long wide, *shared, *expected;
+struct pair { long a, b; } *pair;
 void *untyped;
 LULL_SYNCHRONIZED(int) number, v[9];
 LULL_SYNCHRONIZED(double) real;
@@ -44,4 +44,11 @@ refuses apply_refuses_a_value_without_a_lock \
 eight='v, v + 1, v + 2, v + 3, v + 4, v + 5, v + 6, v + 7'
 refuses apply_refuses_a_ninth_value \
     "lull_synchronized_apply(many, 0, $eight, v + 8)" "lull_synchronized_apply(many, 0, $eight)"
+refuses dereference_refuses_a_pointer_to_long_without_its_ampersand \
+    'lull_rcu_dereference(shared)' 'lull_rcu_dereference(&shared)'
+refuses protect_refuses_a_pointer_to_a_struct_without_its_ampersand \
+    'untyped = lull_hazptr_protect(0, pair)' 'untyped = lull_hazptr_protect(0, &pair)'
+refuses compare_exchange_refuses_an_expected_value_for_its_address \
+    'lull_rcu_compare_exchange(&shared, expected, &wide)' \
+    'lull_rcu_compare_exchange(&shared, &expected, &wide)'
 echo "1..$count"

@@ -111,7 +111,7 @@ def orders_in(code):
 
 def unreached(orders):
     """Only an operator, which is seq_cst, can hide in a template or macro that nothing uses."""
-    named = r"fetch_|_fetch|(atomic_|compare_|[.>])exchange|test_and_set"
+    named = r"fetch_|_fetch|(atomic_|(?<!lull_rcu_)compare_|[.>])exchange|test_and_set"
     for header in public_headers():
         code = re.sub(r"(?s)/\*.*?\*/", lambda note: "\n" * note[0].count("\n"), header.read_text())
         for number, text in enumerate(code.split("\n"), 1):

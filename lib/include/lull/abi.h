@@ -16,6 +16,9 @@
 
 #define LULL_ABI_HELPER static inline __attribute__((always_inline, unused))
 
+/* The same for a function that is not static, so that one which is `inline` may call it. */
+#define LULL_ABI_ALWAYS extern __inline__ __attribute__((gnu_inline, always_inline))
+
 /* Never inlined by an optimiser. Without one it is, or it would be emitted even if unused. */
 #ifdef __OPTIMIZE__
 #define LULL_ABI_TRAMPOLINE static __attribute__((noinline, unused))
@@ -47,7 +50,7 @@
  * use in place of the call. That body may use nothing static, so it is made of LULL_ABI_PARTs.
  */
 #ifdef LULL_ABI_LOAD_STATIC_TLS
-#define LULL_ABI_PART extern __inline__ __attribute__((gnu_inline, always_inline))
+#define LULL_ABI_PART LULL_ABI_ALWAYS
 #ifndef LULL_ABI_ALSO_INLINE
 #define LULL_ABI_ALSO_INLINE extern __inline__ __attribute__((gnu_inline))
 #endif
@@ -72,6 +75,7 @@
     }
 #endif
 
+#define LULL_ABI_USE_RESULT __attribute__((warn_unused_result))
 #define LULL_ABI_LIKELY(condition) __builtin_expect(!!(condition), 1)
 
 #if defined(__SANITIZE_THREAD__)
@@ -100,8 +104,44 @@
 #define LULL_ABI_VALUE_OF(p) __typeof__(((void)0, *(p)))
 #endif
 
-/* `p` itself, provided that it points to something as wide as a pointer. */
-#define LULL_ABI_CELL(p) ((void)sizeof(char[sizeof(*(p)) == sizeof(void *) ? 1 : -1]), (p))
+/* `p` itself, provided that it points to a pointer, or to a uintptr_t that holds one. */
+#define LULL_ABI_NO_ADDRESS "lull needs the address of the shared pointer: is an & missing?"
+#ifdef __cplusplus
+extern "C++" {
+template <class Cell>
+auto lull_abi_value_in(Cell *cell) -> decltype(+*cell);
+int lull_abi_value_in(...);
+
+template <class T>
+char lull_abi_is_address(T *);
+char lull_abi_is_address(uintptr_t);
+template <class T>
+int lull_abi_is_address(T);
+
+template <class Cell>
+struct lull_abi_cell_check {
+    static_assert(sizeof(Cell) == sizeof(void *) && sizeof(lull_abi_is_address(lull_abi_value_in(
+                                                        static_cast<Cell *>(nullptr)))) == 1,
+                  LULL_ABI_NO_ADDRESS);
+};
+
+template <class Cell>
+lull_abi_cell_check<Cell> lull_abi_check_cell(Cell *);
+}
+#define LULL_ABI_CELL(p) ((void)sizeof(lull_abi_check_cell(p)), (p))
+#else
+#define LULL_ABI_HOLDS_ADDRESS(type)                                                               \
+    (__builtin_classify_type(*(type *)0) == __builtin_classify_type((void *)0) ||                  \
+     __builtin_types_compatible_p(type, uintptr_t))
+#define LULL_ABI_CELL(p)                                                                           \
+    ((void)__extension__ sizeof(struct {                                                           \
+         _Static_assert(sizeof(*(p)) == sizeof(void *) &&                                          \
+                            LULL_ABI_HOLDS_ADDRESS(LULL_ABI_VALUE_OF(p)),                          \
+                        LULL_ABI_NO_ADDRESS);                                                      \
+         char lull_abi_unused;                                                                     \
+     }),                                                                                           \
+     (p))
+#endif
 
 /* `value`, evaluated once, provided that it could be assigned to *p. */
 #ifdef __cplusplus
@@ -115,6 +155,11 @@
 typedef void *lull_abi_pointer __attribute__((may_alias));
 
 LULL_ABI_BEGIN
+
+LULL_ABI_ALWAYS void *lull_abi_without_const(const void *p)
+{
+    return LULL_ABI_BITS_AS(void *, LULL_ABI_BITS_AS(uintptr_t, p));
+}
 
 /*
  * A domain begins with a key, and so does what a thread keeps for that domain. The thread has a

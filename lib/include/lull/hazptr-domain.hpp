@@ -24,19 +24,6 @@ namespace lull
 namespace detail
 {
 
-/* Throw what an allocator threw, or else std::bad_alloc. */
-[[noreturn, gnu::cold]] inline void
-throw_no_memory([[maybe_unused]] const std::exception_ptr *thrown = nullptr)
-{
-#ifdef __cpp_exceptions
-    if (thrown && *thrown)
-        std::rethrow_exception(*thrown);
-    throw std::bad_alloc();
-#else
-    std::terminate();
-#endif
-}
-
 /* Where an allocator's exception waits while C returns to the acquire that this thread is in. */
 LULL_ABI_EXPORT inline constinit thread_local std::exception_ptr *allocator_exception = nullptr;
 

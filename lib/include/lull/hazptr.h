@@ -150,8 +150,9 @@ LULL_ABI_EXPORT void lull_hazptr_release_many(lull_hazptr **h, size_t n);
  * Context:  any; async-signal-safe.
  * Ordering: the load acquires. The earlier protection ends as in lull_hazptr_reset().
  */
-LULL_ABI_INLINE uintptr_t lull_hazptr_protect_tagged(lull_hazptr *h, const volatile void *src,
-                                                     uintptr_t tags)
+LULL_ABI_INLINE LULL_ABI_USE_RESULT uintptr_t lull_hazptr_protect_tagged(lull_hazptr *h,
+                                                                         const volatile void *src,
+                                                                         uintptr_t tags)
 {
     void *seen =
         __atomic_load_n(LULL_ABI_CAST(const volatile lull_abi_pointer *, src), __ATOMIC_RELAXED);
@@ -165,7 +166,8 @@ LULL_ABI_INLINE uintptr_t lull_hazptr_protect_tagged(lull_hazptr *h, const volat
     }
 }
 
-LULL_ABI_INLINE void *lull_hazptr_protect(lull_hazptr *h, const volatile void *src)
+LULL_ABI_INLINE LULL_ABI_USE_RESULT void *lull_hazptr_protect(lull_hazptr *h,
+                                                              const volatile void *src)
 {
     return LULL_ABI_BITS_AS(void *, lull_hazptr_protect_tagged(h, src, 0));
 }
@@ -284,6 +286,19 @@ LULL_ABI_EXPORT int lull_hazptr_cohort_retire_sized(lull_hazptr_cohort *cohort, 
 LULL_ABI_EXPORT void lull_hazptr_cohort_retire_node(lull_hazptr_cohort *cohort, lull_node *node,
                                                     void *p, void (*deleter)(void *), size_t size,
                                                     unsigned flags);
+
+LULL_ABI_CONST_RETIRES(hazptr, (), ())
+LULL_ABI_CONST_RETIRES(hazptr_domain, (lull_hazptr_domain * domain, ), (domain, ))
+LULL_ABI_CONST_RETIRES(hazptr_cohort, (lull_hazptr_cohort * cohort, ), (cohort, ))
+#define lull_hazptr_retire(...) lull_abi_hazptr_retire(__VA_ARGS__)
+#define lull_hazptr_retire_sized(...) lull_abi_hazptr_retire_sized(__VA_ARGS__)
+#define lull_hazptr_retire_node(...) lull_abi_hazptr_retire_node(__VA_ARGS__)
+#define lull_hazptr_domain_retire(...) lull_abi_hazptr_domain_retire(__VA_ARGS__)
+#define lull_hazptr_domain_retire_sized(...) lull_abi_hazptr_domain_retire_sized(__VA_ARGS__)
+#define lull_hazptr_domain_retire_node(...) lull_abi_hazptr_domain_retire_node(__VA_ARGS__)
+#define lull_hazptr_cohort_retire(...) lull_abi_hazptr_cohort_retire(__VA_ARGS__)
+#define lull_hazptr_cohort_retire_sized(...) lull_abi_hazptr_cohort_retire_sized(__VA_ARGS__)
+#define lull_hazptr_cohort_retire_node(...) lull_abi_hazptr_cohort_retire_node(__VA_ARGS__)
 
 #ifdef LULL_ABI_ALSO_INLINE
 LULL_ABI_ALSO_INLINE lull_hazptr *lull_hazptr_domain_acquire(lull_hazptr_domain *domain)

@@ -78,7 +78,7 @@ private:
 };
 
 /* One that protects nothing yet. It throws std::bad_alloc, or what the allocator throws. */
-inline hazard_pointer
+[[nodiscard]] inline hazard_pointer
 make_hazard_pointer(hazard_pointer_domain &domain = hazard_pointer_default_domain());
 
 /* Give each empty element a hazard pointer. If that throws, every element is as it was. */
@@ -103,7 +103,7 @@ public:
     [[nodiscard]] bool empty() const noexcept { return slot_ == nullptr; }
 
     template <class T>
-    T *protect(const std::atomic<T *> &src) noexcept
+    [[nodiscard]] T *protect(const std::atomic<T *> &src) noexcept
     {
         detail::require_hazard_protectable<T>();
         return static_cast<T *>((lull_hazptr_protect)(slot_, &src));

@@ -115,8 +115,12 @@ LULL_ABI_EXPORT bool lull_rcu_locked(void);
  * void lull_rcu_publish(T **dst, T *p)      store one
  * T *lull_rcu_exchange(T **dst, T *p)       store one and return the old one, ready to retire
  *
+ * bool lull_rcu_compare_exchange(T **dst, T **expected, T *p)
+ *     If *dst equals *expected, store p and return true. If not, load *dst into *expected. Only a
+ *     section or a hazard pointer keeps the expected address from being reused.
+ *
  * The shared pointer may be plain, _Atomic or std::atomic. These serve every domain, and the last
- * two serve hazard pointers as well. Each argument is evaluated once.
+ * three serve hazard pointers as well. Each argument is evaluated once.
  *
  * Context:  any; async-signal-safe.
  * Ordering: what was written to *p before it was stored is visible to whoever loads p.
@@ -129,15 +133,16 @@ LULL_ABI_INLINE void *lull_rcu_dereference(const volatile void *src)
 LULL_ABI_INLINE void lull_rcu_publish(volatile void *dst, const void *p)
 {
     LULL_ABI_STORE_RELEASE(LULL_ABI_CAST(volatile lull_abi_pointer *, dst),
-                           LULL_ABI_BITS_AS(void *, LULL_ABI_BITS_AS(uintptr_t, p)));
+                           lull_abi_without_const(p));
 }
 
 LULL_ABI_INLINE void *lull_rcu_exchange(volatile void *dst, const void *p)
 {
     return __atomic_exchange_n(LULL_ABI_CAST(volatile lull_abi_pointer *, dst),
-                               LULL_ABI_BITS_AS(void *, LULL_ABI_BITS_AS(uintptr_t, p)),
-                               __ATOMIC_ACQ_REL);
+                               lull_abi_without_const(p), __ATOMIC_ACQ_REL);
 }
+
+LULL_ABI_EXPORT bool lull_rcu_compare_exchange(volatile void *dst, void *expected, const void *p);
 
 #define lull_rcu_dereference(src)                                                                  \
     LULL_ABI_CAST(LULL_ABI_VALUE_OF(src), (lull_rcu_dereference)(LULL_ABI_CELL(src)))
@@ -145,6 +150,10 @@ LULL_ABI_INLINE void *lull_rcu_exchange(volatile void *dst, const void *p)
 #define lull_rcu_exchange(dst, p)                                                                  \
     LULL_ABI_CAST(LULL_ABI_VALUE_OF(dst),                                                          \
                   (lull_rcu_exchange)(LULL_ABI_CELL(dst), LULL_ABI_FITS(dst, p)))
+#define lull_rcu_compare_exchange(dst, expected, p)                                                \
+    ((void)sizeof(*(expected) == *(dst)),                                                          \
+     (lull_rcu_compare_exchange)(LULL_ABI_CELL(dst), LULL_ABI_CELL(expected),                      \
+                                 LULL_ABI_FITS(dst, p)))
 
 /*
  * Wait until every read section and guard that began before this call has ended.
@@ -260,6 +269,15 @@ LULL_ABI_EXPORT void lull_rcu_domain_guard_begin(lull_rcu_domain *domain, lull_r
 LULL_ABI_EXPORT uint64_t lull_rcu_domain_grace_start(lull_rcu_domain *domain);
 LULL_ABI_EXPORT bool lull_rcu_domain_grace_poll(lull_rcu_domain *domain, uint64_t cookie);
 LULL_ABI_EXPORT int lull_rcu_domain_grace_fd(lull_rcu_domain *domain);
+
+LULL_ABI_CONST_RETIRES(rcu, (), ())
+LULL_ABI_CONST_RETIRES(rcu_domain, (lull_rcu_domain * domain, ), (domain, ))
+#define lull_rcu_retire(...) lull_abi_rcu_retire(__VA_ARGS__)
+#define lull_rcu_retire_sized(...) lull_abi_rcu_retire_sized(__VA_ARGS__)
+#define lull_rcu_retire_node(...) lull_abi_rcu_retire_node(__VA_ARGS__)
+#define lull_rcu_domain_retire(...) lull_abi_rcu_domain_retire(__VA_ARGS__)
+#define lull_rcu_domain_retire_sized(...) lull_abi_rcu_domain_retire_sized(__VA_ARGS__)
+#define lull_rcu_domain_retire_node(...) lull_abi_rcu_domain_retire_node(__VA_ARGS__)
 
 #ifdef LULL_ABI_ALSO_INLINE
 LULL_ABI_ALSO_INLINE void lull_rcu_domain_lock(lull_rcu_domain *domain)

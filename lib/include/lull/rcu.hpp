@@ -1,6 +1,6 @@
 /*
- * Read-copy update as in C++26, the Concurrency TS 2 and P0566R5, in the default domain of
- * <lull/rcu.h>. That header says where each call may be made and what it orders. See lull_cxx(3).
+ * Read-copy update as in C++26, the Concurrency TS 2 and P0566R5, and domains of one's own.
+ * <lull/rcu.h> says where each call may be made and what it orders. See lull_cxx(3).
  */
 #ifndef LULL_RCU_HPP
 #define LULL_RCU_HPP
@@ -107,6 +107,28 @@ struct rcu_parcel {
     D deleter;
 };
 
+/* `where` is a created domain or nothing, and the two functions are the retires that take it. */
+template <auto RetireSized, auto RetireNode, class T, class D, class... Where>
+void rcu_retire_in(T *p, D &d, Where *...where)
+{
+    static_assert(std::is_move_constructible_v<D>, "the deleter must be move constructible");
+    static_assert(std::is_invocable_v<D &, T *&>, "the deleter must be callable with the pointer");
+
+    constexpr std::size_t size = detail::retire_size<T>();
+
+    if constexpr (fits_c<D> && !std::is_function_v<T>) {
+        if (LULL_ABI_LIKELY(RetireSized(where..., detail::address_of_object(p), detail::to_c<T>(d),
+                                        size, retire_flags<T, D>) == 0))
+            return;
+    }
+
+    auto *parcel = new rcu_parcel<T, D>(p, d);
+
+    RetireNode(where..., &parcel->node, parcel,
+               detail::unless_null(parcel->deleter, rcu_parcel<T, D>::reclaim),
+               size + sizeof(*parcel), 0);
+}
+
 } // namespace detail
 
 /*
@@ -116,23 +138,52 @@ struct rcu_parcel {
 template <class T, class D = std::default_delete<T>>
 void rcu_retire(T *p, D d = D(), rcu_domain & = rcu_default_domain())
 {
-    static_assert(std::is_move_constructible_v<D>, "the deleter must be move constructible");
-    static_assert(std::is_invocable_v<D &, T *&>, "the deleter must be callable with the pointer");
+    detail::rcu_retire_in<lull_rcu_retire_sized, lull_rcu_retire_node>(p, d);
+}
 
-    constexpr std::size_t size = detail::retire_size<T>();
-
-    if constexpr (detail::fits_c<D> && !std::is_function_v<T>) {
-        if (LULL_ABI_LIKELY(lull_rcu_retire_sized(detail::address_of_object(p), detail::to_c<T>(d),
-                                                  size, detail::retire_flags<T, D>) == 0))
-            return;
+/*
+ * A domain of its own, whose slow readers hold up nobody else's garbage. It is a lockable, as
+ * rcu_domain is, and has the other calls as members. The constructor throws std::bad_alloc. The
+ * destructor completes its deleters: see lull_rcu_domain_destroy().
+ */
+class rcu_private_domain
+{
+public:
+    rcu_private_domain() : domain_(lull_rcu_domain_create())
+    {
+        if (!domain_)
+            detail::throw_no_memory();
     }
 
-    auto *parcel = new detail::rcu_parcel<T, D>(p, d);
+    rcu_private_domain(const rcu_private_domain &) = delete;
+    rcu_private_domain &operator=(const rcu_private_domain &) = delete;
+    ~rcu_private_domain() { lull_rcu_domain_destroy(domain_); }
 
-    lull_rcu_retire_node(&parcel->node, parcel,
-                         detail::unless_null(parcel->deleter, detail::rcu_parcel<T, D>::reclaim),
-                         size + sizeof(*parcel), 0);
-}
+    void lock() noexcept { lull_rcu_domain_lock(domain_); }
+    void unlock() noexcept { lull_rcu_domain_unlock(domain_); }
+
+    bool try_lock() noexcept
+    {
+        lock();
+        return true;
+    }
+
+    void synchronize() noexcept { lull_rcu_domain_synchronize(domain_); }
+    void barrier() noexcept { lull_rcu_domain_barrier(domain_); }
+
+    /* As rcu_retire(). */
+    template <class T, class D = std::default_delete<T>>
+    void retire(T *p, D d = D())
+    {
+        detail::rcu_retire_in<lull_rcu_domain_retire_sized, lull_rcu_domain_retire_node>(p, d,
+                                                                                         domain_);
+    }
+
+    lull_rcu_domain *native_handle() const noexcept { return domain_; }
+
+private:
+    lull_rcu_domain *domain_;
+};
 
 /*
  * A read section that can be moved, and ended on any thread: a lull_rcu_guard. Locking the domain
@@ -145,6 +196,11 @@ public:
     rcu_reader(std::defer_lock_t) noexcept {}
     rcu_reader(rcu_reader &&other) noexcept { take(other); }
     ~rcu_reader() { end(); }
+
+    explicit rcu_reader(rcu_private_domain &domain) noexcept
+    {
+        lull_rcu_domain_guard_begin(domain.native_handle(), &guard_);
+    }
 
     rcu_reader &operator=(rcu_reader &&other) noexcept
     {

@@ -45,6 +45,32 @@ typedef struct lull_node {
     void (*lull_abi_deleter)(void *);
 } lull_node;
 
+/*
+ * A retire also takes a pointer to const. Its name, when called, stands for one of these, which
+ * leaves the type of the function as it is. `where` is in brackets, and is empty or ends in a
+ * comma.
+ */
+#define LULL_ABI_UNWRAP(...) __VA_ARGS__
+#define LULL_ABI_CONST_RETIRES(name, where, argument)                                              \
+    LULL_ABI_ALWAYS int lull_abi_##name##_retire(LULL_ABI_UNWRAP where const void *p,              \
+                                                 void (*deleter)(void *))                          \
+    {                                                                                              \
+        return lull_##name##_retire(LULL_ABI_UNWRAP argument lull_abi_without_const(p), deleter);  \
+    }                                                                                              \
+    LULL_ABI_ALWAYS int lull_abi_##name##_retire_sized(                                            \
+        LULL_ABI_UNWRAP where const void *p, void (*deleter)(void *), size_t size, unsigned flags) \
+    {                                                                                              \
+        return lull_##name##_retire_sized(LULL_ABI_UNWRAP argument lull_abi_without_const(p),      \
+                                          deleter, size, flags);                                   \
+    }                                                                                              \
+    LULL_ABI_ALWAYS void lull_abi_##name##_retire_node(LULL_ABI_UNWRAP where lull_node *node,      \
+                                                       const void *p, void (*deleter)(void *),     \
+                                                       size_t size, unsigned flags)                \
+    {                                                                                              \
+        lull_##name##_retire_node(LULL_ABI_UNWRAP argument node, lull_abi_without_const(p),        \
+                                  deleter, size, flags);                                           \
+    }
+
 LULL_ABI_BEGIN
 
 /*

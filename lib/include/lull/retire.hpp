@@ -9,6 +9,7 @@
 #include <lull/retire.h>
 
 #include <cstddef>
+#include <exception>
 #include <memory>
 #include <new>
 #include <type_traits>
@@ -16,6 +17,19 @@
 
 namespace lull::detail
 {
+
+/* Throw what an allocator threw, or else std::bad_alloc. */
+[[noreturn, gnu::cold]] inline void
+throw_no_memory([[maybe_unused]] const std::exception_ptr *thrown = nullptr)
+{
+#ifdef __cpp_exceptions
+    if (thrown && *thrown)
+        std::rethrow_exception(*thrown);
+    throw std::bad_alloc();
+#else
+    std::terminate();
+#endif
+}
 
 /* Deduction fails unless a class has exactly one kind of Base, and the call unless it is public. */
 template <template <class, class> class Base, class T, class D>
