@@ -314,3 +314,13 @@ TEST(with_no_limit_on_the_stack_a_guard_on_the_heap_stays_open)
     fork_from_another_thread(expect_a_reader);
     lull_rcu_guard_end(guard);
 }
+
+STACK_TEST(with_no_limit_on_the_stack_a_guard_on_the_lost_main_stack_ends)
+{
+    lull_rcu_guard guard;
+
+    restart_after(lift_stack_limit);
+    lull_rcu_guard_begin(&guard);
+    fork_from_another_thread(expect_no_reader);
+    lull_rcu_guard_end(&guard);
+}

@@ -35,7 +35,7 @@ done
 
 mapfile -t scenarios < <($simulate --list | grep -v '^machine_')
 for scenario in "${scenarios[@]}"; do
-    [ "$(jobs -r | wc -l)" -lt "$jobs" ] || wait -n
+    while [ "$(jobs -rp | wc -l)" -ge "$jobs" ]; do wait -n; done
     try_scenario --milliseconds $((total * 1000 * jobs / ${#scenarios[@]})) "$scenario" &
 done
 wait
