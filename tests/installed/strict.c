@@ -29,6 +29,7 @@ long use_macros(long **cell, uintptr_t *tagged, long *p)
         lull_seqlock_store(&lock, p, &item->value);
     lull_seqlock_load(&lock, &sum, p);
     sum += lull_synchronized_apply(add, 1, &total);
+    sum += lull_hazptr_protect_tagged(h, p, 1);
     sum += lull_rcu_compare_exchange(cell, &p, p);
     return sum + lull_hazptr_try_protect(h, &p, cell);
 }

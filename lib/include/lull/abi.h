@@ -104,7 +104,10 @@
 #define LULL_ABI_VALUE_OF(p) __typeof__(((void)0, *(p)))
 #endif
 
-/* `p` itself, provided that it points to a pointer, or to a uintptr_t that holds one. */
+/*
+ * `p` itself, provided that it points to a pointer, or to a uintptr_t that holds one. For
+ * LULL_ABI_WORD any integer of that width will do.
+ */
 #define LULL_ABI_NO_ADDRESS "lull needs the address of the shared pointer: is an & missing?"
 #ifdef __cplusplus
 extern "C++" {
@@ -118,30 +121,38 @@ char lull_abi_is_address(uintptr_t);
 template <class T>
 int lull_abi_is_address(T);
 
-template <class Cell>
-struct lull_abi_cell_check {
-    static_assert(sizeof(Cell) == sizeof(void *) && sizeof(lull_abi_is_address(lull_abi_value_in(
-                                                        static_cast<Cell *>(nullptr)))) == 1,
+template <class Cell, bool any_word>
+struct lull_abi_checked {
+    typedef decltype(::lull_abi_value_in(static_cast<Cell *>(nullptr))) value;
+    static_assert(sizeof(Cell) == sizeof(void *) &&
+                      (any_word || sizeof(::lull_abi_is_address(value())) == 1),
                   LULL_ABI_NO_ADDRESS);
 };
 
-template <class Cell>
-lull_abi_cell_check<Cell> lull_abi_check_cell(Cell *);
+template <bool any_word, class Cell>
+lull_abi_checked<Cell, any_word> lull_abi_check(Cell *);
 }
-#define LULL_ABI_CELL(p) ((void)sizeof(lull_abi_check_cell(p)), (p))
+#define LULL_ABI_CHECKED(p, any_word) ((void)sizeof(::lull_abi_check<any_word>(p)), (p))
 #else
-#define LULL_ABI_HOLDS_ADDRESS(type)                                                               \
+#if defined(__STDC_VERSION__) && __STDC_VERSION__ >= 201112L
+#define LULL_ABI_REQUIRE(condition) _Static_assert(condition, LULL_ABI_NO_ADDRESS)
+#else
+#define LULL_ABI_REQUIRE(condition)                                                                \
+    int lull_needs_the_shared_pointers_address : (condition) ? 1 : -1
+#endif
+#define LULL_ABI_IS_ADDRESS(type)                                                                  \
     (__builtin_classify_type(*(type *)0) == __builtin_classify_type((void *)0) ||                  \
      __builtin_types_compatible_p(type, uintptr_t))
-#define LULL_ABI_CELL(p)                                                                           \
+#define LULL_ABI_CHECKED(p, any_word)                                                              \
     ((void)__extension__ sizeof(struct {                                                           \
-         _Static_assert(sizeof(*(p)) == sizeof(void *) &&                                          \
-                            LULL_ABI_HOLDS_ADDRESS(LULL_ABI_VALUE_OF(p)),                          \
-                        LULL_ABI_NO_ADDRESS);                                                      \
+         LULL_ABI_REQUIRE(sizeof(*(p)) == sizeof(void *) &&                                        \
+                          ((any_word) | LULL_ABI_IS_ADDRESS(LULL_ABI_VALUE_OF(p))));               \
          char lull_abi_unused;                                                                     \
      }),                                                                                           \
      (p))
 #endif
+#define LULL_ABI_CELL(p) LULL_ABI_CHECKED(p, false)
+#define LULL_ABI_WORD(p) LULL_ABI_CHECKED(p, true)
 
 /* `value`, evaluated once, provided that it could be assigned to *p. */
 #ifdef __cplusplus

@@ -188,7 +188,7 @@ LULL_ABI_INLINE bool lull_hazptr_try_protect(lull_hazptr *h, void *p, const vola
     LULL_ABI_CAST(LULL_ABI_VALUE_OF(src), (lull_hazptr_protect)(h, LULL_ABI_CELL(src)))
 #define lull_hazptr_protect_tagged(h, src, tags)                                                   \
     LULL_ABI_BITS_AS(LULL_ABI_VALUE_OF(src),                                                       \
-                     (lull_hazptr_protect_tagged)(h, LULL_ABI_CELL(src), tags))
+                     (lull_hazptr_protect_tagged)(h, LULL_ABI_WORD(src), tags))
 #define lull_hazptr_try_protect(h, p, src)                                                         \
     ((void)sizeof(*(p) == *(src)), (lull_hazptr_try_protect)(h, LULL_ABI_CELL(p), src))
 
