@@ -1,5 +1,6 @@
 /*
- * Michael and Scott's lock-free queue, on the hazard pointers of C++26, and a stress test of it.
+ * How to build a lock-free structure on the hazard pointers of C++26: Michael and Scott's queue,
+ * and a stress test of it. A program that only needs a queue should use <lull/queue.hpp>.
  *
  *     c++ -std=c++20 -O2 queue.cpp $(pkg-config --cflags --libs lull-cxx) -o queue
  *     ./queue [ITEMS_PER_PRODUCER]

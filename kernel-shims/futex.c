@@ -23,6 +23,13 @@ void lull__futex_wait(_Atomic uint32_t *word, uint32_t expected, uint64_t deadli
             MATCH_ANY);
 }
 
+void lull__futex_wake_one(_Atomic uint32_t *word)
+{
+    KEEP_ERRNO;
+
+    syscall(SYS_futex, word, WAKE_PRIVATE, 1, NULL, NULL, 0);
+}
+
 void lull__futex_wake_all(_Atomic uint32_t *word)
 {
     KEEP_ERRNO;

@@ -7,6 +7,7 @@
 
 /* Sleep while *word is `expected`, until `deadline` or NEVER. It may return early for no reason. */
 void lull__futex_wait(_Atomic uint32_t *word, uint32_t expected, uint64_t deadline);
+void lull__futex_wake_one(_Atomic uint32_t *word);
 void lull__futex_wake_all(_Atomic uint32_t *word);
 
 /* Sleep for at most `duration`. */

@@ -1,10 +1,12 @@
 facility_pages = \
+	man/lull_cell.3 \
 	man/lull_cxx.3 \
 	man/lull_fence.3 \
 	man/lull_hazptr.3 \
 	man/lull_list.3 \
 	man/lull_map.3 \
 	man/lull_memcpy.3 \
+	man/lull_queue.3 \
 	man/lull_rcu.3 \
 	man/lull_runtime.3 \
 	man/lull_seqlock.3 \

@@ -18,7 +18,7 @@ typedef _Unwind_Reason_Code personality_t(int version, _Unwind_Action actions, u
                                           struct _Unwind_Context *frame);
 
 personality_t lull__stop_allocator, lull__stop_deleter, lull__stop_log;
-personality_t lull__stop_matches, lull__stop_size, lull__stop_visitor;
+personality_t lull__stop_matches, lull__stop_size, lull__stop_update, lull__stop_visitor;
 
 /*
  * Let no exception through the function that this is in. That must be NOINLINE, or the routine

@@ -1,9 +1,12 @@
 pkginclude_HEADERS += \
 	lib/include/lull/abi.hpp \
+	lib/include/lull/cell.hpp \
 	lib/include/lull/fence.hpp \
+	lib/include/lull/handle.hpp \
 	lib/include/lull/hazptr-domain.hpp \
 	lib/include/lull/hazptr.hpp \
 	lib/include/lull/memcpy.hpp \
+	lib/include/lull/queue.hpp \
 	lib/include/lull/rcu.hpp \
 	lib/include/lull/retire.hpp \
 	lib/include/lull/synchronized.hpp

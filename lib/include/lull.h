@@ -8,11 +8,13 @@
 #ifndef LULL_H
 #define LULL_H
 
+#include <lull/cell.h>
 #include <lull/fence.h>
 #include <lull/hazptr.h>
 #include <lull/list.h>
 #include <lull/map.h>
 #include <lull/memcpy.h>
+#include <lull/queue.h>
 #include <lull/rcu.h>
 #include <lull/runtime.h>
 #include <lull/seqlock.h>

@@ -4,13 +4,16 @@
  */
 #include "support.hpp"
 
+#include <lull/cell.hpp>
 #include <lull/hazptr.hpp>
+#include <lull/queue.hpp>
 #include <lull/rcu.hpp>
 
 #include <array>
 #include <cerrno>
 #include <cstdlib>
 #include <new>
+#include <thread>
 #include <vector>
 
 namespace
@@ -50,6 +53,11 @@ WRAP(lull_hazptr_domain_create, lull_hazptr_domain *, const lull_allocator *allo
 WRAP(lull_hazptr_cohort_create, lull_hazptr_cohort *, lull_hazptr_domain *domain)
 {
     return no_memory ? nullptr : __real_lull_hazptr_cohort_create(domain);
+}
+
+WRAP(lull_queue_push, int, lull_queue *queue, void *item)
+{
+    return no_memory ? -ENOMEM : __real_lull_queue_push(queue, item);
 }
 
 WRAP(lull_rcu_retire_sized, int, void *p, void (*deleter)(void *), std::size_t size, unsigned flags)
@@ -186,7 +194,7 @@ TEST(domain_constructed_without_memory_recovers)
 
     lull::hazard_pointer_domain domain;
 
-    REQUIRE(throws<std::bad_alloc>([&] { lull::make_hazard_pointer(domain); }));
+    REQUIRE(throws<std::bad_alloc>([&] { return lull::make_hazard_pointer(domain); }));
     REQUIRE(throws<std::bad_alloc>([&] { lull::hazard_pointer_cohort cohort(domain); }));
     early->retire(domain);
     lull::hazard_pointer_clean_up(domain);
@@ -199,4 +207,21 @@ TEST(domain_constructed_without_memory_recovers)
     late->retire(domain);
     lull::hazard_pointer_clean_up(domain);
     REQUIRE(destroyed == 1);
+}
+
+TEST(containers_without_memory_throw_and_lose_nothing)
+{
+    lull::queue<std::unique_ptr<int>> queue;
+    lull::cell<int> cell(1);
+    auto item = std::make_unique<int>(2);
+
+    /* A thread's first hazard pointer comes from the library. */
+    std::thread([&] {
+        no_memory = true;
+        REQUIRE(throws<std::bad_alloc>([&] { return cell.read(); }));
+        REQUIRE(throws<std::bad_alloc>([&] { cell.store(2); }));
+        REQUIRE(throws<std::bad_alloc>([&] { queue.push(std::move(item)); }));
+        no_memory = false;
+    }).join();
+    REQUIRE(*cell.read() == 1 && *item == 2 && !queue.try_pop());
 }

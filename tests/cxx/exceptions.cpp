@@ -277,3 +277,12 @@ TEST_ABORTS(exception_from_the_log_callback_stops_the_process, "left the log cal
     lull_log_set([](void *, const char *) { refuse(); }, nullptr);
     attempt(lull_rcu_unlock);
 }
+
+TEST_ABORTS(exception_from_a_cells_update_in_c_stops_the_process, "callback of lull_cell_update")
+{
+    attempt([] {
+        lull_cell_update(
+            lull_cell_create(&first, nullptr, 0), [](void *, const void *) -> void * { refuse(); },
+            nullptr);
+    });
+}

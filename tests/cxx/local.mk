@@ -3,6 +3,7 @@ TESTS += tests/cxx/spellings.sh
 EXTRA_DIST += \
 	tests/cxx/.clang-tidy \
 	tests/cxx/boundary.cpp \
+	tests/cxx/containers.cpp \
 	tests/cxx/deleters.cpp \
 	tests/cxx/exceptions.cpp \
 	tests/cxx/fast-paths.cpp \

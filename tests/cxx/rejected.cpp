@@ -4,6 +4,7 @@
  */
 #include <hazard_pointer>
 #include <hazptr>
+#include <lull/queue.hpp>
 #include <rcu>
 
 #ifdef RCU
@@ -48,6 +49,17 @@ struct node : base<node> {
 };
 #endif
 
+/* A shared pointer's type need not be complete, nor be one that could be. */
+template <class T>
+struct box {
+    T value;
+};
+
+box<struct never_defined> *load(box<struct never_defined> **shared)
+{
+    return lull_rcu_dereference(shared);
+}
+
 void retire(node *p)
 {
     p->retire();
@@ -85,6 +97,11 @@ void misuse(std::hazard_pointer &h, std::atomic<derived *> &source, derived *p, 
 #elif defined(HAZARD_POINTER_IGNORED) /* ignoring return value */
 #pragma GCC diagnostic error "-Wunused-result"
     std::make_hazard_pointer();
+#elif defined(ITEM_WHOSE_MOVE_THROWS)    /* would lose the item */
+    struct awkward {
+        awkward(const awkward &);
+    };
+    lull::queue<awkward> queue;
 #elif defined(DELETE_OF_INCOMPLETE_TYPE) /* incomplete type */
     std::rcu_retire(reinterpret_cast<struct never_defined *>(plain));
 #endif

@@ -101,6 +101,13 @@ void lull__futex_wait(_Atomic uint32_t *word, uint32_t expected, uint64_t deadli
     wait_on(word, deadline);
 }
 
+void lull__futex_wake_one(_Atomic uint32_t *word)
+{
+    step(CALLER);
+    trace((struct event){.kind = EVENT_WAKE, .address = word});
+    wake_one(word);
+}
+
 void lull__futex_wake_all(_Atomic uint32_t *word)
 {
     step(CALLER);

@@ -1,0 +1,27 @@
+/* Hazard pointers that the library uses itself, where ThreadSanitizer cannot see them. */
+#ifndef LULL_CONTAINERS_PROTECTION_H
+#define LULL_CONTAINERS_PROTECTION_H
+
+#include "lib/base/sanitizer.h"
+
+#include <lull/hazptr.h>
+
+/* NULL for NULL. */
+static inline void *protected_by(const lull_hazptr *h)
+{
+    return h ? (void *)__atomic_load_n(&h->lull_abi_value, __ATOMIC_RELAXED) : NULL;
+}
+
+static inline void protect_nothing(lull_hazptr *h)
+{
+    tsan_release(h);
+    lull_hazptr_reset(h, NULL);
+}
+
+static inline void let_go(lull_hazptr *h)
+{
+    tsan_release(h);
+    lull_hazptr_release(h);
+}
+
+#endif

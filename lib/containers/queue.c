@@ -1,0 +1,394 @@
+/*
+ * The queue is a list of segments, each an array of slots that are used once. A producer and a
+ * consumer each draw the number of a slot from a counter of the segment's, and meet there:
+ *
+ *     EMPTY -> FULL       the producer has put its item in, and the consumer takes it
+ *     EMPTY -> SKIPPED    the consumer came first and will not wait; both draw again
+ *
+ * So a thread that is preempted, or lost in a fork, holds up nobody. A producer that draws past the
+ * end links a new segment with its item already in it, so it cannot be skipped for ever. A consumer
+ * that does so moves the head on and retires the segment, which hazard pointers protect.
+ *
+ * Closing only dismisses the sleepers, which a push checks before it draws. One may be past that
+ * check. So the consumers of a closed queue skip all the slots that are left, and make END the next
+ * segment, before they say that nothing more will come.
+ *
+ * Whoever pops an item may destroy the queue before its push has returned. So the queue is freed
+ * with the last of its segments, and the push's hazard pointer keeps both.
+ *
+ * Invariant: the head is never beyond the tail. The counters, the states and the links are
+ * sequentially consistent, so that "empty" is true at some instant, and no wake-up is lost.
+ */
+#include "lib/base/exceptions.h"
+#include "memory.h"
+#include "protection.h"
+#include "sleepers.h"
+
+#include <lull/queue.h>
+
+enum state {
+    EMPTY,
+    FULL,
+    SKIPPED
+};
+
+enum {
+    SEGMENT_BYTES = 8192,
+    FEWEST_SLOTS = 4,
+
+    /* Each is about a microsecond, which is much less than skipping or sleeping would cost. */
+    SPINS_FOR_A_SLOT = 50,
+    TRIES_BEFORE_SLEEP = 8
+};
+
+struct segment {
+    OWN_LINE _Atomic size_t pushes;
+    OWN_LINE _Atomic size_t pops;
+    OWN_LINE struct segment *_Atomic next; /* written once */
+    lull_queue *queue;                     /* written once */
+    lull_node node;
+};
+
+#define END ((struct segment *)1)
+
+/* A slot is its state and then its item. */
+typedef _Atomic unsigned slot_t;
+
+struct lull_queue {
+    /* Written once. */
+    void (*move)(void *to, void *from); /* NULL if the items are pointers */
+    void (*deleter)(void *item);
+    size_t alignment, first_slot, slot_size, item_offset, slots;
+
+    /* These change once in a segment. */
+    struct segment *_Atomic head, *_Atomic tail;
+    _Atomic size_t segments; /* that have not been freed */
+
+    OWN_LINE struct sleepers sleepers;
+};
+
+static size_t round_up(size_t size, size_t alignment)
+{
+    return (size + alignment - 1) / alignment * alignment;
+}
+
+static size_t segment_size(const lull_queue *queue)
+{
+    return queue->first_slot + queue->slots * queue->slot_size;
+}
+
+static struct segment *segment_new(lull_queue *queue)
+{
+    struct segment *segment = allocate_zeroed(queue->alignment, segment_size(queue));
+
+    if (segment) {
+        segment->queue = queue;
+        add_relaxed(&queue->segments, 1);
+    }
+    return segment;
+}
+
+static void segment_free(void *segment)
+{
+    lull_queue *queue = ((struct segment *)segment)->queue;
+
+    free(segment);
+    /* Pairs with itself: those who protected the other segments have done with the queue. */
+    if (atomic_fetch_sub_explicit(&queue->segments, 1, memory_order_acq_rel) == 1)
+        free(queue);
+}
+
+static void retire(struct segment *segment)
+{
+    lull_hazptr_retire_node(&segment->node, segment, segment_free, segment_size(segment->queue),
+                            LULL_RUN_ANYWHERE);
+}
+
+static slot_t *slot_at(const lull_queue *queue, struct segment *segment, size_t index)
+{
+    return (slot_t *)((char *)segment + queue->first_slot + index * queue->slot_size);
+}
+
+static void *item_in(const lull_queue *queue, slot_t *slot)
+{
+    return (char *)slot + queue->item_offset;
+}
+
+ALWAYS_INLINE void move_item(const lull_queue *queue, void *to, void *from)
+{
+    if (queue->move)
+        queue->move(to, from);
+    else
+        memcpy(to, from, sizeof(void *));
+}
+
+ALWAYS_INLINE struct segment *protect_end(lull_hazptr *h, struct segment *_Atomic *end)
+{
+    tsan_release(h);
+
+    struct segment *segment = lull_hazptr_protect(h, end);
+
+    tsan_acquire(segment);
+    return segment;
+}
+
+static void move_on(struct segment *_Atomic *end, struct segment *from, struct segment *to)
+{
+    atomic_compare_exchange_strong(end, &from, to);
+}
+
+ALWAYS_INLINE bool fill(const lull_queue *queue, slot_t *slot, void *item)
+{
+    unsigned empty = EMPTY;
+
+    move_item(queue, item_in(queue, slot), item);
+    tsan_release(slot);
+    if (likely(atomic_compare_exchange_strong(slot, &empty, FULL)))
+        return true;
+    move_item(queue, item, item_in(queue, slot));
+    return false;
+}
+
+/* Go past a full segment. Returns -EAGAIN if another thread has linked the next. */
+static NOINLINE int extend(lull_queue *queue, struct segment *last, void *item)
+{
+    KEEP_ERRNO;
+    struct segment *next = atomic_load(&last->next);
+
+    if (!next) {
+        struct segment *fresh = segment_new(queue);
+
+        if (!fresh)
+            return -ENOMEM;
+        atomic_init(&fresh->pushes, 1);
+        tsan_release(fresh);
+        fill(queue, slot_at(queue, fresh, 0), item);
+        if (atomic_compare_exchange_strong(&last->next, &next, fresh)) {
+            move_on(&queue->tail, last, fresh);
+            return 0;
+        }
+        move_item(queue, item, item_in(queue, slot_at(queue, fresh, 0)));
+        segment_free(fresh);
+    }
+    if (next == END)
+        return -EPIPE;
+    move_on(&queue->tail, last, next);
+    return -EAGAIN;
+}
+
+ALWAYS_INLINE int put(lull_queue *queue, lull_hazptr *h, void *item)
+{
+    while (!sleepers_are_dismissed(&queue->sleepers)) {
+        struct segment *last = protect_end(h, &queue->tail);
+        size_t index = atomic_fetch_add(&last->pushes, 1);
+        int error = likely(index < queue->slots)
+                        ? fill(queue, slot_at(queue, last, index), item) ? 0 : -EAGAIN
+                        : extend(queue, last, item);
+
+        if (likely(error != -EAGAIN))
+            return error;
+    }
+    return -EPIPE;
+}
+
+int lull_queue_push(lull_queue *queue, void *item)
+{
+    lull_hazptr *h = lull_hazptr_acquire();
+
+    if (unlikely(!h))
+        return -ENOMEM;
+
+    int error = put(queue, h, queue->move ? item : &item);
+
+    if (likely(!error))
+        sleepers_wake_one(&queue->sleepers);
+    let_go(h);
+    return error;
+}
+
+/* The producer that has drawn this slot, if any, is likely to be a few instructions from done. */
+static NOINLINE bool fills_soon(lull_queue *queue, slot_t *slot)
+{
+    int spins = sleepers_are_dismissed(&queue->sleepers) ? 0 : SPINS_FOR_A_SLOT;
+
+    while (spins-- && load_relaxed(slot) == EMPTY)
+        arch_pause();
+    return atomic_exchange(slot, SKIPPED) == FULL;
+}
+
+/* Go past a spent segment, and return 0; or say why there is nothing beyond it. */
+static NOINLINE int leave(lull_queue *queue, lull_hazptr *h, struct segment *first)
+{
+    struct segment *next = atomic_load(&first->next);
+
+    if (!next && !sleepers_are_dismissed(&queue->sleepers))
+        return -EAGAIN;
+    if ((!next && atomic_compare_exchange_strong(&first->next, &next, END)) || next == END) {
+        tsan_acquire(&queue->sleepers);
+        return -EPIPE;
+    }
+    move_on(&queue->tail, first, next);
+    if (atomic_compare_exchange_strong(&queue->head, &first, next)) {
+        protect_nothing(h);
+        retire(first);
+    }
+    return 0;
+}
+
+/* The slot is asked first, which leaves the producers' counter in their cache. */
+ALWAYS_INLINE bool is_empty_at(lull_queue *queue, struct segment *first, size_t index)
+{
+    return load_relaxed(slot_at(queue, first, index)) == EMPTY &&
+           atomic_load(&first->pushes) <= index && !sleepers_are_dismissed(&queue->sleepers);
+}
+
+ALWAYS_INLINE int take(lull_queue *queue, lull_hazptr *h, void *item)
+{
+    for (;;) {
+        struct segment *first = protect_end(h, &queue->head);
+        size_t index = atomic_load(&first->pops);
+
+        if (unlikely(index >= queue->slots)) {
+            int error = leave(queue, h, first);
+
+            if (error)
+                return error;
+            continue;
+        }
+        if (is_empty_at(queue, first, index))
+            return -EAGAIN;
+        if (unlikely((index = atomic_fetch_add(&first->pops, 1)) >= queue->slots))
+            continue;
+
+        slot_t *slot = slot_at(queue, first, index);
+
+        /* Pairs with the exchange in fill(): the item is complete. */
+        if (likely(load_acquire(slot) == FULL) || fills_soon(queue, slot)) {
+            tsan_acquire(slot);
+            move_item(queue, item, item_in(queue, slot));
+            return 0;
+        }
+    }
+}
+
+static NOINLINE int take_again(lull_queue *queue, lull_hazptr *h, void *item)
+{
+    return take(queue, h, item);
+}
+
+static NOINLINE int take_by(lull_queue *queue, lull_hazptr *h, void *item, uint64_t deadline)
+{
+    int error = -EAGAIN;
+
+    for (int tries = 0; error == -EAGAIN && tries < TRIES_BEFORE_SLEEP; tries++) {
+        for (int spins = 0; spins < SPINS_FOR_A_SLOT / 4; spins++)
+            arch_pause();
+        error = take_again(queue, h, item);
+    }
+    while (error == -EAGAIN && clock_now() < deadline) {
+        uint32_t ticket = sleepers_enter(&queue->sleepers);
+
+        if ((error = take_again(queue, h, item)) == -EAGAIN) {
+            protect_nothing(h);
+            sleepers_wait(&queue->sleepers, ticket, deadline);
+        }
+        sleepers_leave(&queue->sleepers);
+        /* Even after the deadline, since a wake-up may have been spent on us. */
+        if (error == -EAGAIN)
+            error = take_again(queue, h, item);
+    }
+    return error;
+}
+
+ALWAYS_INLINE int pop(lull_queue *queue, void *item, int64_t nanoseconds)
+{
+    lull_hazptr *h = lull_hazptr_acquire();
+
+    if (unlikely(!h))
+        return -ENOMEM;
+
+    int error = take(queue, h, item);
+
+    if (error == -EAGAIN && nanoseconds > 0)
+        error = take_by(queue, h, item,
+                        nanoseconds == INT64_MAX ? NEVER : clock_now() + (uint64_t)nanoseconds);
+    let_go(h);
+    return error;
+}
+
+int lull_queue_try_pop(lull_queue *queue, void **item)
+{
+    return pop(queue, item, 0);
+}
+
+int lull_queue_pop(lull_queue *queue, void **item, int64_t nanoseconds)
+{
+    int error = pop(queue, item, nanoseconds);
+
+    return error == -EAGAIN ? -ETIMEDOUT : error;
+}
+
+void lull_queue_close(lull_queue *queue)
+{
+    tsan_release(&queue->sleepers);
+    sleepers_dismiss(&queue->sleepers);
+}
+
+lull_queue *lull_abi_queue_create(size_t size, size_t alignment, void (*move)(void *to, void *from),
+                                  void (*deleter)(void *item))
+{
+    KEEP_ERRNO;
+    lull_queue *queue = allocate_zeroed(_Alignof(lull_queue), sizeof(*queue));
+
+    if (!queue)
+        return NULL;
+    queue->move = move;
+    queue->deleter = deleter;
+    queue->alignment = max_u64(alignment, _Alignof(struct segment));
+    queue->first_slot = round_up(sizeof(struct segment), alignment);
+    queue->item_offset = max_u64(alignment, sizeof(slot_t));
+    queue->slot_size = round_up(queue->item_offset + size, queue->item_offset);
+    queue->slots = max_u64(SEGMENT_BYTES / queue->slot_size, FEWEST_SLOTS);
+
+    struct segment *first = segment_new(queue);
+
+    if (!first) {
+        free(queue);
+        return NULL;
+    }
+    atomic_init(&queue->head, first);
+    atomic_init(&queue->tail, first);
+    return queue;
+}
+
+lull_queue *lull_queue_create(void (*deleter)(void *item))
+{
+    return lull_abi_queue_create(sizeof(void *), _Alignof(void *), NULL, deleter);
+}
+
+static NOINLINE void delete_items(const lull_queue *queue, struct segment *segment)
+{
+    for (size_t index = load_relaxed(&segment->pops); index < queue->slots; index++) {
+        slot_t *slot = slot_at(queue, segment, index);
+
+        if (load_relaxed(slot) == FULL) {
+            queue->deleter(queue->move ? item_in(queue, slot) : *(void **)item_in(queue, slot));
+            STOP_EXCEPTIONS(deleter);
+        }
+    }
+}
+
+void lull_queue_destroy(lull_queue *queue)
+{
+    KEEP_ERRNO;
+
+    if (!queue)
+        return;
+    for (struct segment *next, *segment = load_relaxed(&queue->head); segment && segment != END;
+         segment = next) {
+        next = load_relaxed(&segment->next);
+        if (queue->deleter)
+            delete_items(queue, segment);
+        retire(segment);
+    }
+}

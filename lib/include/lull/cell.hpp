@@ -1,0 +1,118 @@
+/*
+ * One value that many read and few replace. <lull/cell.h> says where each call may be made and what
+ * it orders. A call throws std::bad_alloc or what the T throws, and has then changed nothing. See
+ * lull_cell(3).
+ */
+#ifndef LULL_CELL_HPP
+#define LULL_CELL_HPP
+
+#include <lull/cell.h>
+#include <lull/handle.hpp>
+#include <lull/retire.hpp>
+
+#include <memory>
+#include <type_traits>
+#include <utility>
+
+namespace lull
+{
+
+template <class T>
+class cell
+{
+    using plain = std::remove_cv_t<T>;
+    using owner = std::unique_ptr<plain>;
+
+public:
+    cell() : cell(std::in_place) {}
+    explicit cell(plain value) : cell(std::in_place, std::move(value)) {}
+
+    template <class... Args>
+    explicit cell(std::in_place_t, Args &&...args)
+    {
+        owner first = std::make_unique<plain>(std::forward<Args>(args)...);
+
+        cell_ = lull_cell_create(first.get(), destroy, sizeof(T));
+        hand_over(first, cell_ ? 0 : -ENOMEM);
+    }
+
+    cell(const cell &) = delete;
+    cell &operator=(const cell &) = delete;
+
+    /* Waits for the handles that are still held. */
+    ~cell() { lull_cell_destroy(cell_); }
+
+    [[nodiscard]] handle<T> read() const
+    {
+        handle<T> taken;
+
+        taken.value_ = static_cast<const T *>(lull_cell_read(cell_, &taken.held_));
+        if (!LULL_ABI_LIKELY(taken.held_.lull_abi_hazptr))
+            detail::throw_no_memory();
+        return taken;
+    }
+
+    [[nodiscard]] bool changed(const handle<T> &since) const noexcept
+    {
+        return lull_cell_changed(cell_, &since.held_);
+    }
+
+    void store(plain value) { emplace(std::move(value)); }
+
+    template <class... Args>
+    void emplace(Args &&...args)
+    {
+        owner fresh = std::make_unique<plain>(std::forward<Args>(args)...);
+
+        hand_over(fresh, lull_cell_store(cell_, fresh.get()));
+    }
+
+    /* Store, unless the cell has changed since `expected` was read. */
+    [[nodiscard]] bool replace(const handle<T> &expected, plain value)
+    {
+        owner fresh = std::make_unique<plain>(std::move(value));
+
+        return hand_over(fresh, lull_cell_replace(cell_, &expected.held_, fresh.get()));
+    }
+
+    /*
+     * Call change(copy) on a copy of the value, and store that. If another write comes first, this
+     * begins again. If change() returns a bool, false leaves the cell alone, and is returned.
+     */
+    template <class Change>
+    bool update(Change &&change)
+    {
+        using result = std::invoke_result_t<Change &, plain &>;
+
+        static_assert(std::is_void_v<result> || std::is_same_v<result, bool>,
+                      "an update changes its argument, and returns void or bool");
+        for (;;) {
+            handle<T> old = read();
+            owner copy = std::make_unique<plain>(*old);
+
+            if constexpr (std::is_void_v<result>)
+                change(*copy);
+            else if (!change(*copy))
+                return false;
+            if (hand_over(copy, lull_cell_replace(cell_, &old.held_, copy.get())))
+                return true;
+        }
+    }
+
+private:
+    static void destroy(void *value) noexcept { owner{static_cast<plain *>(value)}.reset(); }
+
+    /* Whether the cell has taken the value, given what C returned. */
+    static bool hand_over(owner &value, int error)
+    {
+        if (error == -ENOMEM)
+            detail::throw_no_memory();
+        return !error && value.release();
+    }
+
+    lull_cell *cell_;
+};
+
+} // namespace lull
+
+#endif

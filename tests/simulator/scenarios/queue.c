@@ -1,0 +1,179 @@
+/* Most of these queues hold large items, as C++'s may, so that a segment has only a few slots. */
+#include "objects.h"
+
+#include <lull/queue.h>
+
+#include <stdlib.h>
+
+enum {
+    MOST_ITEMS = 64
+};
+
+static lull_queue *queue;
+static bool holds_pointers;
+
+/* Items are numbered as their pushes begin. These are plain, so a second pop would be a race. */
+static _Atomic unsigned items_made, items_pushed, items_popped;
+static bool was_popped[MOST_ITEMS];
+
+struct item {
+    unsigned number;
+    const struct item *earlier; /* the same producer's last */
+};
+
+static struct item items[MOST_ITEMS];
+
+static void move(void *to, void *from)
+{
+    *(void **)to = *(void **)from;
+    *(void **)from = NULL;
+}
+
+static void create(void)
+{
+    patience = SECOND;
+    holds_pointers = one_in(4);
+    queue = holds_pointers ? lull_queue_create(NULL) : lull_abi_queue_create(2040, 8, move, NULL);
+}
+
+static struct item *push_after(const struct item *earlier)
+{
+    unsigned number = add_relaxed(&items_made, 1);
+    struct item *item = &items[number];
+    void *passed = item;
+
+    *item = (struct item){number, earlier};
+
+    int error = lull_queue_push(queue, holds_pointers ? passed : &passed);
+
+    REQUIRE(!error || (error == -EPIPE && passed == item));
+    if (!error)
+        atomic_fetch_add(&items_pushed, 1);
+    return error ? NULL : item;
+}
+
+static void producer(void)
+{
+    const struct item *item = NULL;
+
+    REPEAT(between(1, 10)) {
+        if (!(item = push_after(item)))
+            return;
+        dawdle();
+    }
+}
+
+/* *seen has a bit for each item that the caller has popped, or that came before one of those. */
+static int pop_within(int64_t nanoseconds, uint64_t *seen)
+{
+    void *popped;
+    int error = lull_queue_pop(queue, &popped, nanoseconds);
+
+    if (error)
+        return error;
+
+    const struct item *item = popped;
+
+    REQUIRE(!was_popped[item->number] && !(*seen >> item->number & 1));
+    was_popped[item->number] = true;
+    for (; item; item = item->earlier)
+        *seen |= UINT64_C(1) << item->number;
+    add_relaxed(&items_popped, 1);
+    return 0;
+}
+
+static void consumer(void)
+{
+    int64_t limit = one_in(2) ? INT64_MAX : (int64_t)sim_dice_between(20 * MICROSECOND, SECOND);
+    uint64_t seen = 0;
+
+    while (pop_within(limit, &seen) != -EPIPE)
+        dawdle();
+}
+
+static void finish(void)
+{
+    lull_queue_close(queue);
+    WITHIN_PATIENCE("a close wakes every sleeper", join_all());
+    REQUIRE(load_relaxed(&items_popped) == load_relaxed(&items_pushed));
+    lull_queue_destroy(queue);
+}
+
+SCENARIO(queue_what_is_pushed_before_a_close_is_popped_once_in_order, .settings = SMALL_LIMITS)
+{
+    create();
+    spawn(between(1, 3), producer);
+    spawn(between(1, 3), consumer);
+    sim_sleep(sim_dice_between(MICROSECOND, 2 * MILLISECOND));
+    finish();
+}
+
+static void pop_one(void)
+{
+    uint64_t seen = 0;
+
+    /* Those who give up leave counts behind, and may use up a wake-up on their way out. */
+    if (one_in(2) && !pop_within((int64_t)sim_dice_between(MICROSECOND, MILLISECOND), &seen))
+        return;
+    REQUIRE(!pop_within(INT64_MAX, &seen));
+}
+
+static void push_one(void)
+{
+    sim_sleep(sim_dice_between(MICROSECOND, MILLISECOND));
+    push_after(NULL);
+}
+
+SCENARIO(queue_each_item_wakes_a_sleeper, DEFAULTS)
+{
+    unsigned count = between(1, 5);
+
+    create();
+    spawn(count, pop_one);
+    spawn(count, push_one);
+    AWAIT(load_relaxed(&items_popped) == count, "no item is left beside a sleeper");
+    finish();
+}
+
+/* Each thread pops only after its own push, so the queue is never empty for it. */
+static void push_then_pop(void)
+{
+    uint64_t seen = 0;
+
+    REPEAT(between(1, 8)) {
+        push_after(NULL);
+        REQUIRE(!pop_within(0, &seen));
+    }
+}
+
+SCENARIO(queue_is_not_found_empty_while_it_has_an_item, .settings = SMALL_LIMITS)
+{
+    create();
+    spawn(between(2, 4), push_then_pop);
+    join_all();
+    finish();
+}
+
+static void reply(void)
+{
+    dawdle();
+    if (one_in(2))
+        push_after(NULL);
+    else
+        lull_queue_close(queue);
+}
+
+SCENARIO(queue_may_be_destroyed_by_whoever_pops_the_last_word, .settings = SMALL_LIMITS)
+{
+    uint64_t seen = 0;
+
+    create();
+    REPEAT(between(0, 4)) {
+        push_after(NULL);
+        pop_within(0, &seen);
+    }
+    spawn(1, reply);
+    pop_within(INT64_MAX, &seen);
+    lull_queue_destroy(queue);
+    lull_hazptr_cleanup();
+}
