@@ -9,7 +9,7 @@ FLAGS = -O2 -g -pthread -Wall -Wextra -D_GNU_SOURCE -MMD $(LULL_CFLAGS) $(WERROR
 
 has = $(shell $(1) -include $(2) -E /dev/null >/dev/null 2>&1 && echo yes)
 
-objects = main.o harness.o reclamation.o sleepers.o values.o copy.o \
+objects = main.o harness.o reclamation.o sleepers.o values.o copy.o containers.o \
 	bare.o rwlock.o lull-rcu.o lull-hazptr-held.o lull-hazptr-acquired.o \
 	lull-reads.o lull-rcu-safe-point.o lull-rcu-two-domains.o lull-hazptr-cohorts.o
 shared = lull-rcu.pic.o
@@ -24,14 +24,21 @@ FLAGS += -DHAVE_URCU
 peers += -lurcu-cds -lurcu-memb -lurcu-qsbr -lurcu-bp -lurcu-common
 endif
 ifeq ($(call has,$(CC) -xc,ck_epoch.h),yes)
-objects += ck-epoch.o ck-hp.o
+objects += ck-epoch.o ck-hp.o ck-fifo.o
 footprints += footprint-ck-epoch
 peers += -lck
 FLAGS += -DHAVE_CK
 endif
 ifeq ($(call has,$(CXX) -xc++ -std=c++20,span),yes)
-objects += cxx.o lull-destructor.o
+objects += cxx.o lull-destructor.o containers-cxx.o
 linker = $(CXX)
+ifeq ($(call has,$(CXX) -xc++ -std=c++20,tbb/concurrent_queue.h),yes)
+containers-cxx.o: FLAGS += -DHAVE_TBB
+cxx_peers += -ltbb
+endif
+ifeq ($(call has,$(CXX) -xc++ -std=c++20,concurrentqueue/concurrentqueue.h),yes)
+containers-cxx.o: FLAGS += -DHAVE_MOODYCAMEL
+endif
 ifeq ($(call has,$(CXX) -xc++ -std=c++20,xenium/reclamation/hazard_pointer.hpp),yes)
 objects += xenium.o
 endif
@@ -43,7 +50,8 @@ map: map.o
 	$(CC) -o $@ $< -pthread $(LULL_LIBS) $(peers)
 
 bench: $(objects) libschemes.so
-	$(linker) -o $@ $(objects) -Wl,--no-as-needed,-rpath,'$$ORIGIN' -L. -lschemes $(LULL_LIBS) $(peers)
+	$(linker) -o $@ $(objects) -Wl,--no-as-needed,-rpath,'$$ORIGIN' -L. -lschemes $(LULL_LIBS) \
+		$(peers) $(cxx_peers)
 
 libschemes.so: $(shared)
 	$(CC) -shared -o $@ $^ $(LULL_LIBS) $(peers)

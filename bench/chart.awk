@@ -48,10 +48,11 @@ BEGIN {
 
 NR > 1 && !(($1, $2) in ratios) {
     ratios[$1, $2] = $7
-    peer = $2 ~ /^(liburcu|ck_|xenium|pthread_)/
+    peer = $2 ~ /^(liburcu|ck_|xenium|pthread_|TBB|moodycamel|a deque)/
     if (peer && (!worst_peer || $7 < ratios[worst_contest, worst_peer])) {
         worst_contest = $1
         worst_peer = $2
+        worst_metric = $3
     }
 }
 
@@ -69,7 +70,7 @@ END {
     bar("protect", "ck_hp", "protect and reset")
     bar("protect-acquire", "ck_hp", "acquire, protect, release")
     bar("threads-64", "ck_epoch", "64 threads, 10% writes")
-    bar(worst_contest, worst_peer, "lull's worst loss in speed: " worst_contest)
+    bar(worst_contest, worst_peer, "worst loss: " worst_contest " (" worst_metric ")")
 
     bottom = 56 + 24 * rows
     printf "<svg xmlns='http://www.w3.org/2000/svg' width='900' height='%d'", bottom + 30

@@ -2,6 +2,9 @@
 EXTRA_DIST += \
 	bench/bench.mk \
 	bench/chart.awk \
+	bench/containers-cxx.cpp \
+	bench/containers.c \
+	bench/containers.h \
 	bench/copy.c \
 	bench/copy.h \
 	bench/cxx.cpp \

@@ -1,4 +1,5 @@
 /* lull beside its peers: the list of contests. docs/performance.md has the results. */
+#include "containers.h"
 #include "copy.h"
 #include "harness.h"
 #include "loop.h"
@@ -182,6 +183,7 @@ int main(int argc, char **argv)
     harness_start(argc, argv);
     for (size_t i = 0; i < LENGTH_OF(contests); i++)
         harness_run(&contests[i]);
+    run_container_contests();
     run_copy_contests();
     harness_again_under("jemalloc", "libjemalloc.so.2");
     harness_again_under("mimalloc", "libmimalloc.so.2");
