@@ -41,7 +41,9 @@ void count_up(void *counter)
     ++*(_Atomic int *)counter;
 }
 
-static void *stay_in_section(void *arg)
+/* A cancellation leaves AddressSanitizer's marks around the inline lock's variables on the stack.
+ */
+__attribute__((no_sanitize("address"))) static void *stay_in_section(void *arg)
 {
     struct parked_reader *reader = arg;
 
