@@ -227,6 +227,7 @@ static NOINLINE int leave(lull_queue *queue, lull_hazptr *h, struct segment *fir
         tsan_acquire(&queue->sleepers);
         return -EPIPE;
     }
+    /* Or a producer could still find it there, and protect it too late for a scan. */
     move_on(&queue->tail, first, next);
     if (atomic_compare_exchange_strong(&queue->head, &first, next)) {
         protect_nothing(h);

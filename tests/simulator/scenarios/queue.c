@@ -154,6 +154,26 @@ SCENARIO(queue_is_not_found_empty_while_it_has_an_item, .settings = SMALL_LIMITS
     finish();
 }
 
+static void push_pop_and_clean_up(void)
+{
+    uint64_t seen = 0;
+
+    REPEAT(10) {
+        push_after(NULL);
+        REQUIRE(!pop_within(0, &seen));
+        if (one_in(2))
+            lull_hazptr_cleanup();
+    }
+}
+
+SCENARIO(queue_a_segment_outlasts_those_who_found_it_at_either_end, .settings = "LULL_BATCH=1")
+{
+    create();
+    spawn(between(3, 6), push_pop_and_clean_up);
+    join_all();
+    finish();
+}
+
 static void reply(void)
 {
     dawdle();
