@@ -22,10 +22,12 @@ static ck_hp_record_t *own_record(void)
     return record;
 }
 
+/* NOLINTBEGIN(clang-analyzer-unix.Malloc): the entry is linked in by assembly */
 static void push(uintptr_t item)
 {
     ck_hp_fifo_enqueue_mpmc(own_record(), &queue, malloc(sizeof(ck_hp_fifo_entry_t)), (void *)item);
 }
+/* NOLINTEND(clang-analyzer-unix.Malloc) */
 
 static bool try_pop(uintptr_t *item)
 {

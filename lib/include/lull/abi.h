@@ -75,6 +75,13 @@
     }
 #endif
 
+/* gcc would take what a pointer to const points to for read, and warn if it is uninitialised. */
+#if __GNUC__ >= 11 && !defined(__clang__)
+#define LULL_ABI_UNREAD(parameter) __attribute__((access(none, parameter)))
+#else
+#define LULL_ABI_UNREAD(parameter)
+#endif
+
 #define LULL_ABI_USE_RESULT __attribute__((warn_unused_result))
 #define LULL_ABI_LIKELY(condition) __builtin_expect(!!(condition), 1)
 
@@ -167,7 +174,7 @@ typedef void *lull_abi_pointer __attribute__((may_alias));
 
 LULL_ABI_BEGIN
 
-LULL_ABI_ALWAYS void *lull_abi_without_const(const void *p)
+LULL_ABI_ALWAYS LULL_ABI_UNREAD(1) void *lull_abi_without_const(const void *p)
 {
     return LULL_ABI_BITS_AS(void *, LULL_ABI_BITS_AS(uintptr_t, p));
 }

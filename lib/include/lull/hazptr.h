@@ -287,9 +287,9 @@ LULL_ABI_EXPORT void lull_hazptr_cohort_retire_node(lull_hazptr_cohort *cohort, 
                                                     void *p, void (*deleter)(void *), size_t size,
                                                     unsigned flags);
 
-LULL_ABI_CONST_RETIRES(hazptr, (), ())
-LULL_ABI_CONST_RETIRES(hazptr_domain, (lull_hazptr_domain * domain, ), (domain, ))
-LULL_ABI_CONST_RETIRES(hazptr_cohort, (lull_hazptr_cohort * cohort, ), (cohort, ))
+LULL_ABI_CONST_RETIRES(hazptr, 0, (), ())
+LULL_ABI_CONST_RETIRES(hazptr_domain, 1, (lull_hazptr_domain * domain, ), (domain, ))
+LULL_ABI_CONST_RETIRES(hazptr_cohort, 1, (lull_hazptr_cohort * cohort, ), (cohort, ))
 #define lull_hazptr_retire(...) lull_abi_hazptr_retire(__VA_ARGS__)
 #define lull_hazptr_retire_sized(...) lull_abi_hazptr_retire_sized(__VA_ARGS__)
 #define lull_hazptr_retire_node(...) lull_abi_hazptr_retire_node(__VA_ARGS__)

@@ -270,8 +270,8 @@ LULL_ABI_EXPORT uint64_t lull_rcu_domain_grace_start(lull_rcu_domain *domain);
 LULL_ABI_EXPORT bool lull_rcu_domain_grace_poll(lull_rcu_domain *domain, uint64_t cookie);
 LULL_ABI_EXPORT int lull_rcu_domain_grace_fd(lull_rcu_domain *domain);
 
-LULL_ABI_CONST_RETIRES(rcu, (), ())
-LULL_ABI_CONST_RETIRES(rcu_domain, (lull_rcu_domain * domain, ), (domain, ))
+LULL_ABI_CONST_RETIRES(rcu, 0, (), ())
+LULL_ABI_CONST_RETIRES(rcu_domain, 1, (lull_rcu_domain * domain, ), (domain, ))
 #define lull_rcu_retire(...) lull_abi_rcu_retire(__VA_ARGS__)
 #define lull_rcu_retire_sized(...) lull_abi_rcu_retire_sized(__VA_ARGS__)
 #define lull_rcu_retire_node(...) lull_abi_rcu_retire_node(__VA_ARGS__)

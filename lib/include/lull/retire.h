@@ -47,29 +47,31 @@ typedef struct lull_node {
 
 /*
  * A retire also takes a pointer to const. Its name, when called, stands for one of these, which
- * leaves the type of the function as it is. `where` is in brackets, and is empty or ends in a
- * comma.
+ * leaves the type of the function as it is. `where` is its first `count` parameters and `argument`
+ * their names, each in brackets and with a comma at the end.
  */
 #define LULL_ABI_UNWRAP(...) __VA_ARGS__
-#define LULL_ABI_CONST_RETIRES(name, where, argument)                                              \
-    LULL_ABI_ALWAYS int lull_abi_##name##_retire(LULL_ABI_UNWRAP where const void *p,              \
-                                                 void (*deleter)(void *))                          \
+/* clang-format off */
+#define LULL_ABI_CONST_RETIRES(name, count, where, argument)                                       \
+    LULL_ABI_ALWAYS LULL_ABI_UNREAD((count) + 1) int lull_abi_##name##_retire(                     \
+        LULL_ABI_UNWRAP where const void *p, void (*deleter)(void *))                              \
     {                                                                                              \
         return lull_##name##_retire(LULL_ABI_UNWRAP argument lull_abi_without_const(p), deleter);  \
     }                                                                                              \
-    LULL_ABI_ALWAYS int lull_abi_##name##_retire_sized(                                            \
+    LULL_ABI_ALWAYS LULL_ABI_UNREAD((count) + 1) int lull_abi_##name##_retire_sized(               \
         LULL_ABI_UNWRAP where const void *p, void (*deleter)(void *), size_t size, unsigned flags) \
     {                                                                                              \
         return lull_##name##_retire_sized(LULL_ABI_UNWRAP argument lull_abi_without_const(p),      \
                                           deleter, size, flags);                                   \
     }                                                                                              \
-    LULL_ABI_ALWAYS void lull_abi_##name##_retire_node(LULL_ABI_UNWRAP where lull_node *node,      \
-                                                       const void *p, void (*deleter)(void *),     \
-                                                       size_t size, unsigned flags)                \
+    LULL_ABI_ALWAYS LULL_ABI_UNREAD((count) + 2) void lull_abi_##name##_retire_node(               \
+        LULL_ABI_UNWRAP where lull_node *node, const void *p, void (*deleter)(void *),             \
+        size_t size, unsigned flags)                                                               \
     {                                                                                              \
         lull_##name##_retire_node(LULL_ABI_UNWRAP argument node, lull_abi_without_const(p),        \
                                   deleter, size, flags);                                           \
     }
+/* clang-format on */
 
 LULL_ABI_BEGIN
 
