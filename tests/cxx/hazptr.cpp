@@ -208,9 +208,9 @@ TEST(domain_uses_the_resource_it_was_constructed_with)
         hazard_pointer_domain second;
 
         std::pmr::set_default_resource(usual);
-        make_hazard_pointer(first);
+        REQUIRE(!make_hazard_pointer(first).empty());
         REQUIRE(given.in_use > 0 && implied.in_use == 0);
-        make_hazard_pointer(second);
+        REQUIRE(!make_hazard_pointer(second).empty());
         REQUIRE(implied.in_use > 0);
     }
     REQUIRE(given.in_use == 0 && implied.in_use == 0);
@@ -224,7 +224,7 @@ TEST(allocators_exception_comes_out_and_leaves_the_domain_usable)
 
     hazard_pointer_domain domain(&resource);
 
-    REQUIRE(throws<refusal>([&] { make_hazard_pointer(domain); }));
+    REQUIRE(throws<refusal>([&] { return make_hazard_pointer(domain); }));
     (new node)->retire(domain);
     REQUIRE(reclaimed(domain) == 1);
     resource.allowance = 1;

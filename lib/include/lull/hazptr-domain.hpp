@@ -120,7 +120,8 @@ private:
         return this == &default_ || is_default_;
     }
 
-    lull_hazptr *acquire()
+    /* clang would not inline it, and so could not settle that test. */
+    [[gnu::always_inline]] lull_hazptr *acquire()
     {
         if (!is_default())
             return acquire_from_allocator();
@@ -170,7 +171,7 @@ private:
         return known;
     }
 
-    /* Out of line, so that acquire() is small enough to be inlined for the default domain. */
+    /* Out of line, so that each acquire() stays small. */
     [[gnu::noinline]] lull_hazptr *acquire_from_allocator()
     {
         lull_hazptr_domain *domain = handle();

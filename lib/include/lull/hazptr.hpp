@@ -135,7 +135,10 @@ private:
 
     explicit hazard_pointer(lull_hazptr *slot) noexcept : slot_(slot) {}
 
-    static lull_hazptr *acquire(hazard_pointer_domain &domain) { return domain.acquire(); }
+    [[gnu::always_inline]] static lull_hazptr *acquire(hazard_pointer_domain &domain)
+    {
+        return domain.acquire();
+    }
 
     lull_hazptr *slot_ = nullptr;
 };
