@@ -170,14 +170,17 @@ TEST(a_private_domains_reader_holds_up_that_domain_only)
 
     domain.retire(new counted);
     REQUIRE(!readers_hold_up_a_grace_period());
-    REQUIRE(destroyed == 0);
-    domain.lock();
-    reader.reset();
     linger();
-    REQUIRE(destroyed == 0 && lull_rcu_domain_locked(domain.native_handle()));
+    REQUIRE(destroyed == 0);
+    reader.reset();
+    domain.barrier();
+    domain.lock();
+    domain.retire(new counted);
+    linger();
+    REQUIRE(destroyed == 1 && lull_rcu_domain_locked(domain.native_handle()));
     domain.unlock();
     domain.barrier();
-    REQUIRE(destroyed == 1);
+    REQUIRE(destroyed == 2);
 }
 
 TEST(destroying_a_private_domain_completes_its_deleters)
