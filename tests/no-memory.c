@@ -245,6 +245,32 @@ TEST_BOTH_WITH(intrusive_garbage_is_bounded_without_memory, .env = "LULL_MAX_PEN
     scheme->flush();
 }
 
+static _Atomic bool is_locked = true;
+
+static void delete_or_try_later(void *address)
+{
+    struct object *object = address;
+
+    if (is_locked)
+        scheme->retire_node(&object->node, object, delete_or_try_later, 0, 0);
+    else
+        object_delete(object);
+}
+
+TEST_BOTH_WITH(a_retire_returns_while_deleters_retire_themselves_without_memory,
+               .env = "LULL_MAX_PENDING=50 LULL_STALL_TIMEOUT=20ms", .seconds = 20)
+{
+    /* This starts a reclaimer, while that can be done. */
+    REQUIRE(!scheme->retire(object_new(), object_delete));
+    scheme->flush();
+    run_out();
+    for (int i = 0; i < 200; i++)
+        delete_or_try_later(object_new());
+    is_locked = false;
+    while (objects_deleted != objects_made)
+        scheme->flush();
+}
+
 /* The stack cannot grow without address space either. */
 __attribute__((noinline)) static void grow_stack(void)
 {

@@ -94,6 +94,8 @@ void lull__retire_to_overflow(struct cohort *cohort, lull_node *link, struct ent
     link->lull_abi_deleter = entry.deleter;
     node_lock(node);
     lull__batch_overflow(cohort, link);
+    /* As with a batch's children: a deleter that only retires its object again is no progress. */
+    cohort->domain->overflow_account.progress -= lull__deleting != NULL;
     lull__node_unlock(node);
     lull__throttle(&cohort->domain->overflow_account);
 }
