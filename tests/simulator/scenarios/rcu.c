@@ -218,6 +218,41 @@ SCENARIO(rcu_a_reader_that_was_left_behind_may_wake_at_any_moment, DEFAULTS)
     spawn(between(1, 2), write_steadily);
 }
 
+static void read_for_long(void)
+{
+    while (!told_to_stop()) {
+        lock(home->rcu);
+
+        const struct object *object = lull_rcu_dereference(&shared);
+
+        sim_sleep(sim_dice_between(10 * MICROSECOND, MILLISECOND));
+        use(object);
+        unlock(home->rcu);
+    }
+}
+
+static void poll_steadily(void)
+{
+    REPEAT(4) {
+        struct object *old = exchange_shared();
+
+        wait_by_polling();
+        object_free(old);
+    }
+    tell_all_to_stop();
+}
+
+/* Pollers have no leader, so one's heavy fence may fall in the middle of another's survey. */
+SCENARIO(rcu_surveys_may_overlap, DEFAULTS)
+{
+    choose_home(RCU);
+    patience = SECOND;
+    never_dawdle();
+    exchange_shared();
+    spawn(between(1, 2), read_for_long);
+    spawn(between(2, 4), poll_steadily);
+}
+
 static void synchronizing_writer(void)
 {
     REPEAT(between(1, 3)) {
