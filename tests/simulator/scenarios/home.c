@@ -83,7 +83,11 @@ SCENARIO_BOTH(a_thread_that_keeps_coming_runs_all_of_its_own, .nodes = 1,
         retire(home, object_with(count_here, 0));
         dawdle();
     }
-    AWAIT((safe_point(), !judge_own_pending()), "its safe points find every object");
+    /* A safe point that is held up for its whole turn runs one object, so these do not back off. */
+    sim_deadline(450 * MILLISECOND, "its safe points find every object");
+    for (; judge_own_pending(); sim_sleep(100 * MICROSECOND))
+        safe_point();
+    sim_deadline_met();
     REQUIRE(run_here == count);
 }
 
