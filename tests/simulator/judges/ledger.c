@@ -79,12 +79,18 @@ void judge_deleter_begins(unsigned number)
     accounts[self->id].deleting = number;
 }
 
+void judge_deleter_pauses(unsigned number)
+{
+    if (accounts[self->id].deleting == number)
+        accounts[self->id].deleting = retires[number].outer;
+}
+
 void judge_deleter_ends(unsigned number)
 {
     struct retire *retire = &retires[number];
 
     retire->deleter_ended = moment_now();
-    accounts[self->id].deleting = retire->outer;
+    judge_deleter_pauses(number);
     accounts[retire->origin].pending--;
     pending--;
 }

@@ -16,6 +16,7 @@ void judge_retire_ends(unsigned number);
 
 /* And these around its deleter, which must run once, and after the retire began. */
 void judge_deleter_begins(unsigned number);
+void judge_deleter_pauses(unsigned number); /* it may end on another thread */
 void judge_deleter_ends(unsigned number);
 
 /*

@@ -112,10 +112,12 @@ static void run_deleter(void *retired)
     if (in_retire && !object->runs_anywhere && !retires_may_run_deleters)
         sim_fail("a retire runs a deleter that may not run anywhere");
     judge_deleter_begins(object->retire_number);
-    if (object->leaves_remains)
+    if (object->leaves_remains) {
+        judge_deleter_pauses(object->retire_number);
         lull_abi_release(object, finish_deleter);
-    else
+    } else {
         finish_deleter(object);
+    }
 }
 
 static int retire_plainly(const struct place *place, struct object *object)
