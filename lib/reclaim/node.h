@@ -137,17 +137,20 @@ static inline struct batch *account_oldest(const struct account *account, bool a
     return busy ? NULL : batch_at(account->ripe[anywhere].first);
 }
 
-/* The same, unless it is held for its thread. A safe point's must delay no later one, nor room. */
+/*
+ * The same, unless it is held for its thread. Nothing is held for a thread that waits for room, and
+ * a batch that is held for a safe point must not delay a later one.
+ */
 static inline struct batch *account_first(const struct account *account, bool anywhere)
 {
     struct batch *batch = account_oldest(account, anywhere);
     uint64_t now = account->node->ticks;
 
-    if (!batch || batch->held_until <= now)
+    if (!batch || batch->held_until <= now || account->waiters)
         return batch;
     if (anywhere)
         return NULL;
-    if (account->waiters || account->excused)
+    if (account->excused)
         return batch;
     return batch_at(list_last(batch->list))->held_until <= now ? batch : NULL;
 }

@@ -115,3 +115,29 @@ SCENARIO_BOTH(remains_are_freed_once_and_a_flush_covers_them,
     spawn(between(0, 1), reader);
     flush_now_and_then();
 }
+
+static void retire_leaves(struct object *object)
+{
+    REPEAT(between(2, 6)) {
+        struct object *leaf = object_with(object_free, 0);
+
+        leaf->runs_anywhere = true;
+        retire(home, leaf);
+    }
+    dawdle();
+    object_free(object);
+}
+
+SCENARIO_BOTH(a_thread_at_its_limit_does_not_wait_for_a_tick, .nodes = 1,
+              .settings = "LULL_BATCH=4|16 LULL_MAX_PENDING=40|64 LULL_MAX_DELAY=1min "
+                          "LULL_STALL_TIMEOUT=1min " SOME_RECLAIMERS)
+{
+    patience = 10 * SECOND;
+    REPEAT(between(60, 120)) {
+        struct object *object = object_with(retire_leaves, 0);
+
+        object->runs_anywhere = true;
+        retire(home, object);
+    }
+    lull_drain();
+}
