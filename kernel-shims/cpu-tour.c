@@ -10,6 +10,7 @@
 
 #include "cpus.h"
 #include "keep-errno.h"
+#include "no-cancellation.h"
 #include "scheduling.h"
 #include "threads.h"
 
@@ -96,15 +97,13 @@ static void *tour(void *error)
 /* A SCHED_DEADLINE thread may not narrow its affinity, so another goes in its place. */
 static int tour_by_proxy(void)
 {
+    NO_CANCELLATION;
     pthread_t proxy;
-    int cancel_state;
     int error;
 
     if (lull__thread_start(&proxy, tour, &error, NULL))
         return -EBUSY;
-    pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state);
     pthread_join(proxy, NULL);
-    pthread_setcancelstate(cancel_state, NULL);
     return error;
 }
 

@@ -15,6 +15,7 @@ lib_libcore_la_SOURCES += \
 	kernel-shims/keep-errno.h \
 	kernel-shims/membarrier.c \
 	kernel-shims/membarrier.h \
+	kernel-shims/no-cancellation.h \
 	kernel-shims/ownership.c \
 	kernel-shims/ownership.h \
 	kernel-shims/pages.c \

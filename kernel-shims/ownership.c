@@ -9,6 +9,7 @@
 #include "ownership.h"
 
 #include "keep-errno.h"
+#include "no-cancellation.h"
 
 #include <fcntl.h>
 #include <pthread.h>
@@ -87,10 +88,8 @@ void lull__claims_after_fork(void)
 void lull__close(int fd)
 {
     KEEP_ERRNO;
-    int cancel_state;
+    NO_CANCELLATION;
 
     /* Through libc, so that ThreadSanitizer forgets the descriptor. */
-    pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state);
     close(fd);
-    pthread_setcancelstate(cancel_state, NULL);
 }

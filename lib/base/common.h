@@ -5,6 +5,7 @@
 #include "arch.h"
 #include "kernel-shims/clock.h"
 #include "kernel-shims/keep-errno.h"
+#include "kernel-shims/no-cancellation.h"
 
 #include <lull/fence.h>
 

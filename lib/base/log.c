@@ -73,7 +73,6 @@ static NOINLINE void deliver(char *line)
     void (*log)(void *, const char *);
     void *context;
     unsigned version;
-    int cancel_state;
 
     do {
         version = sink.version;
@@ -88,10 +87,9 @@ static NOINLINE void deliver(char *line)
         return;
     }
     tsan_acquire(&sink);
-    pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state);
+    NO_CANCELLATION;
     log(context, line);
     STOP_EXCEPTIONS(log);
-    pthread_setcancelstate(cancel_state, NULL);
 }
 
 void lull__log_catch_up(void)

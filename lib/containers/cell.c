@@ -131,6 +131,7 @@ static NOINLINE int try_update(lull_cell *cell, const lull_handle *handle, const
 int lull_cell_update(lull_cell *cell, void *(*make)(void *context, const void *old), void *context)
 {
     KEEP_ERRNO;
+    NO_CANCELLATION;
     int error;
 
     do {

@@ -5,9 +5,10 @@
  *     EMPTY -> FULL       the producer has put its item in, and the consumer takes it
  *     EMPTY -> SKIPPED    the consumer came first and will not wait; both draw again
  *
- * So a thread that is preempted, or lost in a fork, holds up nobody. A producer that draws past the
- * end links a new segment with its item already in it, so it cannot be skipped for ever. A consumer
- * that does so moves the head on and retires the segment, which hazard pointers protect.
+ * So a thread that is preempted, or lost in a fork, holds up only a sleeper that it was to wake. A
+ * producer that draws past the end links a new segment with its item already in it, so it cannot be
+ * skipped for ever. A consumer that does so moves the head on and retires the segment, which hazard
+ * pointers protect.
  *
  * Closing only dismisses the sleepers, which a push checks before it draws. One may be past that
  * check. So the consumers of a closed queue skip all the slots that are left, and make END the next
@@ -369,6 +370,8 @@ lull_queue *lull_queue_create(void (*deleter)(void *item))
 
 static NOINLINE void delete_items(const lull_queue *queue, struct segment *segment)
 {
+    NO_CANCELLATION;
+
     for (size_t index = load_relaxed(&segment->pops); index < queue->slots; index++) {
         slot_t *slot = slot_at(queue, segment, index);
 

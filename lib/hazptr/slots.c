@@ -52,16 +52,14 @@ static size_t block_bytes(size_t count)
 static NOINLINE struct block *allocate(struct hazptr *hazptr, size_t count)
 {
     KEEP_ERRNO;
-    int cancel_state;
+    NO_CANCELLATION;
 
-    pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state);
     pthread_mutex_lock(&hazptr->growing);
     struct block *block =
         hazptr->allocator.allocate(hazptr->allocator.context, block_bytes(count), ROW_BYTES);
 
     STOP_EXCEPTIONS(allocator);
     pthread_mutex_unlock(&hazptr->growing);
-    pthread_setcancelstate(cancel_state, NULL);
     return block;
 }
 
@@ -244,7 +242,7 @@ bool lull__slots_in_use(struct hazptr *hazptr)
 NOINLINE void lull__slots_free(struct hazptr *hazptr)
 {
     KEEP_ERRNO;
-    int cancel_state;
+    NO_CANCELLATION;
 
     lull__registry_lock();
     struct block *block = hazptr->all;
@@ -253,14 +251,12 @@ NOINLINE void lull__slots_free(struct hazptr *hazptr)
     store_relaxed(&hazptr->blocks.first, NULL);
     hazptr->key = shortcut_next_key(hazptr->key);
     lull__registry_unlock();
-    pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state);
     for (struct block *next; block; block = next) {
         next = block->next_in_domain;
         hazptr->allocator.deallocate(hazptr->allocator.context, block, block_bytes(block->count),
                                      ROW_BYTES);
         STOP_EXCEPTIONS(allocator);
     }
-    pthread_setcancelstate(cancel_state, NULL);
 }
 
 void lull__slots_after_fork(struct hazptr *hazptr)

@@ -174,7 +174,6 @@ void lull__outbox_hand_in(struct account *account)
 static void delete_at_home(struct outbox *outbox, struct batch *batch, unsigned next, unsigned end)
 {
     KEEP_ERRNO;
-    int cancel_state;
 
     lull__outbox = NULL;
     lull__deleting = batch;
@@ -182,10 +181,9 @@ static void delete_at_home(struct outbox *outbox, struct batch *batch, unsigned 
     while (next < end && batch->entries[next].deleter == free)
         batch_delete(batch, next++);
     if (next < end) {
-        pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state);
+        NO_CANCELLATION;
         while (next < end)
             batch_delete(batch, next++);
-        pthread_setcancelstate(cancel_state, NULL);
     }
     lull__deleting = NULL;
     lull__outbox = unlikely(lull__observed) ? NULL : outbox;

@@ -32,10 +32,9 @@ static NOINLINE uint64_t call_deleters(struct batch *batch, unsigned end, uint64
     struct node *reclaiming = lull__reclaiming;
     unsigned next = load_relaxed(&batch->next);
     uint64_t now = 0;
-    int cancel_state;
 
     /* A cancellation inside a deleter would leave the batch running for ever. */
-    pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state);
+    NO_CANCELLATION;
     lull__outbox = NULL;
     lull__reclaiming = NULL;
     lull__deleting = batch;
@@ -47,7 +46,6 @@ static NOINLINE uint64_t call_deleters(struct batch *batch, unsigned end, uint64
     lull__deleting = batch->run.outer;
     lull__reclaiming = reclaiming;
     lull__outbox = outbox;
-    pthread_setcancelstate(cancel_state, NULL);
     return now;
 }
 

@@ -271,17 +271,15 @@ void lull__workers_ensure(struct node *node)
 static void dismiss(struct node *node, struct worker *worker)
 {
     KEEP_ERRNO;
+    NO_CANCELLATION;
     pthread_t thread = worker->thread;
-    int cancel_state;
 
     worker->state = DISMISSED;
     lull__node_signal(node, &node->work);
     lull__node_signal(node, &node->spare);
     lull__node_signal(node, &node->alarm);
     lull__node_unlock(node);
-    pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state);
     pthread_join(thread, NULL);
-    pthread_setcancelstate(cancel_state, NULL);
     node_lock(node);
     worker->state = VACANT;
 }

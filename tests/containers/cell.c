@@ -235,3 +235,23 @@ TEST_WITH(a_null_first_value_aborts, .aborts = "cannot hold NULL")
 {
     lull_cell_create(NULL, free, 0);
 }
+
+static void *meet_a_cancellation(void *unused, const void *old)
+{
+    pthread_cancel(pthread_self());
+    pthread_testcancel();
+    return add_one(unused, old);
+}
+
+static void *update_while_cancelled(void *result)
+{
+    REQUIRE(!lull_cell_update(cell, meet_a_cancellation, NULL));
+    return result;
+}
+
+TEST(a_callback_does_not_make_update_a_cancellation_point)
+{
+    create();
+    REQUIRE(!thread_join(thread_start(update_while_cancelled, NULL)) && current() == 1);
+    destroy();
+}

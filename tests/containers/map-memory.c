@@ -1,38 +1,42 @@
-/* What the map does with memory, and without. It allocates through the function replaced here. */
+/* What the map does with memory, and without. */
 #include "items.h"
+#include "refusal.h"
 
-#include <malloc.h>
 #include <sys/mman.h>
 #include <sys/resource.h>
 #include <unistd.h>
 
-static bool refusing, whole_pages;
+static bool whole_pages;
 static size_t latest_size, allocations;
 static struct {
     void *start;
     size_t size;
 } blocks[1000];
 
-__attribute__((visibility("default"))) int posix_memalign(void **memptr, size_t alignment,
-                                                          size_t size)
+static void *allocate_and_note(size_t alignment, size_t size)
 {
-    if (refusing)
-        return errno = ENOMEM;
     if (whole_pages) {
         alignment = (size_t)sysconf(_SC_PAGESIZE);
         size += -size % alignment;
     }
-    *memptr = memalign(alignment, size);
-    blocks[allocations % LENGTH_OF(blocks)].start = *memptr;
+
+    void *start = memalign(alignment, size);
+
+    blocks[allocations % LENGTH_OF(blocks)].start = start;
     blocks[allocations++ % LENGTH_OF(blocks)].size = latest_size = size;
-    return *memptr ? 0 : ENOMEM;
+    return start;
+}
+
+__attribute__((constructor)) static void note_allocations(void)
+{
+    allocator = allocate_and_note;
 }
 
 TEST(create_without_memory_returns_null)
 {
     lull_map_config config = item_config();
 
-    refusing = true;
+    allowance = 0;
     errno = EDOM;
     REQUIRE(!lull_map_create(&config, sizeof(config), offsetof(struct item, node)) &&
             errno == EDOM);
@@ -47,12 +51,12 @@ TEST(a_failed_growth_changes_nothing)
     for (uint64_t key = 0; key < 3000; key++) {
         struct item *item = item_new(key, 0);
 
-        refusing = true;
+        allowance = 0;
         errno = EDOM;
         int error = (key % 2 ? lull_map_insert : lull_map_put)(map, &key, item, NULL);
 
         REQUIRE(errno == EDOM);
-        refusing = false;
+        allowance = -1;
         if (error) {
             REQUIRE(error == -ENOMEM && !contains(map, key));
             REQUIRE(lull_map_count(map) == key && count_by_walking(map) == key);
@@ -81,7 +85,7 @@ TEST(replace_remove_and_destroy_need_no_memory)
     for (uint64_t key = 0; key < LENGTH_OF(spares); key++)
         spares[key] = item_new(key, 1);
     lull_rcu_lock();
-    refusing = true;
+    allowance = 0;
     getrlimit(RLIMIT_AS, &before);
     REQUIRE(!setrlimit(RLIMIT_AS, &(struct rlimit){0, before.rlim_max}));
     for (uint64_t key = 0; key < LENGTH_OF(spares); key++)

@@ -191,3 +191,23 @@ TEST(an_emptied_queue_gives_its_segments_back)
     lull_queue_destroy(queue);
     lull_queue_destroy(NULL);
 }
+
+static void meet_a_cancellation(void *item)
+{
+    pthread_cancel(pthread_self());
+    pthread_testcancel();
+    delete_oldest(item);
+}
+
+static void *destroy_while_cancelled(void *result)
+{
+    lull_queue_destroy(queue);
+    return result;
+}
+
+TEST(a_deleter_does_not_make_destroy_a_cancellation_point)
+{
+    queue = lull_queue_create(meet_a_cancellation);
+    REQUIRE(!push(0) && !push(1));
+    REQUIRE(!thread_join(thread_start(destroy_while_cancelled, NULL)) && oldest == 2);
+}

@@ -10,6 +10,9 @@
 /* How many more allocations succeed, if it is not negative. */
 static _Atomic int allowance = -1;
 
+/* What makes them. */
+static void *(*allocator)(size_t alignment, size_t size) = memalign;
+
 __attribute__((visibility("default"))) int posix_memalign(void **memptr, size_t alignment,
                                                           size_t size)
 {
@@ -19,7 +22,7 @@ __attribute__((visibility("default"))) int posix_memalign(void **memptr, size_t 
         return errno = ENOMEM;
     if (left > 0)
         allowance--;
-    *memptr = memalign(alignment, size);
+    *memptr = allocator(alignment, size);
     return *memptr ? 0 : ENOMEM;
 }
 
