@@ -30,11 +30,14 @@ peers += -lck
 FLAGS += -DHAVE_CK
 endif
 ifeq ($(call has,$(CXX) -xc++ -std=c++20,span),yes)
-objects += cxx.o lull-destructor.o containers-cxx.o
+objects += cxx.o lull-destructor.o containers-cxx.o maps.o
 linker = $(CXX)
 ifeq ($(call has,$(CXX) -xc++ -std=c++20,tbb/concurrent_queue.h),yes)
-containers-cxx.o: FLAGS += -DHAVE_TBB
+containers-cxx.o maps.o: FLAGS += -DHAVE_TBB
 cxx_peers += -ltbb
+endif
+ifeq ($(call has,$(CXX) -xc++ -std=c++20,libcuckoo/cuckoohash_map.hh),yes)
+maps.o: FLAGS += -DHAVE_CUCKOO
 endif
 ifeq ($(call has,$(CXX) -xc++ -std=c++20,concurrentqueue/concurrentqueue.h),yes)
 containers-cxx.o: FLAGS += -DHAVE_MOODYCAMEL

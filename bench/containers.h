@@ -1,4 +1,4 @@
-/* The cell and the queue beside their peers. A pointer is null where the peer is not installed. */
+/* The containers beside their peers. A pointer is null where the peer is not installed. */
 #ifndef BENCH_CONTAINERS_H
 #define BENCH_CONTAINERS_H
 
@@ -21,5 +21,6 @@ OPTIONAL const struct fifo fifo_lull, fifo_lull_cxx, fifo_tbb, fifo_moodycamel, 
 OPTIONAL loop read_cell, read_bare_hazptr, read_atomic_shared_ptr;
 
 void run_container_contests(void);
+OPTIONAL void run_map_contests(void);
 
 #endif

@@ -14,6 +14,7 @@ EXTRA_DIST += \
 	bench/loop.h \
 	bench/main.c \
 	bench/map.c \
+	bench/maps.cpp \
 	bench/reclamation.c \
 	bench/reclamation.h \
 	bench/scheme.h \

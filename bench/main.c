@@ -185,6 +185,8 @@ int main(int argc, char **argv)
         harness_run(&contests[i]);
     run_container_contests();
     run_copy_contests();
+    if (run_map_contests)
+        run_map_contests();
     harness_again_under("jemalloc", "libjemalloc.so.2");
     harness_again_under("mimalloc", "libmimalloc.so.2");
     return harness_finish();

@@ -150,7 +150,7 @@ INLINE void run_job(const struct job *job, uint64_t (*get)(void *table, uint64_t
 
 struct map_entry {
     uint64_t key, value;
-    lull_node node;
+    uintptr_t link;
 };
 
 static uint64_t map_hash(void *context, const void *key)
@@ -170,7 +170,7 @@ static void *map_create(uint64_t keys)
     lull_map_config config = {.hash = map_hash, .matches = map_matches, .deleter = free};
 
     (void)keys;
-    return allocated(lull_map_create(&config, sizeof(config), offsetof(struct map_entry, node)));
+    return allocated(lull_map_create(&config, sizeof(config), offsetof(struct map_entry, link)));
 }
 
 INLINE struct map_entry *map_entry_new(uint64_t key)

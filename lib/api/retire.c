@@ -89,8 +89,18 @@ void lull__retire_node(struct cohort *cohort, lull_node *node, void *p, void (*d
 
     if (unlikely(error == -EINVAL))
         lull__die("retire_node needs a node, a deleter, and flags of 0 or LULL_RUN_ANYWHERE");
-    if (unlikely(error))
-        lull__retire_to_overflow(cohort, node, (struct entry){p, deleter, 0});
+    if (unlikely(error)) {
+        node->lull_abi_object = p;
+        node->lull_abi_deleter = deleter;
+        lull__retire_to_overflow(cohort, (link_t)node);
+    }
+}
+
+void lull__retire_bare(struct cohort *cohort, void *p, void (*deleter)(void *), size_t size,
+                       unsigned flags)
+{
+    if (unlikely(retire(cohort, cohort->number, p, deleter, size, flags)))
+        lull__retire_to_overflow(cohort, ((link_t)p + cohort->overflow.offset) | BARE);
 }
 
 void lull_abi_release(void *p, void (*release)(void *))

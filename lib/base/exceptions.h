@@ -17,7 +17,7 @@ typedef _Unwind_Reason_Code personality_t(int version, _Unwind_Action actions, u
                                           struct _Unwind_Exception *exception,
                                           struct _Unwind_Context *frame);
 
-personality_t lull__stop_allocator, lull__stop_deleter, lull__stop_log;
+personality_t lull__stop_allocator, lull__stop_deleter, lull__stop_log, lull__stop_make;
 personality_t lull__stop_matches, lull__stop_size, lull__stop_update, lull__stop_visitor;
 
 /*

@@ -9,7 +9,9 @@ lib_libcore_la_SOURCES += \
 	lib/containers/cell.c \
 	lib/containers/latch.c lib/containers/latch.h \
 	lib/containers/list.c \
-	lib/containers/map.c \
+	lib/containers/map.c lib/containers/map.h \
+	lib/containers/map-read.c \
+	lib/containers/map-write.c \
 	lib/containers/memory.h \
 	lib/containers/protection.h \
 	lib/containers/queue.c \

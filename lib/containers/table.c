@@ -73,7 +73,7 @@ static table_t table_new(unsigned order)
     return buckets ? (table_t)buckets + order : 0;
 }
 
-table_t lull__table_copy(table_t from, unsigned order, size_t node_offset)
+table_t lull__table_copy(table_t from, unsigned order, size_t word_offset)
 {
     table_t to = table_new(order);
     struct bucket *buckets = table_buckets(from);
@@ -83,12 +83,10 @@ table_t lull__table_copy(table_t from, unsigned order, size_t node_offset)
 
         for (unsigned slot = 0; slot < SLOTS; slot++) {
             void *entry = load_relaxed(&buckets[i].slots[slot]);
-            uintptr_t later = (uintptr_t)load_relaxed(&ahead->slots[slot]);
 
-            __builtin_prefetch(
-                (void *)(later + node_offset + offsetof(lull_node, lull_abi_object)));
+            __builtin_prefetch((void *)entry_word(load_relaxed(&ahead->slots[slot]), word_offset));
             if (entry)
-                add(to, node_hash(entry_node(entry, node_offset)), entry);
+                add(to, load_relaxed(entry_word(entry, word_offset)), entry);
         }
     }
     return to;

@@ -12,8 +12,8 @@
  * the instant at which either takes effect. An entry never moves within a table, so a search cannot
  * miss one that stays. A stale tag leads only to a null pointer or to an entry that does not match.
  *
- * Each entry's hash is kept in its lull_node, for resizing. Readers never look there, so the node
- * is free for the retire as soon as the entry has left.
+ * Each entry has a word that keeps its hash, for resizing. Lookups never read it, so it is free for
+ * the retire as soon as the entry has left.
  */
 #ifndef LULL_CONTAINERS_TABLE_H
 #define LULL_CONTAINERS_TABLE_H
@@ -72,24 +72,19 @@ static inline lull_node *table_node(table_t table)
 }
 
 /* With one slot in seven free, paths stay short. */
+static inline size_t capacity_at(unsigned order)
+{
+    return (size_t)(SLOTS - 1) << order;
+}
+
 static inline size_t table_capacity(table_t table)
 {
-    return table == NO_TABLE ? 0 : table_length(table) * (SLOTS - 1);
+    return table == NO_TABLE ? 0 : capacity_at(table_order(table));
 }
 
-static inline lull_node *entry_node(void *entry, size_t node_offset)
+static inline _Atomic uintptr_t *entry_word(const void *entry, size_t offset)
 {
-    return (lull_node *)((char *)entry + node_offset);
-}
-
-static inline void node_set_hash(lull_node *node, uint64_t hash)
-{
-    node->lull_abi_object = (void *)hash;
-}
-
-static inline uint64_t node_hash(const lull_node *node)
-{
-    return (uintptr_t)node->lull_abi_object;
+    return (_Atomic uintptr_t *)((uintptr_t)entry + offset);
 }
 
 static inline uint64_t tag_of(uint64_t hash)
@@ -164,7 +159,7 @@ void lull__table_add(table_t table, uint64_t hash, void *entry);
 void lull__table_remove(table_t table, uint64_t hash, struct place place);
 
 /* A new table of 2^order buckets with the same entries, or 0 without memory. */
-table_t lull__table_copy(table_t from, unsigned order, size_t node_offset);
+table_t lull__table_copy(table_t from, unsigned order, size_t word_offset);
 
 /* Free any slot that an interrupted writer left with a tag and no entry. Returns the entries. */
 size_t lull__table_repair(table_t table);

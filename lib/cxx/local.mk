@@ -5,6 +5,7 @@ pkginclude_HEADERS += \
 	lib/include/lull/handle.hpp \
 	lib/include/lull/hazptr-domain.hpp \
 	lib/include/lull/hazptr.hpp \
+	lib/include/lull/map.hpp \
 	lib/include/lull/memcpy.hpp \
 	lib/include/lull/queue.hpp \
 	lib/include/lull/rcu.hpp \

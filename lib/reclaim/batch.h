@@ -4,7 +4,7 @@
  *
  *     lent      a thread fills it without a lock         outbox.c
  *     fresh     it waits for a pass                      backlog->fresh
- *     sealed    it waits for a grace period or a scan    backlog->sealed
+ *     sealed    it waits for a grace period, or a scan   backlog->sealed
  *     ripe      it waits for its account's turn          account->ripe, or lent to be emptied
  *     running   a thread is calling its deleters         node->running
  *     kept      what is left is under hazard pointers    backlog->kept; sealed again later

@@ -18,6 +18,7 @@ void lull__domain_enlist(struct domain *domain)
 {
     domain->whole.domain = domain;
     domain->whole.number = cohorts_made++;
+    store_relaxed(&domain->whole.hazptr, domain->hazptr);
     domain->first_backlog = (struct backlog){.domain = domain, .node = &lull__nodes[0]};
     domain->backlogs[0] = &domain->first_backlog;
     domain->overflow_account.node = &lull__nodes[0];
@@ -65,6 +66,7 @@ struct cohort *lull__cohort_create(struct domain *domain)
     if (cohort) {
         cohort->domain = domain;
         cohort->destroyed = false;
+        store_relaxed(&cohort->hazptr, domain->hazptr);
         add_alone(&domain->cohorts, 1);
     }
     lull__registry_unlock();

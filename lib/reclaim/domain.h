@@ -13,6 +13,13 @@ struct cohort {
     bool destroyed;
     struct cohort *next_free;
 
+    /*
+     * The hazard pointers that protect its objects, if any. A cohort of an RCU domain may gain some
+     * at any time: a read section stores this, and then protects an object that it has found. The
+     * grace period puts both stores before the scan, which therefore needs no fence of its own.
+     */
+    struct hazptr *_Atomic hazptr;
+
     /* In a domain's own cohort, these include the others'. */
     OWN_LINE _Atomic size_t batches;
     _Atomic uint64_t runs_begun, runs_ended; /* only its own counts the first */
@@ -33,7 +40,7 @@ struct backlog {
     struct list sealed;
     struct backlog *next_in_pass;
     uint64_t epoch;                   /* RCU: what this pass's heavy fence vouches for */
-    uint64_t rescan_at, rescan_after; /* hazard pointers: when to look at `kept` again */
+    uint64_t rescan_at, rescan_after; /* when to look at `kept` again */
     struct reader *in_the_way;        /* RCU: what the last survey found */
 };
 

@@ -87,7 +87,7 @@ static void ripen(struct cohort *cohort)
             lull__node_unlock(node);
             lull__fence_heavy();
             node_lock(node);
-            lull__backlog_scan(backlog);
+            lull__backlog_ripen(backlog);
         }
         node_unlock_both(node);
     }
@@ -97,7 +97,7 @@ static void ripen(struct cohort *cohort)
     FOR_EACH_NODE(node) {
         node_lock_both(node);
         if (domain->backlogs[node_index(node)])
-            lull__backlog_ripen_passed(domain->backlogs[node_index(node)]);
+            lull__backlog_ripen(domain->backlogs[node_index(node)]);
         node_unlock_both(node);
     }
 }
@@ -158,7 +158,7 @@ static bool has_overflow(struct domain *domain)
 static void flush(struct cohort *cohort)
 {
     /* Part of a ripe batch may have been protected. It can be scanned once the rest has run. */
-    if (cohort->domain->hazptr)
+    if (cohort->domain->hazptr || load_relaxed(&cohort->domain->cohorts))
         FOR_EACH_NODE(node)
             run_ripe(node, cohort);
     /* Objects in an overflow may be waiting for its next trip. */

@@ -85,13 +85,11 @@ int lull__retire_slowly(struct cohort *cohort, struct entry entry, bool anywhere
     return -ENOMEM;
 }
 
-void lull__retire_to_overflow(struct cohort *cohort, lull_node *link, struct entry entry)
+void lull__retire_to_overflow(struct cohort *cohort, link_t link)
 {
     struct node *node = &lull__nodes[0];
 
-    lull__debug_remember(entry.object);
-    link->lull_abi_object = entry.object;
-    link->lull_abi_deleter = entry.deleter;
+    lull__debug_remember(overflow_entry(&cohort->overflow, link).object);
     node_lock(node);
     lull__batch_overflow(cohort, link);
     /* As with a batch's children: a deleter that only retires its object again is no progress. */

@@ -9,7 +9,7 @@
 int lull__retire_slowly(struct cohort *cohort, struct entry entry, bool anywhere);
 
 /* For an intrusive retire, when that has failed. */
-void lull__retire_to_overflow(struct cohort *cohort, lull_node *link, struct entry entry);
+void lull__retire_to_overflow(struct cohort *cohort, link_t link);
 
 /* Have deliver(notice) called after a grace period. Never waits. Returns 0 or -ENOMEM. */
 int lull__retire_notice(struct domain *domain, void *notice, void (*deliver)(void *));

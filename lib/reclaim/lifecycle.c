@@ -164,11 +164,11 @@ static void begin_trip(struct cohort *cohort)
     struct overflow *overflow = &cohort->overflow;
 
     overflow->carried = overflow->waiting;
-    overflow->waiting = NULL;
+    overflow->waiting = 0;
     lull__batch_hand_in(overflow_batch(overflow));
 }
 
-void lull__batch_overflow(struct cohort *cohort, lull_node *link)
+void lull__batch_overflow(struct cohort *cohort, link_t link)
 {
     struct batch *batch = overflow_batch(&cohort->overflow);
 
@@ -194,6 +194,7 @@ static struct batch *shrink(struct batch *batch)
     if (!small)
         return batch;
     small->label = batch->label;
+    small->cookie = batch->cookie;
     small->kept = batch->kept;
     small->bytes = batch->bytes;
     small->count = count;

@@ -14,7 +14,7 @@ void lull__batch_hand_in(struct batch *batch);
 bool lull__batch_add(struct label label, struct entry entry);
 
 /* Add one to a cohort's overflow. The node is number 0. */
-void lull__batch_overflow(struct cohort *cohort, lull_node *link);
+void lull__batch_overflow(struct cohort *cohort, link_t link);
 
 /* A sealed batch's entries up to `ripe` are ripe, and the rest protected. */
 void lull__batch_ripen(struct batch *batch);

@@ -3,7 +3,7 @@
  *
  *   seal     Take the fresh batches, and under RCU start a grace period for them.
  *   fence    One heavy fence, if a scan or a silent reader needs it.
- *   ripen    Survey the readers, or scan the hazard pointers, and pass on what is ripe.
+ *   ripen    Survey the readers, scan the hazard pointers, and pass on what is ripe.
  *
  * It runs no deleter and waits for no reader. A domain with a reader in the way is looked at again
  * later, so it holds up nothing else. The node's lock is dropped for all that is slow.
@@ -33,8 +33,9 @@ uint64_t lull__backlog_seal(struct backlog *backlog, uint64_t now)
     backlog->rescan_after = backlog->fresh.first || !backlog->rescan_after
                                 ? min_u64(lull__settings.max_delay, FIRST_RESCAN)
                                 : min_u64(2 * backlog->rescan_after, LONGEST_RESCAN);
-    FOR_EACH_BATCH(batch, &backlog->kept)
-        batch_move(batch, &backlog->sealed);
+    /* In front, since any grace period that they needed has ended. */
+    while (backlog->kept.first)
+        batch_move_to_front(batch_at(list_last(&backlog->kept)), &backlog->sealed);
     FOR_EACH_BATCH(batch, &backlog->fresh) {
         struct batch **newest = &batch->label.account->fresh[batch->label.anywhere];
         uint64_t rest_until = batch->label.account->descendants.rest_until;
@@ -76,30 +77,52 @@ static void sift(struct batch *batch, const struct hazards *hazards)
     batch->ripe = ripe;
 }
 
-void lull__backlog_scan(struct backlog *backlog)
+static struct hazptr *hazptr_of(const struct batch *batch)
+{
+    return load_relaxed(&batch->label.cohort->hazptr);
+}
+
+/* Sift the sealed batches that come before `end`, which may be NULL. Drops the node's lock. */
+static void scan(struct backlog *backlog, struct hazptr *hazptr, const struct batch *end)
 {
     struct node *node = backlog->node;
 
     lull__node_unlock(node);
-    lull__hazards_collect(&node->hazards, backlog->domain->hazptr, node_index(node));
-    FOR_EACH_BATCH(batch, &backlog->sealed)
-        sift(batch, &node->hazards);
+    lull__hazards_collect(&node->hazards, hazptr, node_index(node));
+    FOR_EACH_BATCH(batch, &backlog->sealed) {
+        if (batch == end)
+            break;
+        if (hazptr_of(batch))
+            sift(batch, &node->hazards);
+        else
+            batch->ripe = batch->count;
+    }
     node_lock(node);
     backlog->rescan_at = clock_now() + backlog->rescan_after;
-    FOR_EACH_BATCH(batch, &backlog->sealed) {
-        if (is_overflow(batch))
-            overflow_sift(&batch->label.cohort->overflow, &node->hazards);
-        lull__batch_ripen(batch);
-    }
-    drop_if_empty(backlog);
 }
 
-void lull__backlog_ripen_passed(struct backlog *backlog)
+void lull__backlog_ripen(struct backlog *backlog)
 {
+    struct rcu *rcu = backlog->domain->rcu;
+    struct hazptr *hazptr = NULL; /* the same for all of a domain's cohorts that have any */
+    struct batch *end = NULL;
+
     FOR_EACH_BATCH(batch, &backlog->sealed) {
-        if (!lull__grace_passed(backlog->domain->rcu, batch->cookie))
+        if (rcu && !lull__grace_passed(rcu, batch->cookie)) {
+            end = batch;
             break;
-        batch->ripe = batch->count;
+        }
+        hazptr = hazptr ? hazptr : hazptr_of(batch);
+    }
+    if (hazptr)
+        scan(backlog, hazptr, end);
+    FOR_EACH_BATCH(batch, &backlog->sealed) {
+        if (batch == end)
+            break;
+        if (!hazptr)
+            batch->ripe = batch->count;
+        else if (is_overflow(batch) && hazptr_of(batch))
+            overflow_sift(&batch->label.cohort->overflow, &backlog->node->hazards);
         lull__batch_ripen(batch);
     }
     drop_if_empty(backlog);
@@ -136,9 +159,9 @@ static struct backlog *seal_all(struct node *node, uint64_t now, bool fresh_too)
         if (backlog->sealed.first) {
             *link = backlog;
             link = &backlog->next_in_pass;
-        } else if (backlog->kept.first) {
-            lull__node_request(node, TIMER_LOOK, backlog->rescan_at);
         }
+        if (backlog->kept.first)
+            lull__node_request(node, TIMER_LOOK, backlog->rescan_at);
     }
     *link = NULL;
     return first;
@@ -177,11 +200,7 @@ static struct backlog *ripen_all(struct node *node, struct backlog *backlogs)
     struct backlog *stalled = NULL;
 
     FOR_EACH(backlog, backlogs, next_in_pass) {
-        if (backlog->domain->hazptr) {
-            lull__backlog_scan(backlog);
-            continue;
-        }
-        lull__backlog_ripen_passed(backlog);
+        lull__backlog_ripen(backlog);
         if (!backlog->sealed.first)
             continue;
 

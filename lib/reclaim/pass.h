@@ -18,10 +18,10 @@ bool lull__pass_if_due(struct node *node, bool may_wait);
  */
 uint64_t lull__backlog_seal(struct backlog *backlog, uint64_t now);
 
-/* Hazard pointers: scan for the sealed batches, after a heavy fence. Drops the node's lock. */
-void lull__backlog_scan(struct backlog *backlog);
-
-/* RCU: ripen the batches whose grace periods have ended. */
-void lull__backlog_ripen_passed(struct backlog *backlog);
+/*
+ * Ripen the sealed batches, as far as their grace periods have ended and no hazard pointer protects
+ * them. In a hazard-pointer domain a heavy fence must come first. May drop the node's lock.
+ */
+void lull__backlog_ripen(struct backlog *backlog);
 
 #endif

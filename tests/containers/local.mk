@@ -2,6 +2,7 @@ containers_tests = \
 	tests/containers/cell.test \
 	tests/containers/list.test \
 	tests/containers/map.test \
+	tests/containers/map-handles.test \
 	tests/containers/map-memory.test \
 	tests/containers/map-model.test \
 	tests/containers/map-threads.test \

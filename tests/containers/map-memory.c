@@ -111,6 +111,51 @@ TEST(tables_shrink_as_the_map_empties)
     destroy_last(map);
 }
 
+TEST(reserved_room_lasts_until_the_next_reserve)
+{
+    for (size_t count = 1; count < 40000; count += 1 + count / 2) {
+        lull_map *map = map_with_hashes(0);
+
+        REQUIRE(!lull_map_reserve(map, count));
+
+        size_t before = allocations;
+
+        for (uint64_t round = 0; round < 2; round++) {
+            insert_range(map, 0, count);
+            remove_range(map, round, count);
+        }
+        REQUIRE(allocations == before);
+        REQUIRE(!lull_map_reserve(map, 0));
+        remove_range(map, 0, 1);
+        REQUIRE(count < 2000 || allocations > before);
+        destroy_last(map);
+    }
+}
+
+static void *make_item(void *context, const void *key)
+{
+    (void)context;
+    return item_new(*(const uint64_t *)key, 0);
+}
+
+TEST(a_refused_reserve_or_get_loses_nothing)
+{
+    lull_map *map = map_with_hashes(0);
+    lull_handle handle;
+    void *entry;
+
+    allowance = 0;
+    REQUIRE(lull_map_get_or_insert(map, &(uint64_t){0}, make_item, NULL, &handle, &entry) ==
+            -ENOMEM);
+    REQUIRE(!entry && !handle.lull_abi_hazptr && objects_deleted == 1);
+    allowance = -1;
+    insert_range(map, 0, 1000);
+    allowance = 10;
+    REQUIRE(lull_map_reserve(map, SIZE_MAX) == -ENOMEM && allowance == 10);
+    REQUIRE(lull_map_reserve(map, 50000) == -ENOMEM && count_by_walking(map) == 1000);
+    destroy_last(map);
+}
+
 TEST(one_key_coming_and_going_does_not_keep_resizing)
 {
     lull_map *map = map_with_hashes(0);

@@ -13,6 +13,8 @@ struct model {
     struct item *items[MOST_KEYS];
     size_t count;
     uint64_t seed;
+    lull_handle handle;
+    const struct item *held;
 };
 
 enum operation {
@@ -80,14 +82,64 @@ static int tick_off(void *unvisited, void *entry)
 static void compare(struct model *model, uint64_t keys)
 {
     static struct item *unvisited[MOST_KEYS];
+    static uint64_t numbers[MOST_KEYS];
+    static const void *wanted[MOST_KEYS];
+    static void *found[MOST_KEYS];
 
     memcpy(unvisited, model->items, sizeof(unvisited));
     ck_assert_int_eq(lull_map_for_each(model->map, tick_off, unvisited), 0);
     ck_assert_uint_eq(lull_map_count(model->map), model->count);
+    for (uint64_t key = 0; key < keys; key++) {
+        numbers[key] = key;
+        wanted[key] = &numbers[key];
+    }
     lull_rcu_lock();
-    for (uint64_t key = 0; key < keys; key++)
-        REQUIRE(!unvisited[key] && lull_map_lookup(model->map, &key) == model->items[key]);
+    lull_map_lookup_many(model->map, wanted, found, keys);
+    for (uint64_t key = 0; key < keys; key++) {
+        REQUIRE(!unvisited[key] && found[key] == model->items[key]);
+        REQUIRE(lull_map_lookup(model->map, &key) == model->items[key]);
+    }
     lull_rcu_unlock();
+}
+
+static void *make_from_key(void *made, const void *key)
+{
+    return *(struct item **)made = item_new(*(const uint64_t *)key, 0);
+}
+
+static void *make_from_item(void *made, const void *old)
+{
+    return make_from_key(made, &((const struct item *)old)->key);
+}
+
+/* The handle is kept until the next such step, while the map moves on. */
+static void step_with_handle(struct model *model, uint64_t key)
+{
+    struct item *before = model->items[key];
+    void *entry;
+
+    REQUIRE(!model->held || model->held->state == ALIVE);
+    lull_handle_release(&model->handle);
+    REQUIRE(lull_map_update(model->map, &key, make_from_item, &model->items[key]) ==
+            (before ? 0 : -ENOENT));
+    REQUIRE(!lull_map_get_or_insert(model->map, &key, make_from_key, &model->items[key],
+                                    &model->handle, &entry));
+    REQUIRE(entry == model->items[key] && entry != before);
+    model->held = entry;
+    model->count += !before;
+}
+
+static bool is_unlucky(void *context, void *entry)
+{
+    struct model *model = context;
+    bool unlucky = random_next(&model->seed) % 8 == 0;
+
+    REQUIRE(model->items[((struct item *)entry)->key] == entry);
+    if (unlucky) {
+        model->items[((struct item *)entry)->key] = NULL;
+        model->count--;
+    }
+    return unlucky;
 }
 
 /* Tides of mostly adding and mostly removing take the map through every size, both ways. */
@@ -103,9 +155,19 @@ static void follow_model(uintptr_t distinct_hashes, uint64_t keys, uint64_t seed
 
                 step(&model, (enum operation)(dice <= REMOVE_ENTRY ? dice : usual),
                      random_next(&model.seed) % keys);
+                if (i % 64 == 0)
+                    step_with_handle(&model, random_next(&model.seed) % keys);
             }
             compare(&model, keys);
+
+            size_t before = model.count;
+            size_t removed = lull_map_remove_if(model.map, is_unlucky, &model);
+
+            REQUIRE(removed == before - model.count);
+            REQUIRE(!lull_map_reserve(model.map, random_next(&model.seed) % 2 * keys));
+            compare(&model, keys);
         }
+        lull_handle_release(&model.handle);
         destroy_last(model.map);
     }
 }

@@ -163,6 +163,24 @@ TEST_ABORTS(exception_from_matches_under_the_lock_stops_the_process, "left a map
     attempt([&] { lull_map_put(map, &second.key, &second, nullptr); });
 }
 
+TEST_ABORTS(exception_from_matches_in_a_find_stops_the_process, "left a map's matches")
+{
+    lull_map *map = make_map();
+    lull_handle handle;
+    void *found;
+
+    in_matches = [](const void *) { refuse(); };
+    attempt([&] { lull_map_find(map, &first.key, &handle, &found); });
+}
+
+TEST_ABORTS(exception_from_a_maps_update_in_c_stops_the_process, "makes a map's entry")
+{
+    attempt([] {
+        lull_map_update(
+            make_map(), &first.key, [](void *, const void *) -> void * { refuse(); }, nullptr);
+    });
+}
+
 TEST_ABORTS(exception_from_size_stops_the_process, "left a map's size")
 {
     lull_map *map = make_map();

@@ -9,6 +9,7 @@ EXTRA_DIST += \
 	tests/cxx/fast-paths.cpp \
 	tests/cxx/hazptr.cpp \
 	tests/cxx/lifetime.cpp \
+	tests/cxx/map.cpp \
 	tests/cxx/rcu.cpp \
 	tests/cxx/register.c \
 	tests/cxx/rejected.cpp \

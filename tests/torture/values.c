@@ -127,6 +127,18 @@ static int count_lasting(void *count, void *entry)
     return 0;
 }
 
+static void hold_entry(const void *key)
+{
+    lull_handle handle;
+    void *entry;
+
+    if (lull_map_find(map, key, &handle, &entry))
+        return;
+    dawdle();
+    item_look(entry);
+    lull_handle_release(&handle);
+}
+
 void map_read(enum context context)
 {
     uintptr_t key = dice(one_in(2) ? KEYS : LASTING_KEYS);
@@ -141,6 +153,8 @@ void map_read(enum context context)
     if (entry)
         item_use(entry, at_most(context, IN_SECTION));
     rcu_leave(map_place);
+    if (context != IN_HANDLER && one_in(4))
+        hold_entry((void *)key);
     if (context != IN_HANDLER && one_in(64)) {
         lull_map_for_each(map, count_lasting, &lasting);
         PROMISE(lasting == LASTING_KEYS, "a walk visits a key that stays exactly once");

@@ -3,7 +3,7 @@
 set -euo pipefail
 . tools/common.sh
 need_build_tools check g++ liburcu-dev libck-dev libxenium-dev libjemalloc2 libmimalloc2.0 \
-    libtbb-dev libconcurrentqueue-dev
+    libtbb-dev libconcurrentqueue-dev libcuckoo-dev
 
 build default --prefix="$scratch"
 step "make bench" make -C build/default -j"$jobs" bench WERROR=-Werror \

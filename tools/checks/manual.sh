@@ -43,7 +43,7 @@ awk -v out=$out '
         print >file
     }' README.md docs/*.md man/*.[137]
 
-cp examples/config.c $out/
+cp examples/{config.c,clients.cpp} $out/
 mapfile -t programs < <(grep -l '^int main(' $out/*)
 step "the README has a complete program" grep -q '^int main(' $out/README.md-*
 for program in "${programs[@]}"; do

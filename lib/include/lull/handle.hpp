@@ -20,6 +20,9 @@ namespace lull
 template <class T>
 class cell;
 
+template <class K, class V, class Hash, class Equal>
+class map;
+
 /* Empty, or a const T that stays alive for as long as this does. Any thread may destroy it. */
 template <class T>
 class handle
@@ -51,6 +54,9 @@ public:
 
 private:
     friend class cell<T>;
+
+    template <class K, class V, class Hash, class Equal>
+    friend class map;
 
     lull_handle held_{};
     const T *value_ = nullptr;

@@ -3,12 +3,13 @@
  * and it grows and shrinks by itself. Each lookup and each write takes effect at one instant.
  *
  * The map owns an entry from the call that adds it. When the entry is replaced or removed, the map
- * retires it, so it stays readable until the read sections that could have found it have ended.
- * See lull_map(3), and for a callback that throws, Exceptions in lull(7).
+ * retires it, so it stays readable until the read sections that could have found it have ended, and
+ * no handle holds it. See lull_map(3), and for a callback that throws, Exceptions in lull(7).
  */
 #ifndef LULL_MAP_H
 #define LULL_MAP_H
 
+#include <lull/handle.h>
 #include <lull/rcu.h>
 
 LULL_ABI_BEGIN
@@ -36,9 +37,9 @@ typedef struct lull_map_config {
 
 /*
  * A new, empty map, or NULL without memory. Pass sizeof(*config) as `size`; the map keeps a copy.
- * `node_offset` is where each entry has a lull_node, which is the map's until the entry's deleter
- * starts. Aborts without hash() and matches(), or for a flag or field that this library does not
- * know.
+ * `node_offset` is where each entry has a uintptr_t or a lull_node, which is the map's until the
+ * entry's deleter starts. Aborts without hash() and matches(), or for a flag or field that this
+ * library does not know.
  *
  * Context: any thread, read section or deleter.
  */
@@ -46,8 +47,9 @@ LULL_ABI_EXPORT lull_map *lull_map_create(const lull_map_config *config, size_t 
                                           size_t node_offset);
 
 /*
- * Wait for the read sections that began before this call, delete every entry, and free the map.
- * Only those sections and the map's own deleters may still use it. NULL is ignored.
+ * Wait for the read sections that began before this call, and for the map's handles, so release
+ * your own first. Then delete every entry, and free the map. Only those sections and the map's own
+ * deleters may still use it. NULL is ignored.
  *
  * Context:  blocks, and runs deleters. Any thread or deleter, but aborts inside a read section or
  *           one of this map's deleters.
@@ -64,6 +66,21 @@ LULL_ABI_EXPORT void lull_map_destroy(lull_map *map);
  * Ordering: the call that added the entry happens before the return.
  */
 LULL_ABI_EXPORT void *lull_map_lookup(const lull_map *map, const void *key);
+
+/* Look up keys[i] into entries[i] for each i below n, with their cache misses overlapping. */
+LULL_ABI_EXPORT void lull_map_lookup_many(const lull_map *map, const void *const *keys,
+                                          void **entries, size_t n);
+
+/*
+ * Set *entry to the key's entry, valid until *handle is released, and return 0. Or return -ENOENT,
+ * or -ENOMEM, with a null *entry and an empty handle. *handle is overwritten, so it must hold
+ * nothing. Aborts for a map that has no deleter, as do the other two calls that use handles.
+ *
+ * Context:  any thread, read section or deleter; not a signal handler. Never waits for a writer.
+ * Ordering: as a lookup.
+ */
+LULL_ABI_EXPORT int lull_map_find(const lull_map *map, const void *key, lull_handle *handle,
+                                  void **entry);
 
 /*
  *              if the key is absent      if it is present
@@ -93,12 +110,41 @@ LULL_ABI_EXPORT int lull_map_remove(lull_map *map, const void *key, void **old);
  * Replace or remove `expected`, provided that it is still the key's entry. Otherwise -ENOENT. These
  * are for read-copy-update and for eviction, which must not undo another thread's write.
  *
- * Context:  as above, within the section that found `expected`.
+ * Context:  as above, within the section that found `expected`; or in any, if a handle holds it.
  * Ordering: as above.
  */
 LULL_ABI_EXPORT int lull_map_replace_entry(lull_map *map, const void *key, const void *expected,
                                            void *entry);
 LULL_ABI_EXPORT int lull_map_remove_entry(lull_map *map, const void *key, const void *expected);
+
+/*
+ * As find, but if the key is absent add make(context, key). Callers that race may each make an
+ * entry: all get the one that was added, and the others are deleted here. Returns 0, an error of
+ * adding, or -ECANCELED if make() returns NULL. make() holds no lock, and must not throw.
+ *
+ * Context and ordering: as a find and then a write.
+ */
+LULL_ABI_EXPORT int lull_map_get_or_insert(lull_map *map, const void *key,
+                                           void *(*make)(void *context, const void *key),
+                                           void *context, lull_handle *handle, void **entry);
+
+/*
+ * Replace the key's entry with make(context, old), losing no other thread's write. If one comes
+ * first, what was made is deleted here and make() is called again. Returns 0, -ENOENT, -ENOMEM, or
+ * -ECANCELED if make() returns NULL. make() holds no lock, and must not throw.
+ *
+ * Context and ordering: as a find and then a write.
+ */
+LULL_ABI_EXPORT int lull_map_update(lull_map *map, const void *key,
+                                    void *(*make)(void *context, const void *old), void *context);
+
+/*
+ * Make room for `count` entries with evenly spread hashes, and keep it until the next reserve.
+ * Returns 0 or an error of adding.
+ *
+ * Context: as a write.
+ */
+LULL_ABI_EXPORT int lull_map_reserve(lull_map *map, size_t count);
 
 /* How many entries there are; exact if no write is under way. Context: any; async-signal-safe. */
 LULL_ABI_EXPORT size_t lull_map_count(const lull_map *map);
@@ -114,6 +160,25 @@ LULL_ABI_EXPORT size_t lull_map_count(const lull_map *map);
  */
 LULL_ABI_EXPORT int lull_map_for_each(const lull_map *map, int (*visit)(void *context, void *entry),
                                       void *context);
+
+/*
+ * Walk the map likewise, and remove each entry for which is_doomed(context, entry) is true, unless
+ * another write has displaced it by then. Returns how many it removed.
+ *
+ * Context and ordering: as a walk and its writes.
+ */
+LULL_ABI_EXPORT size_t lull_map_remove_if(lull_map *map,
+                                          bool (*is_doomed)(void *context, void *entry),
+                                          void *context);
+
+/*
+ * For <lull/map.hpp>, whose maps are in the default domain: a lookup that leaves the comparing to
+ * its caller. NULL means that no key has this hash. An entry is most likely the one that is wanted.
+ */
+LULL_ABI_EXPORT void *lull_abi_map_guess(const lull_map *map, uint64_t hash);
+
+/* A flag for the same header, which sets its handles' hazard pointers itself. */
+#define LULL_ABI_MAP_HANDLES (UINT64_C(1) << 32)
 
 LULL_ABI_END
 

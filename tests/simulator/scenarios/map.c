@@ -1,8 +1,6 @@
-/* The map and the list. */
 #include "objects.h"
 #include "tests/simulator/judges/history.h"
 
-#include <lull/list.h>
 #include <lull/map.h>
 
 #include <errno.h>
@@ -10,7 +8,7 @@
 
 struct entry {
     unsigned key, number;
-    lull_node node;
+    uintptr_t link;
 };
 
 static lull_map *map;
@@ -103,7 +101,7 @@ static void create_map(unsigned keys, unsigned hashes)
     lull_map_config config = {hash, matches, .deleter = entry_free, .domain = home->rcu,
                               .flags = one_in(2) ? LULL_RUN_ANYWHERE : 0};
 
-    map = lull_map_create(&config, sizeof(config), offsetof(struct entry, node));
+    map = lull_map_create(&config, sizeof(config), offsetof(struct entry, link));
 }
 
 static void judge_and_destroy_map(void)
@@ -175,64 +173,125 @@ SCENARIO(map_an_entry_stays_visible_while_its_table_is_resized, .settings = SMAL
     judge_and_destroy_map();
 }
 
-/* The list is sorted by rank. Even ranks are always there, and odd ones come and go. */
-enum {
-    RANKS = 5
-};
-
-struct item {
-    unsigned rank;
-    lull_list_node link;
-};
-
-static lull_list list;
-
-static struct item *item_new(unsigned rank)
+static void *make_from_key(void *made, const void *key)
 {
-    struct item *item = malloc(sizeof(*item));
+    struct entry *entry = entry_new(*(const unsigned *)key);
 
-    item->rank = rank;
-    return item;
+    *(unsigned *)made = entry->number;
+    dawdle();
+    return entry;
 }
 
-static void traverse(void)
+static void hold(unsigned key)
 {
-    REPEAT(4) {
-        unsigned next = 0;
+    bool adds = one_in(3);
+    unsigned made = 0;
+    lull_handle handle;
+    void *entry;
+    unsigned operation = judge_operation_begins(key);
+    int error = adds ? lull_map_get_or_insert(map, &key, make_from_key, &made, &handle, &entry)
+                     : lull_map_find(map, &key, &handle, &entry);
+    unsigned number = number_of(entry);
 
-        lull_rcu_lock();
-        lull_list_for_each(item, &list, struct item, link) {
-            REQUIRE(item->rank == next || (item->rank == next + 1 && next % 2));
-            next = item->rank + 1;
-            dawdle();
-        }
-        lull_rcu_unlock();
-        REQUIRE(next == RANKS);
-    }
+    REQUIRE(error == (entry ? 0 : -ENOENT));
+    judge_operation_ends(key, operation, number == made ? 0 : number, number);
+    one_in(2) ? sim_sleep(sim_dice_between(MICROSECOND, 3 * MILLISECOND)) : dawdle();
+    REQUIRE(number_of(entry) == number);
+    lull_handle_release(&handle);
 }
 
-SCENARIO(list_a_traversal_meets_each_lasting_node_once_and_in_order, .settings = SMALL_LIMITS)
-{
-    struct item *items[RANKS] = {0};
+struct change {
+    unsigned found, left;
+};
 
+static void *make_from_entry(void *context, const void *old)
+{
+    struct change *change = context;
+
+    change->found = number_of(old);
+    return make_from_key(&change->left, &((const struct entry *)old)->key);
+}
+
+static void update(unsigned key)
+{
+    struct change change;
+    unsigned operation = judge_operation_begins(key);
+
+    if (lull_map_update(map, &key, make_from_entry, &change))
+        change = (struct change){0};
+    judge_operation_ends(key, operation, change.found, change.left);
+}
+
+static void hold_and_update(void)
+{
+    REPEAT(between(2, 8))
+        (one_in(4) ? update : hold)((unsigned)sim_dice(key_count));
+}
+
+SCENARIO(map_calls_with_handles_are_linearizable, .settings = SMALL_LIMITS)
+{
     patience = SECOND;
-    for (unsigned rank = 0; rank < RANKS; rank += 2)
-        lull_list_push_back(&list, &(items[rank] = item_new(rank))->link);
-    spawn(between(1, 2), traverse);
-    REPEAT(10) {
-        unsigned rank = between(0, RANKS - 1);
-        struct item *old = items[rank];
+    create_map(between(1, 2), between(1, 2));
+    spawn(between(1, 2), hold_and_update);
+    spawn(1, map_writer);
+    judge_and_destroy_map();
+}
 
-        items[rank] = old && rank % 2 ? NULL : item_new(rank);
-        if (!items[rank])
-            lull_list_remove(&list, &old->link);
-        else if (old)
-            lull_list_replace(&list, &old->link, &items[rank]->link);
-        else if (one_in(2))
-            lull_list_insert_after(&list, &items[rank - 1]->link, &items[rank]->link);
-        else
-            lull_list_insert_before(&list, &items[rank + 1]->link, &items[rank]->link);
-        REQUIRE(!lull_rcu_retire(old, free));
-        dawdle();
+static bool is_odd(void *context, void *entry)
+{
+    (void)context;
+    dawdle();
+    return number_of(entry) % 2;
+}
+
+static void sweep_and_flush(void)
+{
+    REPEAT(between(1, 3)) {
+        lull_map_remove_if(map, is_odd, NULL);
+        if (one_in(3))
+            REQUIRE(!lull_map_reserve(map, between(0, 1)));
+        if (one_in(2))
+            flush(home);
     }
+}
+
+static void hold_for_long(void)
+{
+    REPEAT(between(2, 8)) {
+        unsigned key = (unsigned)sim_dice(key_count);
+        lull_handle handle;
+        void *entry;
+
+        if (lull_map_find(map, &key, &handle, &entry))
+            dawdle();
+        sim_sleep(sim_dice_between(MICROSECOND, 3 * MILLISECOND));
+        REQUIRE(!entry || ((struct entry *)entry)->key == key);
+        lull_handle_release(&handle);
+    }
+}
+
+static void put_often(void)
+{
+    REPEAT(between(8, 24)) {
+        unsigned key = (unsigned)sim_dice(key_count);
+
+        REQUIRE(!lull_map_put(map, &key, entry_new(key), NULL));
+        sim_sleep(sim_dice_between(MICROSECOND, MILLISECOND));
+    }
+}
+
+SCENARIO(map_an_entry_outlasts_its_handles_and_then_goes, .settings = SMALL_LIMITS SOME_RECLAIMERS)
+{
+    patience = 2 * SECOND;
+    create_map(between(1, 8), 1);
+    if (one_in(2))
+        sim_refuse_pages(one_in(2) ? 90 : 60);
+    spawn(between(1, 2), hold_for_long);
+    spawn(between(1, 2), put_often);
+    spawn(between(0, 1), sweep_and_flush);
+    join_all();
+    AWAIT(load_relaxed(&entries_made) - load_relaxed(&entries_freed) == lull_map_count(map),
+          "what was held goes with no further call");
+    WITHIN_PATIENCE("a map's destroy returns", lull_map_destroy(map));
+    REQUIRE(load_relaxed(&entries_freed) == load_relaxed(&entries_made));
 }

@@ -1,0 +1,100 @@
+/*
+ * The top bits of a key's hash choose one of 64 shards. Each has a table (table.h), and a latch
+ * that its writers take turns at. Readers see only the table.
+ *
+ * To resize, the writer copies the shard's pointers into a new table, publishes that, and retires
+ * the old one, which is never written again. Entries stay where they are. A reader that is still in
+ * the old table sees the shard as it was at the switch, which came after its lookup began. So it
+ * misses nothing, and whatever it finds can only have been retired during its section.
+ *
+ * A writer needs no read section, because nothing leaves a shard while it holds the latch. It
+ * retires after letting go, because a retire may wait or run deleters. Entries and tables each
+ * bring a link, so that cannot fail. All go to the map's own cohort, which destroy can complete
+ * without a barrier on the domain, and therefore from a deleter too.
+ *
+ * A handle is a hazard pointer, set while a read section or the latch keeps the entry from
+ * ripening. From the first one on, the cohort's objects wait for a scan as well as for a grace
+ * period.
+ */
+#ifndef LULL_CONTAINERS_MAP_H
+#define LULL_CONTAINERS_MAP_H
+
+#include "latch.h"
+#include "lib/api/domains.h"
+#include "table.h"
+
+#include <lull/map.h>
+
+enum {
+    SHARDS = 1 << HASH_BITS_UNUSED,
+};
+
+/* Written under the latch. Several share a line, which keeps a small map small. */
+struct shard {
+    struct latch latch;
+    bool closed; /* by destroy */
+    _Atomic size_t count;
+};
+
+struct lull_map {
+    /* Written once. */
+    lull_map_config config;
+    size_t word_offset;
+    struct cohort *cohort;
+
+    _Atomic unsigned least_order;   /* by reserve */
+    _Atomic table_t tables[SHARDS]; /* each written under its shard's latch */
+    OWN_LINE struct shard shards[SHARDS];
+};
+
+/* A key to search for. */
+struct query {
+    const lull_map *map;
+    const void *key;
+};
+
+/* Spread the user's hash over all the bits, one to one, in case it is as plain as the identity. */
+ALWAYS_INLINE uint64_t spread(uint64_t hash)
+{
+    hash *= UINT64_C(0x9e3779b97f4a7c15);
+    hash = (hash ^ hash >> 32) * UINT64_C(0x9e3779b97f4a7c15);
+    return hash ^ hash >> 32;
+}
+
+ALWAYS_INLINE uint64_t hash_of(const lull_map *map, const void *key)
+{
+    return spread(map->config.hash(map->config.context, key));
+}
+
+static inline size_t shard_of(uint64_t hash)
+{
+    return hash >> (64 - HASH_BITS_UNUSED);
+}
+
+ALWAYS_INLINE bool has_key(void *entry, const void *arg)
+{
+    const struct query *query = arg;
+
+    tsan_acquire(entry_word(entry, query->map->word_offset));
+    return query->map->config.matches(query->map->config.context, entry, query->key);
+}
+
+void lull__map_require_section(lull_rcu_domain *domain);
+
+ALWAYS_INLINE void require_section(const lull_map *map)
+{
+    if (unlikely(!reader_is_inside(cached_reader(map->config.domain))))
+        lull__map_require_section(map->config.domain);
+}
+
+void lull__map_allow_handles(const lull_map *map);
+
+/* lull_map_for_each(), over one table. */
+int lull__map_visit(const lull_map *map, table_t table, int (*visit)(void *context, void *entry),
+                    void *context);
+
+/* Retire all that a shard has. The map's deleters may still call it, so it stays in working order.
+ */
+void lull__map_close(lull_map *map, size_t shard);
+
+#endif
