@@ -3,6 +3,7 @@
 #include "lib/base/log.h"
 #include "lib/rcu/grace.h"
 #include "map.h"
+#include "protection.h"
 
 /* Lookups whose cache misses overlap. A core follows only about this many at once. */
 enum {
@@ -152,7 +153,7 @@ static NOINLINE int find(const lull_map *map, const void *key, lull_handle *hand
 
     STOP_EXCEPTIONS(matches);
 
-    lull_hazptr *h = found ? lull_hazptr_acquire() : NULL;
+    lull_hazptr *h = found ? take_for_handle() : NULL;
 
     if (h)
         lull_hazptr_reset(h, found);

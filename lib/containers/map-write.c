@@ -158,6 +158,11 @@ ALWAYS_INLINE int replace_found(struct write *write, void *entry)
     return 0;
 }
 
+ALWAYS_INLINE bool is_too_large(unsigned order, unsigned least, size_t count)
+{
+    return count < capacity_at(order) / 4 && order > SMALL_ORDER && order > least;
+}
+
 ALWAYS_INLINE int remove_found(struct write *write)
 {
     table_t table = load_relaxed(write->table);
@@ -167,8 +172,7 @@ ALWAYS_INLINE int remove_found(struct write *write)
     store_relaxed(&write->shard->count, count);
     write->displaced = write->found;
     /* Without memory the table stays as it is, until the next removal. */
-    if (unlikely(count < table_capacity(table) / 4 && table_order(table) > SMALL_ORDER &&
-                 table_order(table) > load_relaxed(&write->map->least_order)))
+    if (unlikely(is_too_large(table_order(table), load_relaxed(&write->map->least_order), count)))
         resize(write, table_order(table) - 1);
     return 0;
 }
@@ -233,13 +237,6 @@ static NOINLINE void *make_from(struct maker maker, const void *from)
     return entry;
 }
 
-/* Delete an entry that nobody else has seen. */
-static NOINLINE void discard(const lull_map *map, void *entry)
-{
-    map->config.deleter(entry);
-    STOP_EXCEPTIONS(deleter);
-}
-
 /* Add `fresh` unless its key has an entry, and protect whichever the key then has. */
 static NOINLINE int add_and_protect(lull_map *map, const void *key, void *fresh, lull_hazptr *h)
 {
@@ -264,7 +261,7 @@ int lull_map_get_or_insert(lull_map *map, const void *key,
 
     KEEP_ERRNO;
     NO_CANCELLATION;
-    lull_hazptr *h = lull_hazptr_acquire();
+    lull_hazptr *h = take_for_handle();
     void *fresh = h ? make_from((struct maker){make, context}, key) : NULL;
 
     error = !h ? -ENOMEM : !fresh ? -ECANCELED : add_and_protect(map, key, fresh, h);
@@ -273,7 +270,7 @@ int lull_map_get_or_insert(lull_map *map, const void *key,
     else
         *entry = protected_by(handle->lull_abi_hazptr = h);
     if (fresh && *entry != fresh)
-        discard(map, fresh);
+        retire_entry(map, fresh);
     return error;
 }
 
@@ -302,7 +299,7 @@ int lull_map_update(lull_map *map, const void *key, void *(*make)(void *context,
         let_go(handle.lull_abi_hazptr);
         if (error != -EAGAIN)
             break;
-        discard(map, fresh);
+        retire_entry(map, fresh);
     }
     return error;
 }
@@ -359,21 +356,40 @@ static unsigned order_for(size_t count)
     return order;
 }
 
+/* Grow each table to an order, or shrink it towards that as far as removals would have. */
+static int fit_tables(lull_map *map, unsigned least)
+{
+    int error = 0;
+
+    for (size_t shard = 0; shard < SHARDS && !error; shard++) {
+        struct write write = lock_shard(map, shard);
+        unsigned now = table_order(load_relaxed(write.table));
+        unsigned order = now < least ? least : now;
+
+        while (is_too_large(order, least, load_relaxed(&write.shard->count)))
+            order--;
+        if (order != now && write.shard->closed)
+            error = -ESHUTDOWN;
+        else if (order != now && !resize(&write, order) && order > now)
+            error = -ENOMEM;
+        finish(&write, 0);
+    }
+    return error;
+}
+
 int lull_map_reserve(lull_map *map, size_t count)
 {
     unsigned order = count ? order_for(count) : 0;
-    int error = order > LARGEST_ORDER ? -ENOMEM : 0;
-    unsigned before = error ? 0 : atomic_exchange(&map->least_order, order);
 
-    for (size_t shard = 0; shard < SHARDS && count && !error; shard++) {
-        struct write write = lock_shard(map, shard);
+    if (order > LARGEST_ORDER)
+        return -ENOMEM;
 
-        if (write.shard->closed)
-            error = -ESHUTDOWN;
-        else if (table_order(load_relaxed(write.table)) < order && !resize(&write, order))
-            error = -ENOMEM;
-        if (finish(&write, error))
-            store_relaxed(&map->least_order, before);
+    unsigned before = atomic_exchange(&map->least_order, order);
+    int error = fit_tables(map, order);
+
+    if (error) {
+        store_relaxed(&map->least_order, before);
+        fit_tables(map, before);
     }
     return error;
 }

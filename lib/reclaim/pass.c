@@ -24,6 +24,11 @@ enum {
     SLABS_KEPT = 4
 };
 
+static uint64_t first_rescan(void)
+{
+    return min_u64(lull__settings.max_delay, FIRST_RESCAN);
+}
+
 uint64_t lull__backlog_seal(struct backlog *backlog, uint64_t now)
 {
     struct rcu *rcu = backlog->domain->rcu;
@@ -31,7 +36,7 @@ uint64_t lull__backlog_seal(struct backlog *backlog, uint64_t now)
     uint64_t cookie = rcu && backlog->fresh.first ? lull__grace_cookie(rcu) : 0;
 
     backlog->rescan_after = backlog->fresh.first || !backlog->rescan_after
-                                ? min_u64(lull__settings.max_delay, FIRST_RESCAN)
+                                ? first_rescan()
                                 : min_u64(2 * backlog->rescan_after, LONGEST_RESCAN);
     /* In front, since any grace period that they needed has ended. */
     while (backlog->kept.first)
@@ -86,18 +91,26 @@ static struct hazptr *hazptr_of(const struct batch *batch)
 static void scan(struct backlog *backlog, struct hazptr *hazptr, const struct batch *end)
 {
     struct node *node = backlog->node;
+    bool ripened = false;
 
     lull__node_unlock(node);
     lull__hazards_collect(&node->hazards, hazptr, node_index(node));
     FOR_EACH_BATCH(batch, &backlog->sealed) {
         if (batch == end)
             break;
+
+        unsigned before = batch->ripe;
+
         if (hazptr_of(batch))
             sift(batch, &node->hazards);
         else
             batch->ripe = batch->count;
+        ripened |= batch->ripe > before;
     }
     node_lock(node);
+    /* A deleter may release the hazard pointer that keeps another object. */
+    if (ripened)
+        backlog->rescan_after = first_rescan();
     backlog->rescan_at = clock_now() + backlog->rescan_after;
 }
 

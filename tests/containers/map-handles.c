@@ -50,22 +50,42 @@ TEST(a_handle_works_in_a_created_domain)
     lull_rcu_domain_destroy(domain);
 }
 
+/* Leave one entry kept for a handle, and a later one waiting for a reader. */
+static void keep_one_and_stall_one(lull_handle *handle, struct parked_reader *reader)
+{
+    map = map_with_hashes(0);
+    insert_range(map, 0, 2);
+    REQUIRE(find(0, handle));
+    remove_range(map, 0, 1);
+    lull_rcu_barrier();
+    reader_park(reader, NULL);
+    remove_range(map, 1, 2);
+    linger();
+}
+
 TEST(a_released_entry_goes_though_a_later_reader_stalls)
 {
     struct parked_reader reader;
     lull_handle handle;
 
-    map = map_with_hashes(0);
-    insert_range(map, 0, 2);
-    REQUIRE(find(0, &handle));
-    remove_range(map, 0, 1);
-    lull_rcu_barrier();
-    reader_park(&reader, NULL);
-    remove_range(map, 1, 2);
-    linger();
+    keep_one_and_stall_one(&handle, &reader);
     lull_handle_release(&handle);
     AWAIT(objects_deleted == 1);
     reader_release(&reader);
+    destroy_last(map);
+}
+
+TEST(a_held_entry_is_not_forgotten_when_a_later_one_goes)
+{
+    struct parked_reader reader;
+    lull_handle handle;
+
+    keep_one_and_stall_one(&handle, &reader);
+    reader_release(&reader);
+    AWAIT(objects_deleted == 1);
+    linger();
+    lull_handle_release(&handle);
+    AWAIT(objects_deleted == 2);
     destroy_last(map);
 }
 
@@ -97,6 +117,53 @@ TEST_WITH(held_entries_do_not_count_towards_the_limit,
     REQUIRE(objects_deleted == 0);
     for (size_t i = 0; i < LENGTH_OF(handles); i++)
         lull_handle_release(&handles[i]);
+    destroy_last(map);
+}
+
+static lull_handle links[200];
+
+static void release_the_next(void *entry)
+{
+    lull_handle_release(&links[((struct item *)entry)->key]);
+    item_delete(entry);
+}
+
+/* With a rescan's longest rest for each link, this would take three minutes. */
+TEST_WITH(a_chain_of_entries_that_hold_handles_keeps_moving, .env = "LULL_MAX_DELAY=1ms")
+{
+    map = map_with_deleter(release_the_next);
+    insert_range(map, 0, LENGTH_OF(links));
+    for (uint64_t key = 1; key < LENGTH_OF(links); key++)
+        REQUIRE(find(key, &links[key - 1]));
+    remove_range(map, 0, LENGTH_OF(links));
+    AWAIT(objects_deleted == LENGTH_OF(links));
+    destroy_last(map);
+}
+
+static void synchronize_and_delete(void *entry)
+{
+    lull_rcu_synchronize();
+    item_delete(entry);
+}
+
+static void *lose_the_race(void *context, const void *key)
+{
+    (void)context;
+    REQUIRE(!try_insert(map, *(const uint64_t *)key, 1));
+    return item_new(*(const uint64_t *)key, 2);
+}
+
+TEST(an_entry_that_loses_a_race_is_not_deleted_inside_the_callers_section)
+{
+    lull_handle handle;
+    void *entry;
+
+    map = map_with_deleter(synchronize_and_delete);
+    lull_rcu_lock();
+    REQUIRE(!lull_map_get_or_insert(map, &(uint64_t){0}, lose_the_race, NULL, &handle, &entry));
+    lull_rcu_unlock();
+    REQUIRE(((struct item *)entry)->value == 1);
+    lull_handle_release(&handle);
     destroy_last(map);
 }
 
@@ -180,6 +247,7 @@ TEST(every_caller_of_get_or_insert_gets_the_same_entry)
     for (size_t thread = 1; thread < THREADS; thread++)
         for (size_t key = 0; key < KEYS; key++)
             REQUIRE(got[thread][key] == got[0][key]);
+    lull_rcu_barrier();
     REQUIRE(objects_made - objects_deleted == KEYS);
     destroy_last(map);
 }

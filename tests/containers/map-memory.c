@@ -126,7 +126,6 @@ TEST(reserved_room_lasts_until_the_next_reserve)
         }
         REQUIRE(allocations == before);
         REQUIRE(!lull_map_reserve(map, 0));
-        remove_range(map, 0, 1);
         REQUIRE(count < 2000 || allocations > before);
         destroy_last(map);
     }
@@ -147,12 +146,30 @@ TEST(a_refused_reserve_or_get_loses_nothing)
     allowance = 0;
     REQUIRE(lull_map_get_or_insert(map, &(uint64_t){0}, make_item, NULL, &handle, &entry) ==
             -ENOMEM);
-    REQUIRE(!entry && !handle.lull_abi_hazptr && objects_deleted == 1);
+    REQUIRE(!entry && !handle.lull_abi_hazptr);
     allowance = -1;
     insert_range(map, 0, 1000);
     allowance = 10;
     REQUIRE(lull_map_reserve(map, SIZE_MAX) == -ENOMEM && allowance == 10);
     REQUIRE(lull_map_reserve(map, 50000) == -ENOMEM && count_by_walking(map) == 1000);
+    destroy_last(map);
+}
+
+static void *refuse_the_tenth_large_one(size_t alignment, size_t size)
+{
+    static int large;
+
+    return size > 10000 && ++large == 10 ? NULL : allocate_and_note(alignment, size);
+}
+
+TEST(a_failed_reserve_gives_back_what_it_took)
+{
+    lull_map *map = map_with_hashes(0);
+
+    allocator = refuse_the_tenth_large_one;
+    REQUIRE(lull_map_reserve(map, 100000) == -ENOMEM);
+    lull_rcu_barrier();
+    REQUIRE(stats_now().reclaimed == 9 && latest_size < 1000);
     destroy_last(map);
 }
 

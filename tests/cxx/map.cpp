@@ -24,7 +24,7 @@ struct number : counted {
 
 /* Few hashes, so that the first entry with a key's tag is often another key's. */
 struct coarse_hash {
-    std::size_t operator()(int key) const { return static_cast<std::size_t>(key % modulus); }
+    int operator()(int key) const { return key % modulus; }
 
     int modulus;
 };
@@ -144,6 +144,14 @@ TEST(a_string_key_may_be_given_as_a_view_or_a_literal)
     REQUIRE(*map.get_or_insert("two", [] { return 3; }) == 3);
     REQUIRE(map.update(view, [](unsigned long &n) { n++; }) && *map.find("one") == 3);
     REQUIRE(map.erase(view, map.find("one")) && map.erase("two") && map.size() == 0);
+}
+
+TEST(make_may_use_a_key_that_was_passed_as_an_rvalue)
+{
+    lull::map<std::string, std::string> map;
+    std::string key(20, 'k');
+
+    REQUIRE(map.get_or_insert(std::move(key), [&] { return key; })->size() == 20);
 }
 
 TEST(a_value_may_be_virtual_move_only_immovable_or_another_map)

@@ -4,6 +4,7 @@
  */
 #include <hazard_pointer>
 #include <hazptr>
+#include <lull/map.hpp>
 #include <lull/queue.hpp>
 #include <rcu>
 
@@ -102,6 +103,8 @@ void misuse(std::hazard_pointer &h, std::atomic<derived *> &source, derived *p, 
         awkward(const awkward &);
     };
     lull::queue<awkward> queue;
+#elif defined(MAKE_OF_ANOTHER_TYPE)      /* must return the map */
+    lull::map<int, std::unique_ptr<int>>().get_or_insert(1, [&] { return plain; });
 #elif defined(DELETE_OF_INCOMPLETE_TYPE) /* incomplete type */
     std::rcu_retire(reinterpret_cast<struct never_defined *>(plain));
 #endif

@@ -240,6 +240,51 @@ static void acquire_after_another_thread(void)
     lull_hazptr_domain_destroy(own_domain);
 }
 
+struct entry {
+    long value;
+    uintptr_t link;
+};
+
+static lull_handle handle;
+
+static uint64_t no_hash(void *context, const void *key)
+{
+    return context != key;
+}
+
+static bool any_entry(void *context, const void *entry, const void *key)
+{
+    return entry != context && entry != key;
+}
+
+static void *read_and_release(void *entry)
+{
+    EXPECT(!((struct entry *)entry)->value);
+    lull_handle_release(&handle);
+    set_stage(-1);
+    return NULL;
+}
+
+/* The first thread uses the handle's hazard pointer again, and no join orders the two. */
+static void pass_a_maps_handle_on(void)
+{
+    lull_map_config config = {.hash = no_hash, .matches = any_entry, .deleter = free};
+    lull_map *map = lull_map_create(&config, sizeof(config), offsetof(struct entry, link));
+    lull_handle again;
+    pthread_t thread;
+    void *entry;
+
+    EXPECT(!lull_map_insert(map, NULL, calloc(1, sizeof(struct entry)), NULL));
+    EXPECT(!lull_map_find(map, NULL, &handle, &entry));
+    EXPECT(!pthread_create(&thread, NULL, read_and_release, entry));
+    while (stage_now() != -1)
+        sched_yield();
+    EXPECT(!lull_map_find(map, NULL, &again, &entry));
+    lull_handle_release(&again);
+    lull_map_destroy(map);
+    pthread_join(thread, NULL);
+}
+
 int main(int argc, char **argv)
 {
     shared = new_value();
@@ -252,6 +297,7 @@ int main(int argc, char **argv)
         pass_message(lull_fence_heavy, fence_lightly);
         pass_message(lull_fence_heavy, lull_fence_heavy);
         acquire_after_another_thread();
+        pass_a_maps_handle_on();
     } else if (!strcmp(argv[1], "fences")) {
         pass_message(fence_lightly, fence_lightly);
     } else {

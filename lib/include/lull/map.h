@@ -119,7 +119,7 @@ LULL_ABI_EXPORT int lull_map_remove_entry(lull_map *map, const void *key, const 
 
 /*
  * As find, but if the key is absent add make(context, key). Callers that race may each make an
- * entry: all get the one that was added, and the others are deleted here. Returns 0, an error of
+ * entry: all get the one that was added, and the others are retired. Returns 0, an error of
  * adding, or -ECANCELED if make() returns NULL. make() holds no lock, and must not throw.
  *
  * Context and ordering: as a find and then a write.
@@ -130,7 +130,7 @@ LULL_ABI_EXPORT int lull_map_get_or_insert(lull_map *map, const void *key,
 
 /*
  * Replace the key's entry with make(context, old), losing no other thread's write. If one comes
- * first, what was made is deleted here and make() is called again. Returns 0, -ENOENT, -ENOMEM, or
+ * first, what was made is retired and make() is called again. Returns 0, -ENOENT, -ENOMEM, or
  * -ECANCELED if make() returns NULL. make() holds no lock, and must not throw.
  *
  * Context and ordering: as a find and then a write.

@@ -39,7 +39,9 @@ struct key_defaults<std::basic_string<Char, std::char_traits<Char>, Allocator>> 
     struct hash : std::hash<std::basic_string_view<Char>> {
         using is_transparent = void;
     };
-    using equal = std::equal_to<>;
+    struct equal : std::equal_to<std::basic_string_view<Char>> {
+        using is_transparent = void;
+    };
 };
 
 /* Q if lookups may take other types than the key's, and then it is deduced. Otherwise K. */
@@ -109,7 +111,8 @@ bool carries_on(F &f, Args &...args)
 
 } // namespace detail
 
-/* Equal must not throw. A `key` is a K, or anything that a transparent Hash and Equal take. */
+/* Equal must not throw, and each key must equal itself. A `key` is a K, or anything that a
+ * transparent Hash and Equal take. */
 template <class K, class V, class Hash = typename detail::key_defaults<K>::hash,
           class Equal = typename detail::key_defaults<K>::equal>
 class map
@@ -138,7 +141,7 @@ public:
     template <class Q = K>
     [[nodiscard]] handle<V> find(const key_arg<Q> &key) const
     {
-        std::uint64_t hash = hash_(key);
+        std::uint64_t hash = hash_of(key);
         std::scoped_lock section(rcu_default_domain());
         const entry *found = look_up(key, hash);
 
@@ -149,7 +152,7 @@ public:
     template <class Q = K>
     [[nodiscard]] const V *lookup(const key_arg<Q> &key) const
     {
-        const entry *found = look_up(key, hash_(key));
+        const entry *found = look_up(key, hash_of(key));
 
         return found ? std::addressof(found->value) : nullptr;
     }
@@ -161,18 +164,17 @@ public:
         handle<V> found = find<Q>(key);
 
         return found ? std::move(found)
-                     : insert_or_get(
-                           owner(new entry{static_cast<K>(key), static_cast<plain>(make()), 0}));
+                     : insert_or_get(owner(new entry{static_cast<K>(key), made_by(make), 0}));
     }
 
-    template <class Make>
+    /* Any other key is copied, since make() may use it. */
+    template <class Make, class Q = K, std::enable_if_t<!std::is_copy_constructible_v<Q>, int> = 0>
     handle<V> get_or_insert(K &&key, Make &&make)
     {
         handle<V> found = find(key);
 
-        return found
-                   ? std::move(found)
-                   : insert_or_get(owner(new entry{std::move(key), static_cast<plain>(make()), 0}));
+        return found ? std::move(found)
+                     : insert_or_get(owner(new entry{std::move(key), made_by(make), 0}));
     }
 
     /* Returns whether the key is new. */
@@ -281,9 +283,26 @@ private:
     };
 
     template <class Q>
+    std::uint64_t hash_of(const Q &key) const
+    {
+        return static_cast<std::uint64_t>(hash_(key));
+    }
+
+    template <class Make>
+    static plain made_by(Make &make)
+    {
+        using result = std::invoke_result_t<Make &>;
+
+        static_assert(std::is_same_v<std::remove_cv_t<result>, plain> ||
+                          std::is_convertible_v<result, plain>,
+                      "make() must return the map's value type, or what converts to it");
+        return static_cast<plain>(make());
+    }
+
+    template <class Q>
     query query_for(const Q &key) const
     {
-        return {hash_(key), std::addressof(key),
+        return {hash_of(key), std::addressof(key),
                 [](const map &self, const entry &e, const void *wanted) noexcept -> bool {
                     return self.equal_(e.key, *static_cast<const Q *>(wanted));
                 }};
