@@ -33,7 +33,7 @@ LULL_TLS
 LULL_DEPENDENCIES
 
 AC_CONFIG_FILES([Makefile lib/lull.pc lib/include/lull/config.h])
-AC_CONFIG_FILES([lib/cxx/lull-cxx.pc lib/uring/lull-uring.pc])
+AC_CONFIG_FILES([lib/cxx/lull-cxx.pc lib/urcu/liburcu.pc lib/uring/lull-uring.pc])
 AC_CONFIG_FILES([lib/lull-config.cmake lib/lull-config-version.cmake])
 AC_OUTPUT
 

@@ -10,6 +10,8 @@ EXTRA_DIST += \
 	tools/checks \
 	tools/common.sh \
 	tools/count-work.sh \
+	tools/debian.sh \
+	tools/dns.sh \
 	tools/mutants.txt \
 	tools/mutate.mk \
 	tools/mutate.sh \

@@ -3,21 +3,21 @@
  * order, and on call_rcu() never waiting for one or running one. A retire promises none of
  * that, and a lull_node does not fit in an rcu_head.
  *
- * So callers push their heads on one stack. The worker takes the whole stack, waits for a grace
- * period, and runs it oldest first. Whoever pushes on an empty stack posts `work`, so there is one
- * post for each batch, and the worker sleeps while there is none.
+ * So callers push their heads on a queue's stack. Its worker takes the whole stack, waits for a
+ * grace period, and runs it oldest first. Whoever pushes on an empty stack posts `work`, so there
+ * is one post for each batch, and the worker sleeps while there is none.
+ *
+ * Barriers are numbered. A queue has cleared one when it has run a batch that it took after that
+ * barrier began, or has nothing at all.
  */
-#include "urcu.h"
+#include "callbacks.h"
 
-#include "kernel-shims/keep-errno.h"
 #include "kernel-shims/signals.h"
 #include "lib/base/sanitizer.h"
 
 #include <lull/rcu.h>
 
-#include <pthread.h>
-#include <semaphore.h>
-#include <stdatomic.h>
+#include <sched.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <time.h>
@@ -25,23 +25,22 @@
 /* The rest after each batch, so that a stream of callbacks shares its grace periods. */
 static const struct timespec between_batches = {.tv_nsec = 10L * 1000 * 1000};
 
-/* Written by any thread. */
-static struct rcu_head *_Atomic newest;
-static sem_t work;
-static _Atomic bool has_worker;
+static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
+static pthread_cond_t changed = PTHREAD_COND_INITIALIZER;
 
-static LULL_ABI_TLS bool is_worker;
+/* Written under the lock. The list changes by one store at a time, since a fork may cut in. */
+static struct call_rcu_data *queues;
+static uint64_t barriers;
+
+static LULL_ABI_TLS struct call_rcu_data *working_for;
+
+#define FOR_EACH_QUEUE(queue)                                                                      \
+    for (struct call_rcu_data * (queue) = queues; (queue); (queue) = (queue)->next)
 
 static _Noreturn void die(const char *message)
 {
     fprintf(stderr, "lull: %s\n", message);
     abort();
-}
-
-static void await(sem_t *semaphore)
-{
-    while (sem_wait(semaphore))
-        continue; /* a signal */
 }
 
 static struct rcu_head *reversed(struct rcu_head *head)
@@ -55,101 +54,274 @@ static struct rcu_head *reversed(struct rcu_head *head)
     return done;
 }
 
-static _Noreturn void *run_callbacks(void *unused)
+static void call_all(const struct family *family, struct rcu_head *head)
 {
-    (void)unused;
-    is_worker = true;
-    pthread_setname_np(pthread_self(), "lull-call-rcu");
-    for (;;) {
-        await(&work);
-        /* Pairs with call_rcu(): we see the heads, and the unlinks precede our grace period. */
-        struct rcu_head *head = atomic_exchange_explicit(&newest, NULL, memory_order_acquire);
+    if (family->online)
+        family->online();
+    for (struct rcu_head *next; head; head = next) {
+        next = head->next;
+        tsan_acquire(head);
+        head->callback(head);
+    }
+    if (family->offline)
+        family->offline();
+    lull_rcu_idle();
+}
 
+static void wait_out_pause(const struct family *family)
+{
+    while (family->paused)
+        pthread_cond_wait(&changed, &lock);
+}
+
+/* Needs the lock, and drops it meanwhile. During a pause each callback stays where a child finds
+ * it. */
+static void run_batch(struct call_rcu_data *queue)
+{
+    wait_out_pause(queue->family);
+
+    uint64_t latest = barriers;
+    /* Pairs with the push: we see the heads, and the unlinks precede our grace period. */
+    struct rcu_head *head = atomic_exchange_explicit(&queue->newest, NULL, memory_order_acquire);
+
+    queue->taken = head;
+    pthread_mutex_unlock(&lock);
+    if (head)
         lull_rcu_synchronize();
-        head = reversed(head);
-        for (struct rcu_head *next; head; head = next) {
-            next = head->next;
-            tsan_acquire(head);
-            head->callback(head);
-        }
-        lull_rcu_idle();
+    pthread_mutex_lock(&lock);
+    wait_out_pause(queue->family);
+    queue->calling = true;
+    queue->taken = NULL;
+    pthread_mutex_unlock(&lock);
+    call_all(queue->family, reversed(head));
+    pthread_mutex_lock(&lock);
+    queue->calling = false;
+    queue->cleared = latest;
+    pthread_cond_broadcast(&changed);
+}
+
+static void unlist(struct call_rcu_data *queue)
+{
+    struct call_rcu_data **link = &queues;
+
+    while (*link != queue)
+        link = &(*link)->next;
+    *link = queue->next;
+}
+
+static void move_to(int cpu)
+{
+    cpu_set_t set;
+
+    if (cpu < 0 || cpu >= CPU_SETSIZE)
+        return;
+    CPU_ZERO(&set);
+    CPU_SET((size_t)cpu, &set);
+    pthread_setaffinity_np(pthread_self(), sizeof(set), &set);
+}
+
+static void *work(void *arg)
+{
+    struct call_rcu_data *queue = working_for = arg;
+
+    pthread_setname_np(pthread_self(), "lull-call-rcu");
+    move_to(queue->cpu);
+    for (;;) {
+        while (sem_wait(&queue->work))
+            continue; /* a signal */
+        pthread_mutex_lock(&lock);
+
+        bool is_last = queue->stopping;
+
+        /* What a callback queues comes here too, for as long as it would be run. */
+        if (queue->family->own_queue)
+            *queue->family->own_queue() = is_last ? NULL : queue;
+        run_batch(queue);
+        if (is_last)
+            break;
+        pthread_mutex_unlock(&lock);
         nanosleep(&between_batches, NULL);
     }
+    unlist(queue);
+    pthread_mutex_unlock(&lock);
+    sem_destroy(&queue->work);
+    free(queue);
+    return NULL;
 }
 
-static void ensure_worker(void)
+/* Needs the lock. */
+static bool start_worker(struct call_rcu_data *queue)
 {
     sigset_t before;
-    pthread_t worker;
 
-    if (atomic_load_explicit(&has_worker, memory_order_relaxed) ||
-        atomic_exchange(&has_worker, true))
-        return;
+    if (!queue->listed) {
+        sem_init(&queue->work, 0, 0);
+        queue->cleared = barriers;
+        queue->next = queues;
+        fence_signals();
+        queues = queue;
+        fence_signals();
+        queue->listed = true;
+    }
     lull__signals_block(&before);
-    if (pthread_create(&worker, NULL, run_callbacks, NULL))
-        die("call_rcu cannot start the thread that runs callbacks; raise the limit on threads");
+
+    bool started = !pthread_create(&queue->worker, NULL, work, queue);
+
     lull__signals_restore(&before);
-    pthread_detach(worker);
+    /* Pairs with the acquire in ensure_worker(): the semaphore is ready. */
+    store_release(&queue->has_worker, started);
+    return started;
 }
 
-void urcu_memb_call_rcu(struct rcu_head *head, void (*callback)(struct rcu_head *head))
+static void ensure_worker(struct call_rcu_data *queue)
+{
+    if (likely(load_acquire(&queue->has_worker)))
+        return;
+    pthread_mutex_lock(&lock);
+    if (!load_relaxed(&queue->has_worker) && !start_worker(queue))
+        die("call_rcu cannot start the thread that runs callbacks; raise the limit on threads");
+    pthread_mutex_unlock(&lock);
+}
+
+struct call_rcu_data *lull__queue_create(struct family *family, int cpu)
 {
     KEEP_ERRNO;
-    struct rcu_head *older = atomic_load_explicit(&newest, memory_order_relaxed);
+    struct call_rcu_data *queue = calloc(1, sizeof(*queue));
 
+    if (!queue)
+        return NULL;
+    queue->family = family;
+    queue->cpu = cpu;
+    pthread_mutex_lock(&lock);
+    if (!start_worker(queue)) {
+        unlist(queue);
+        free(queue);
+        queue = NULL;
+    }
+    pthread_mutex_unlock(&lock);
+    return queue;
+}
+
+void lull__queue_stop(struct call_rcu_data *queue)
+{
+    KEEP_ERRNO;
+
+    if (!queue || queue == &queue->family->fallback)
+        return;
+    ensure_worker(queue);
+    pthread_mutex_lock(&lock);
+    queue->stopping = true;
+    sem_post(&queue->work);
+    pthread_mutex_unlock(&lock);
+}
+
+pthread_t lull__queue_worker(struct call_rcu_data *queue)
+{
+    KEEP_ERRNO;
+
+    ensure_worker(queue);
+    return queue->worker;
+}
+
+void lull__queue_push(struct call_rcu_data *queue, struct rcu_head *head, callback_t *callback)
+{
+    KEEP_ERRNO;
+    struct rcu_head *older = load_relaxed(&queue->newest);
+
+    ensure_worker(queue);
     head->callback = callback;
     tsan_release(head);
-    /* Pairs with the exchange in run_callbacks(), which may free the head at once. */
+    /* Pairs with the exchange in run_batch(), which may free the head at once. */
     do
         head->next = older;
-    while (!atomic_compare_exchange_weak(&newest, &older, head));
-    if (!older) {
-        ensure_worker();
-        sem_post(&work);
+    while (!atomic_compare_exchange_weak(&queue->newest, &older, head));
+    if (!older)
+        sem_post(&queue->work);
+}
+
+static bool has_cleared(const struct family *family, uint64_t barrier)
+{
+    FOR_EACH_QUEUE(queue)
+        if (queue->family == family && queue->cleared < barrier &&
+            (queue->calling || queue->taken || load_relaxed(&queue->newest)))
+            return false;
+    return true;
+}
+
+void lull__family_wait(struct family *family)
+{
+    KEEP_ERRNO;
+    NO_CANCELLATION;
+
+    if (working_for && working_for->family == family)
+        die("rcu_barrier inside a callback would wait for itself; call it from outside");
+    lull_rcu_idle();
+    pthread_mutex_lock(&lock);
+    for (uint64_t barrier = ++barriers; !has_cleared(family, barrier);)
+        pthread_cond_wait(&changed, &lock);
+    pthread_mutex_unlock(&lock);
+}
+
+static bool is_calling(const struct family *family)
+{
+    FOR_EACH_QUEUE(queue)
+        if (queue->family == family && queue->calling && queue != working_for)
+            return true;
+    return false;
+}
+
+void lull__family_pause(struct family *family)
+{
+    NO_CANCELLATION;
+
+    pthread_mutex_lock(&lock);
+    family->paused = true;
+    while (is_calling(family))
+        pthread_cond_wait(&changed, &lock);
+    pthread_mutex_unlock(&lock);
+}
+
+static void push_again(struct call_rcu_data *queue, struct rcu_head **stack)
+{
+    for (struct rcu_head *next, *head = reversed(*stack); head; head = next) {
+        next = head->next;
+        lull__queue_push(queue, head, head->callback);
+    }
+    *stack = NULL;
+}
+
+void lull__family_resume(struct family *family, bool in_child)
+{
+    pthread_mutex_lock(&lock);
+    family->paused = false;
+    pthread_cond_broadcast(&changed);
+    pthread_mutex_unlock(&lock);
+    if (!in_child)
+        return;
+    FOR_EACH_QUEUE(queue) {
+        for (int age = 0; age < 2 && queue->family == family; age++)
+            push_again(&family->fallback, &queue->forked[age]);
     }
 }
 
-struct barrier {
-    struct rcu_head head;
-    sem_t reached;
-};
-
-static void reach(struct rcu_head *head)
-{
-    sem_post(&((struct barrier *)head)->reached);
-}
-
-void urcu_memb_barrier(void)
-{
-    KEEP_ERRNO;
-    struct barrier barrier;
-    int cancel_state;
-
-    if (is_worker || lull_rcu_locked())
-        die("rcu_barrier inside a read section or a callback would wait for itself; call it from "
-            "outside");
-    if (!atomic_load(&newest) && !atomic_load(&has_worker))
-        return;
-    /* A cancellation would leave the worker a pointer into our stack. */
-    pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state);
-    sem_init(&barrier.reached, 0, 0);
-    urcu_memb_call_rcu(&barrier.head, reach);
-    lull_rcu_idle();
-    await(&barrier.reached);
-    sem_destroy(&barrier.reached);
-    pthread_setcancelstate(cancel_state, NULL);
-}
-
-/* As under liburcu, what the parent had queued runs in the parent only. */
+/* What the parent had queued runs only there, unless the child asks for it by a resume. */
 static void start_afresh(void)
 {
-    newest = NULL;
-    has_worker = is_worker;
-    sem_init(&work, 0, 0);
+    pthread_mutex_init(&lock, NULL);
+    pthread_cond_init(&changed, NULL);
+    FOR_EACH_QUEUE(queue) {
+        queue->listed = true;
+        queue->family->paused = false;
+        queue->forked[0] = queue->taken;
+        queue->forked[1] = atomic_exchange(&queue->newest, NULL);
+        queue->taken = NULL;
+        queue->calling = queue == working_for;
+        store_relaxed(&queue->has_worker, queue == working_for);
+        sem_init(&queue->work, 0, queue->stopping);
+    }
 }
 
 __attribute__((constructor)) static void set_up(void)
 {
-    start_afresh();
     pthread_atfork(NULL, NULL, start_afresh);
 }

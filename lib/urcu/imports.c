@@ -6,9 +6,11 @@
  * the program at its first call. And if the real library is loaded too, it supplies what we lack,
  * so that readers announce themselves to one library while writers wait in the other.
  *
- * Both leave a relocation against a urcu_memb_ name that is not ours, the second in the real
+ * Both leave a relocation against a name of liburcu's that is not ours, the second in the real
  * library itself. So we look through the relocations of everything that is loaded.
  */
+#include "imports.h"
+
 #include "urcu.h"
 
 #include <errno.h>
@@ -17,26 +19,56 @@
 #include <string.h>
 #include <unistd.h>
 
-#define PREFIX "urcu_memb_"
-
 /* The loader's own status for a missing symbol. */
 enum {
     EXIT_REFUSED = 127
 };
 
+/* The real flavours have copies of what liburcu-common has. We leave those names to that library.
+ */
+extern __attribute__((weak, visibility("default"))) void compat_futex_async(void);
+
+static const char *after(const char *prefix, const char *name)
+{
+    return strncmp(name, prefix, strlen(prefix)) ? NULL : name + strlen(prefix);
+}
+
+/* `words` has a space before and after each. */
+static bool is_among(const char *words, const char *word)
+{
+    for (const char *at = words; *word && (at = strstr(at + 1, word));)
+        if (at[-1] == ' ' && at[strlen(word)] == ' ')
+            return true;
+    return false;
+}
+
+#define NAME_OF(f, type, name, parameters, body) #name " "
+
 static bool is_lacking(const char *name)
 {
-    static const char *const provided[] = {
-        "init",         "register_thread", "unregister_thread", "read_lock", "read_unlock",
-        "read_ongoing", "synchronize_rcu", "call_rcu",          "barrier",
-    };
+    const char *rest;
 
-    if (strncmp(name, PREFIX, strlen(PREFIX)) != 0)
-        return false;
-    for (size_t i = 0; i < sizeof(provided) / sizeof(*provided); i++)
-        if (!strcmp(name + strlen(PREFIX), provided[i]))
-            return false;
-    return true;
+    for (const struct claim *claim = lull__urcu_claims; claim->prefix; claim++)
+        if ((rest = after(claim->prefix, name)))
+            return !claim->extras ||
+                   !(is_among(claim->extras, rest) ||
+                     is_among(" flavor " SHARED_CALLS(NAME_OF, ) OWN_CALLS(NAME_OF, ), rest));
+    if (after("compat_futex_", name) || after("__urcu_compat_futex_", name))
+        return !compat_futex_async;
+    /* Later versions of these have a number at the end. */
+    if ((rest = after("rcu_dereference_sym", name)) ||
+        (rest = after("rcu_set_pointer_sym", name)) ||
+        (rest = after("rcu_xchg_pointer_sym", name)) ||
+        (rest = after("rcu_cmpxchg_pointer_sym", name)))
+        return *rest && strcmp(name, "rcu_dereference_sym2") != 0;
+    return false;
+}
+
+void lull__urcu_refuse(const char *user, const char *name)
+{
+    fprintf(stderr, "lull: %s uses %s, %s\n", *user ? user : program_invocation_name, name,
+            lull__urcu_remedy);
+    _exit(EXIT_REFUSED);
 }
 
 /* An entry of an object's dynamic section, or 0. */
@@ -71,33 +103,36 @@ static void check_relocations(const struct dl_phdr_info *object, int table_tag, 
 
     for (size_t i = 0; i < count; i++) {
         const Elf64_Sym *symbol = &symbols[ELF64_R_SYM(relocations[i].r_info)];
+        bool is_optional = ELF64_ST_BIND(symbol->st_info) == STB_WEAK;
 
-        if (!is_lacking(names + symbol->st_name))
-            continue;
-        fprintf(stderr,
-                "lull: %s uses %s, which the drop-in liburcu does not provide; run this program "
-                "on the real liburcu alone\n",
-                *object->dlpi_name ? object->dlpi_name : program_invocation_name,
-                names + symbol->st_name);
-        _exit(EXIT_REFUSED);
+        if (!is_optional && is_lacking(names + symbol->st_name))
+            lull__urcu_refuse(object->dlpi_name, names + symbol->st_name);
     }
 }
 
-static int check_object(struct dl_phdr_info *object, size_t size, void *unused)
+/* One more than how many objects had been loaded, at the last check and at this one. */
+struct loads {
+    unsigned long long before, now;
+};
+
+static int check_object(struct dl_phdr_info *object, size_t size, void *arg)
 {
-    (void)size, (void)unused;
+    struct loads *loads = arg;
+
+    (void)size;
+    loads->now = object->dlpi_adds + 1;
+    if (loads->now == loads->before)
+        return 1;
     check_relocations(object, DT_RELA, DT_RELASZ);
     check_relocations(object, DT_JMPREL, DT_PLTRELSZ);
     return 0;
 }
 
-__attribute__((constructor)) static void check_imports(void)
+__attribute__((constructor)) void lull__urcu_check_imports(void)
 {
-    dl_iterate_phdr(check_object, NULL);
-}
+    static _Atomic unsigned long long checked;
+    struct loads loads = {checked, 0};
 
-/* This is also the real library's constructor, so a dlopen() of that one ends up here. */
-void urcu_memb_init(void)
-{
-    check_imports();
+    dl_iterate_phdr(check_object, &loads);
+    checked = loads.now;
 }

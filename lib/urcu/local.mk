@@ -1,15 +1,19 @@
+urcu_sources = \
+	kernel-shims/signals.c \
+	lib/urcu/callbacks.c lib/urcu/callbacks.h \
+	lib/urcu/flavour.c lib/urcu/flavour.h \
+	lib/urcu/imports.c lib/urcu/imports.h \
+	lib/urcu/memb.c \
+	lib/urcu/pointers.c \
+	lib/urcu/urcu.h
+
 # The drop-in liburcu.so.8, in a folder that no loader searches unless it is told to.
 urcuexecdir = $(libdir)/lull/urcu
 urcuexec_LTLIBRARIES = lib/urcu/liburcu.la
-lib_urcu_liburcu_la_SOURCES = \
-	kernel-shims/signals.c \
-	lib/urcu/callbacks.c \
-	lib/urcu/imports.c \
-	lib/urcu/readers.c \
-	lib/urcu/urcu.h
+lib_urcu_liburcu_la_SOURCES = $(urcu_sources) lib/urcu/drop-in.c
 lib_urcu_liburcu_la_LIBADD = lib/liblull.la
 lib_urcu_liburcu_la_LIBTOOLFLAGS = --tag=disable-static
-# nodelete: the thread that runs callbacks outlives a dlclose().
+# nodelete: the threads that run callbacks outlive a dlclose().
 lib_urcu_liburcu_la_LDFLAGS = -pthread -version-info 8:0:0 -Wl,-z,nodelete
 
 # libtool links it again as it installs it, against the installed liblull. The variable keeps
@@ -17,15 +21,44 @@ lib_urcu_liburcu_la_LDFLAGS = -pthread -version-info 8:0:0 -Wl,-z,nodelete
 install_urcu = install-urcuexecLTLIBRARIES
 $(install_urcu): install-libLTLIBRARIES
 
-# liburcu has the same flavour under a second name, and a process must not get one of each.
-install-urcu-alias:
+# For programs that are built again. Its names are liburcu's, which have no versions.
+lib_LTLIBRARIES += lib/urcu/liblull-urcu.la
+lib_urcu_liblull_urcu_la_SOURCES = $(urcu_sources) lib/urcu/bp.c lib/urcu/qsbr.c lib/urcu/rebuilt.c
+lib_urcu_liblull_urcu_la_LIBADD = lib/liblull.la
+lib_urcu_liblull_urcu_la_LIBTOOLFLAGS = --tag=disable-static
+lib_urcu_liblull_urcu_la_LDFLAGS = -pthread -version-info 0:0:0 $(LULL_LT_RELEASE) -Wl,-z,nodelete
+
+urcuincludedir = $(includedir)/lull-urcu
+urcuinclude_HEADERS = lib/urcu/include/urcu.h lib/urcu/include/urcu-bp.h lib/urcu/include/urcu-qsbr.h
+urcuflavourdir = $(urcuincludedir)/urcu
+urcuflavour_HEADERS = \
+	lib/urcu/include/urcu/lull-begin.h \
+	lib/urcu/include/urcu/lull-end.h \
+	lib/urcu/include/urcu/urcu-bp.h \
+	lib/urcu/include/urcu/urcu-memb.h \
+	lib/urcu/include/urcu/urcu-qsbr.h
+
+# A pkg-config module under each of liburcu's names, and a linker script for builds that say -lurcu.
+urcu_rebuilddir = $(libdir)/lull/rebuild
+urcu_modules = liburcu liburcu-bp liburcu-memb liburcu-qsbr
+
+# liburcu has the memb flavour under two names, and a process must not get one of each.
+install-urcu-names:
 	cd '$(DESTDIR)$(urcuexecdir)' && \
 		if test -f liburcu.so.8; then ln -sf liburcu.so.8 liburcu-memb.so.8; fi
+	$(MKDIR_P) '$(DESTDIR)$(urcu_rebuilddir)'
+	for module in $(urcu_modules); do \
+		$(INSTALL_DATA) lib/urcu/liburcu.pc '$(DESTDIR)$(urcu_rebuilddir)'/$$module.pc && \
+		$(INSTALL_DATA) $(srcdir)/lib/urcu/liburcu.ld '$(DESTDIR)$(urcu_rebuilddir)'/$$module.so || exit; \
+	done
 
-uninstall-urcu-alias:
+uninstall-urcu-names:
 	rm -f '$(DESTDIR)$(urcuexecdir)/liburcu-memb.so.8'
-	-rmdir '$(DESTDIR)$(urcuexecdir)' '$(DESTDIR)$(libdir)/lull' 2>/dev/null
+	for module in $(urcu_modules); do \
+		rm -f '$(DESTDIR)$(urcu_rebuilddir)'/$$module.pc '$(DESTDIR)$(urcu_rebuilddir)'/$$module.so; done
+	-rmdir '$(DESTDIR)$(urcuexecdir)' '$(DESTDIR)$(urcu_rebuilddir)' '$(DESTDIR)$(libdir)/lull' 2>/dev/null
 
-INSTALL_EXEC_HOOKS += install-urcu-alias
-UNINSTALL_HOOKS += uninstall-urcu-alias
-.PHONY: install-urcu-alias uninstall-urcu-alias
+EXTRA_DIST += lib/urcu/liburcu.ld
+INSTALL_EXEC_HOOKS += install-urcu-names
+UNINSTALL_HOOKS += uninstall-urcu-names
+.PHONY: install-urcu-names uninstall-urcu-names

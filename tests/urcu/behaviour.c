@@ -4,6 +4,7 @@
 #include "tests/harness/objects.h"
 
 #include <errno.h>
+#include <sched.h>
 #include <signal.h>
 #include <stdlib.h>
 #include <unistd.h>
@@ -172,10 +173,15 @@ TEST(there_is_no_thread_before_the_first_callback_and_it_takes_no_signal)
     ck_assert_int_eq(sigwait(&signals, &taken), 0);
 }
 
-TEST_WITH(a_barrier_in_a_section_aborts, .aborts = "rcu_barrier inside a read section")
+TEST_WITH(a_barrier_in_a_section_warns_and_returns, .prints = "rcu_barrier inside a read section")
 {
     urcu_memb_read_lock();
+    queue_one(item_delete);
     urcu_memb_barrier();
+    ck_assert_uint_eq(called, 0);
+    urcu_memb_read_unlock();
+    urcu_memb_barrier();
+    ck_assert_uint_eq(called, 1);
 }
 
 static void call_barrier(struct rcu_head *head)
@@ -184,7 +190,7 @@ static void call_barrier(struct rcu_head *head)
     urcu_memb_barrier();
 }
 
-TEST_WITH(a_barrier_in_a_callback_aborts, .aborts = "or a callback would wait for itself")
+TEST_WITH(a_barrier_in_a_callback_aborts, .aborts = "inside a callback would wait for itself")
 {
     queue_one(call_barrier);
     urcu_memb_barrier();
@@ -221,6 +227,7 @@ TEST(the_pointer_helpers_store_and_return_what_liburcus_do)
 
     ck_assert_ptr_eq(rcu_set_pointer_sym(&cell, &a), &a);
     ck_assert_ptr_eq(rcu_dereference_sym(cell), &a);
+    ck_assert_ptr_eq(rcu_dereference_sym2(&cell), &a);
     ck_assert_ptr_eq(rcu_xchg_pointer_sym(&cell, &b), &a);
     ck_assert_ptr_eq(rcu_cmpxchg_pointer_sym(&cell, &a, NULL), &b);
     ck_assert_ptr_eq(cell, &b);
@@ -240,7 +247,8 @@ static void read_or_replace(size_t index)
         }
         urcu_memb_read_lock();
         volatile struct item *item =
-            rcu_dereference_sym(__atomic_load_n(&shared, __ATOMIC_ACQUIRE));
+            index % 2 ? rcu_dereference_sym2(&shared)
+                      : rcu_dereference_sym(__atomic_load_n(&shared, __ATOMIC_RELAXED));
 
         for (int looks = 0; looks < 100; looks++)
             REQUIRE(item->state == ALIVE);
@@ -256,4 +264,149 @@ TEST(readers_never_see_an_object_whose_callback_has_run)
     urcu_memb_barrier();
     ck_assert_uint_gt(called, 0);
     free(shared);
+}
+
+static _Atomic size_t in_sections;
+
+static void put_config(void *unused)
+{
+    (void)unused;
+    urcu_memb_read_unlock();
+}
+
+static void unregister(void *unused)
+{
+    (void)unused;
+    urcu_memb_unregister_thread();
+}
+
+/* AddressSanitizer does not see a cancellation unwind, and would keep this frame's red zones. */
+__attribute__((no_sanitize("address"))) static void *use_config_until_cancelled(void *unused)
+{
+    pthread_cleanup_push(unregister, NULL);
+    urcu_memb_register_thread();
+    urcu_memb_read_lock();
+
+    volatile struct item *config = rcu_dereference_sym2(&shared);
+
+    pthread_cleanup_push(put_config, NULL);
+    for (in_sections++; config->state == ALIVE; sched_yield())
+        pthread_testcancel();
+    pthread_cleanup_pop(1);
+    pthread_cleanup_pop(1);
+    return unused;
+}
+
+static pthread_t own_worker;
+
+static void delete_on_own_worker(struct rcu_head *head)
+{
+    REQUIRE(pthread_equal(pthread_self(), own_worker));
+    item_delete(head);
+}
+
+static void set_config(struct item *config)
+{
+    struct item *old = rcu_dereference_sym(shared);
+
+    rcu_set_pointer_sym(&shared, config);
+    urcu_memb_call_rcu(&old->head, delete_on_own_worker);
+}
+
+TEST(multipathd_starts_reconfigures_cancels_its_threads_and_joins_its_worker)
+{
+    pthread_t threads[THREADS];
+
+    urcu_memb_init();
+    urcu_memb_register_thread();
+
+    struct call_rcu_data *queue = urcu_memb_create_call_rcu_data(0, -1);
+
+    urcu_memb_set_thread_call_rcu_data(queue);
+    own_worker = urcu_memb_get_call_rcu_thread(queue);
+    rcu_set_pointer_sym(&shared, item_new(0, 0));
+    for (size_t i = 0; i < THREADS; i++)
+        threads[i] = thread_start(use_config_until_cancelled, NULL);
+    AWAIT(in_sections == THREADS);
+    set_config(item_new(0, 1));
+    linger();
+    ck_assert_uint_eq(called, 0);
+    for (size_t i = 0; i < THREADS; i++)
+        pthread_cancel(threads[i]);
+    for (size_t i = 0; i < THREADS; i++)
+        ck_assert_ptr_eq(thread_join(threads[i]), PTHREAD_CANCELED);
+    set_config(NULL);
+
+    urcu_memb_barrier();
+    ck_assert_uint_eq(called, 2);
+    urcu_memb_set_thread_call_rcu_data(NULL);
+    urcu_memb_synchronize_rcu();
+    urcu_memb_call_rcu_data_free(queue);
+    ck_assert_int_eq(pthread_join(own_worker, NULL), 0);
+    urcu_memb_unregister_thread();
+    AWAIT(!threads_named("lull-", NULL, 0));
+}
+
+TEST(a_freed_queue_loses_no_callback_and_its_worker_ends)
+{
+    struct call_rcu_data *queue = urcu_memb_create_call_rcu_data(0, 0);
+    pthread_t worker = urcu_memb_get_call_rcu_thread(queue);
+
+    urcu_memb_set_thread_call_rcu_data(queue);
+    urcu_memb_read_lock();
+    queue_one(use_rcu_and_requeue);
+    urcu_memb_set_thread_call_rcu_data(NULL);
+    urcu_memb_call_rcu_data_free(queue);
+    urcu_memb_read_unlock();
+    thread_join(worker);
+    AWAIT(called == 1);
+}
+
+static void count_hook(void *count)
+{
+    ++*(int *)count;
+}
+
+static void delete_deferred(void *item)
+{
+    item_delete(item);
+}
+
+TEST(every_entry_of_the_flavours_table_works)
+{
+    const struct rcu_flavor_struct *table = &urcu_memb_flavor;
+    int hooks_called = 0;
+    struct urcu_atfork hooks = {count_hook, count_hook, NULL, &hooks_called};
+    struct call writer;
+
+    table->register_thread();
+    table->thread_online();
+    table->read_lock();
+
+    struct urcu_gp_poll_state state = table->start_poll_synchronize_rcu();
+
+    table->call_rcu(&item_new(0, 0)->head, item_delete);
+    table->defer_rcu(delete_deferred, item_new(0, 0));
+    call_start(&writer, table->synchronize_rcu);
+    table->quiescent_state();
+    table->thread_offline();
+    linger();
+    ck_assert(table->read_ongoing() && !table->poll_state_synchronize_rcu(state));
+    ck_assert(!called && !writer.returned);
+    table->read_unlock();
+    call_finish(&writer);
+    AWAIT(table->poll_state_synchronize_rcu(state));
+    table->barrier();
+    urcu_memb_defer_barrier();
+    ck_assert(called == 2 && !table->read_ongoing());
+    table->unregister_thread();
+
+    table->register_rculfhash_atfork(&hooks);
+    for (int round = 0; round < 2; round++) {
+        urcu_memb_call_rcu_before_fork();
+        if (!round)
+            table->unregister_rculfhash_atfork(&hooks);
+        urcu_memb_call_rcu_after_fork_parent();
+        ck_assert_int_eq(hooks_called, 2);
+    }
 }

@@ -11,6 +11,10 @@ static int called;
 
 int reads_something(void);
 
+#ifdef NEEDS_MORE
+void NEEDS_MORE(void);
+#endif
+
 int reads_something(void)
 {
     rcu_read_lock();
@@ -46,7 +50,8 @@ int main(int argc, char **argv)
     synchronize_rcu();
     rcu_barrier();
 #ifdef NEEDS_MORE
-    get_default_call_rcu_data();
+    if (argc > 2)
+        NEEDS_MORE();
 #endif
     rcu_unregister_thread();
     printf("found %d, called %d\n", found, called);

@@ -41,8 +41,8 @@ readelf -d called | grep -q 'liburcu\.so\.8' || skip "the installed liburcu is n
 compile called-memb -lurcu-memb
 compile inlined -D_LGPL_SOURCE -Wl,-z,lazy -lurcu -lurcu-common
 compile inlined-both -D_LGPL_SOURCE -lurcu -lurcu-memb -lurcu-common
-compile more-now -DNEEDS_MORE -Wl,-z,now -lurcu
-compile more-lazy -DNEEDS_MORE -Wl,-z,lazy -lurcu
+compile more-now -DNEEDS_MORE=urcu_memb_defer_exit -Wl,-z,now -lurcu
+compile more-lazy -DNEEDS_MORE=urcu_memb_defer_exit -Wl,-z,lazy -lurcu
 compile inlined.so -D_LGPL_SOURCE -shared -fPIC -lurcu-memb -lurcu-common
 
 # As installed, and with only one of its two names.
@@ -60,7 +60,7 @@ expect so_are_those_of_one_linked_to_liburcu_memb 0 'grace_periods=[1-9]' 'undef
 expect inlined_readers_are_refused 127 'undefined symbol: urcu_memb_' started "$both" ./inlined
 expect inlined_readers_are_refused_under_both_names 127 'undefined symbol: urcu_memb_' started \
     "$both" ./inlined-both
-expect another_function_is_refused 127 'undefined symbol: urcu_memb_get_default' started "$both" ./more-now
+expect another_function_is_refused 127 'undefined symbol: urcu_memb_defer_exit' started "$both" ./more-now
 expect a_lazily_bound_function_is_refused_at_the_start 127 "$ours" started "$both" ./more-lazy
 expect a_plugin_with_inlined_readers_does_not_load 1 'undefined symbol: urcu_memb_' found \
     "$both" ./called ./inlined.so
@@ -68,4 +68,25 @@ expect the_real_library_beside_the_drop_in_is_refused 127 "$ours" started "$one"
 expect the_real_library_is_refused_when_a_plugin_brings_it 127 "$ours" found "$one" ./called ./inlined.so
 expect preloading_over_the_real_library_is_refused 127 "$ours" started \
     ASAN_OPTIONS=verify_asan_link_order=0 LD_PRELOAD="$drop_in/liburcu.so.8" ./called-memb
+
+# Every function of the real library's, and any that it may gain, is either there or refused.
+functions=$(nm -D --defined-only "$($CC -print-file-name=liburcu.so)" | awk '$2 == "T" { print $3 }')
+provided=$(nm -D --defined-only "$drop_in/liburcu.so.8" | awk '$2 == "T" { print $3 }')
+
+# needing OUTPUT NAME...: a program that would call these some day, linked against a stand-in.
+needing() {
+    output=$1
+    shift
+    printf 'void %s(void) {}\n' "$@" | $CC -w -shared -fPIC -Wl,-soname,liburcu.so.8 -xc - -o stand-in.so
+    { printf 'void %s(void);\n' "$@" && echo 'int puts(const char *); int main(int n, char **v) {' &&
+        printf 'if (n > 1) %s();\n' "$@" && echo 'return puts("started") < 0; }'; } |
+        $CC $CFLAGS $LDFLAGS -w -Wl,-z,lazy -xc - -xnone stand-in.so -o "$output"
+}
+
+needing all $provided
+expect a_program_that_needs_all_that_is_provided_starts 0 started "$ours" "$both" ./all
+for lacking in $(echo "$functions" | grep -vxF "$provided") rcu_dereference_sym3 urcu_memb_later; do
+    needing more "$lacking"
+    expect "one_that_needs_${lacking}_does_not" 127 "uses $lacking, " started "$both" ./more
+done
 echo "1..$count"

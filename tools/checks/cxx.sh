@@ -19,7 +19,7 @@ cflags=$(pkg-config --cflags lull-cxx)
 libs=$(pkg-config --libs lull-cxx)
 cxx20="-std=c++20 $strict $cflags"
 suite=(tests/cxx/{boundary,containers,deleters,exceptions,hazptr,lifetime,map,rcu,spellings,values}.cpp)
-c_headers=$(find "$scratch/include" -name '*.h' -printf '%P\n')
+c_headers=$(find "$scratch/include" -name '*.h' -not -path '*/lull-urcu/*' -printf '%P\n')
 cxx_headers=$(find "$scratch/include" -name '*.hpp' -printf '%P\n')
 spellings=$(find "$scratch/include/lull-cxx" -type f -printf '%P\n')
 wraps=$(sed -nE 's/^WRAP\(([^,]+),.*/-Wl,--wrap=\1/p' tests/cxx/boundary.cpp)

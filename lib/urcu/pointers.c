@@ -1,38 +1,9 @@
-/* Read sections, grace periods and pointers, which are lull's under other names. */
-#include "urcu.h"
-
+/* Loading and storing shared pointers, for programs that do not inline that. */
 #include "lib/base/common.h"
 #include "lib/base/sanitizer.h"
+#include "urcu.h"
 
 #include <lull/rcu.h>
-
-/* lull finds a thread at its first section. */
-void urcu_memb_register_thread(void) {}
-
-void urcu_memb_unregister_thread(void)
-{
-    lull_rcu_idle();
-}
-
-void urcu_memb_read_lock(void)
-{
-    lull_rcu_lock();
-}
-
-void urcu_memb_read_unlock(void)
-{
-    lull_rcu_unlock();
-}
-
-int urcu_memb_read_ongoing(void)
-{
-    return lull_rcu_locked();
-}
-
-void urcu_memb_synchronize_rcu(void)
-{
-    lull_rcu_synchronize();
-}
 
 /* ThreadSanitizer does not see our atomics, so it is told how each object changes hands. */
 static void *given(void *p)
@@ -49,10 +20,16 @@ static void *taken(void *p)
     return p;
 }
 
-/* The caller has loaded p, and its address dependency orders what it reads through it. */
+/* The caller has loaded p. Pairs with the release that stored it: the object is complete. */
 void *rcu_dereference_sym(void *p)
 {
+    atomic_thread_fence(memory_order_acquire);
     return taken(p);
+}
+
+void *rcu_dereference_sym2(void **cell)
+{
+    return taken(lull_rcu_dereference(cell));
 }
 
 void *rcu_set_pointer_sym(void **cell, void *p)

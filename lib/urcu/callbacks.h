@@ -1,0 +1,71 @@
+/* Queues of callbacks, each with a thread that runs them. callbacks.c explains the protocol. */
+#ifndef LULL_URCU_CALLBACKS_H
+#define LULL_URCU_CALLBACKS_H
+
+#include "urcu.h"
+
+#include <semaphore.h>
+#include <stdatomic.h>
+
+struct call_rcu_data {
+    /* Written once. */
+    struct family *family;
+    int cpu; /* that its worker should run on, or -1 */
+
+    /* Written by any thread. */
+    struct rcu_head *_Atomic newest;
+    sem_t work;
+
+    /* Written under the lock. */
+    _Atomic bool has_worker;
+    pthread_t worker;
+    bool listed, stopping;
+    bool calling;               /* the worker is past its grace period */
+    struct rcu_head *taken;     /* what it has that grace period for, newest first */
+    uint64_t cleared;           /* the last barrier whose callbacks have all returned */
+    struct rcu_head *forked[2]; /* what `taken` and `newest` were in our parent */
+    struct call_rcu_data *next;
+};
+
+/* The queues that one barrier waits for. */
+struct family {
+    /* Written once. */
+    struct call_rcu_data fallback;             /* which is never freed */
+    struct call_rcu_data **(*own_queue)(void); /* the caller's choice, if threads have one */
+    void (*online)(void);                      /* these two are null but under QSBR */
+    bool (*offline)(void);                     /* returns whether the caller was online */
+
+    bool paused; /* for a fork; written under the lock */
+};
+
+/* A new queue with its worker, or NULL. */
+struct call_rcu_data *lull__queue_create(struct family *family, int cpu);
+
+/* Have the worker run what is left, free the queue and end. Ignores NULL and a fallback. */
+void lull__queue_stop(struct call_rcu_data *queue);
+
+/* It can be joined once the queue has been stopped. */
+pthread_t lull__queue_worker(struct call_rcu_data *queue);
+
+/*
+ * Call callback(head) once every section that began before this call has ended. A queue's callbacks
+ * run one at a time, in the order of these calls, on a thread that does nothing else.
+ *
+ * Context:  any thread, read section or callback, under any lock. Never waits for a callback.
+ * Ordering: the call happens before the callback.
+ */
+void lull__queue_push(struct call_rcu_data *queue, struct rcu_head *head, callback_t *callback);
+
+/*
+ * Wait for every callback that was queued before this call.
+ *
+ * Context:  blocks. Not in a read section. Aborts in one of those callbacks.
+ * Ordering: the end of each happens before the return.
+ */
+void lull__family_wait(struct family *family);
+
+/* Wait until no callback is running, and start none until the resume. A child then has the rest. */
+void lull__family_pause(struct family *family);
+void lull__family_resume(struct family *family, bool in_child);
+
+#endif

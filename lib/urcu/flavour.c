@@ -1,0 +1,195 @@
+#include "flavour.h"
+
+#include "lib/base/common.h"
+
+#include <sched.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+void lull__urcu_nothing(void) {}
+
+static bool go_offline(const struct family *family)
+{
+    return family->offline && family->offline();
+}
+
+void lull__urcu_synchronize(struct flavour *flavour)
+{
+    bool was_online = go_offline(&flavour->calls);
+
+    lull_rcu_synchronize();
+    if (was_online)
+        flavour->calls.online();
+}
+
+static void warn_of_section(void)
+{
+    KEEP_ERRNO;
+    NO_CANCELLATION;
+    static _Atomic bool warned;
+
+    if (!atomic_exchange(&warned, true))
+        fputs("lull: rcu_barrier inside a read section would wait for itself, so it does nothing; "
+              "call it from outside\n",
+              stderr);
+}
+
+void lull__urcu_barrier(struct family *family)
+{
+    bool was_online = go_offline(family);
+
+    if (lull_rcu_locked())
+        warn_of_section();
+    else
+        lull__family_wait(family);
+    if (was_online)
+        family->online();
+}
+
+struct call_rcu_data *lull__urcu_queue(struct flavour *flavour)
+{
+    struct call_rcu_data *queue = *flavour->calls.own_queue();
+
+    if (!queue && unlikely(load_relaxed(&flavour->cpu_queues))) {
+        KEEP_ERRNO;
+
+        queue = lull__urcu_cpu_queue(flavour, sched_getcpu());
+    }
+    return queue ? queue : &flavour->calls.fallback;
+}
+
+void lull__urcu_call(struct flavour *flavour, struct rcu_head *head, callback_t *callback)
+{
+    lull_rcu_lock();
+    lull__queue_push(lull__urcu_queue(flavour), head, callback);
+    lull_rcu_unlock();
+}
+
+struct deferred {
+    struct rcu_head head;
+    deferred_t *function;
+    void *p;
+};
+
+static void call_deferred(struct rcu_head *head)
+{
+    struct deferred deferred = *(struct deferred *)head;
+
+    free(head);
+    deferred.function(deferred.p);
+}
+
+void lull__urcu_defer(struct flavour *flavour, deferred_t *function, void *p)
+{
+    KEEP_ERRNO;
+    struct deferred *deferred = malloc(sizeof(*deferred));
+
+    if (deferred) {
+        *deferred = (struct deferred){.function = function, .p = p};
+        lull__queue_push(&flavour->defers.fallback, &deferred->head, call_deferred);
+        return;
+    }
+    lull__urcu_synchronize(flavour);
+    lull__urcu_barrier(&flavour->defers);
+    function(p);
+}
+
+static int cpu_count(void)
+{
+    KEEP_ERRNO;
+    long count = sysconf(_SC_NPROCESSORS_CONF);
+
+    return count < MAX_CPUS ? (int)count : MAX_CPUS;
+}
+
+static int fail_with(int error)
+{
+    errno = error;
+    return -error;
+}
+
+struct call_rcu_data *lull__urcu_cpu_queue(struct flavour *flavour, int cpu)
+{
+    struct call_rcu_data *_Atomic *queues = flavour->cpu_queues;
+
+    return queues && cpu >= 0 && cpu < MAX_CPUS ? queues[cpu] : NULL;
+}
+
+int lull__urcu_set_cpu_queue(struct flavour *flavour, int cpu, struct call_rcu_data *queue)
+{
+    struct call_rcu_data *none = NULL;
+
+    if (cpu < 0 || cpu >= cpu_count())
+        return fail_with(EINVAL);
+    if (!flavour->cpu_queues) {
+        struct call_rcu_data *_Atomic *before = NULL;
+        struct call_rcu_data *_Atomic *made = calloc(MAX_CPUS, sizeof(*made));
+
+        if (!made)
+            return fail_with(ENOMEM);
+        if (!atomic_compare_exchange_strong(&flavour->cpu_queues, &before, made))
+            free((void *)made);
+    }
+    if (!queue)
+        flavour->cpu_queues[cpu] = NULL;
+    else if (!atomic_compare_exchange_strong(&flavour->cpu_queues[cpu], &none, queue))
+        return fail_with(EEXIST);
+    return 0;
+}
+
+static void stop_unjoined(struct call_rcu_data *queue)
+{
+    pthread_detach(lull__queue_worker(queue));
+    lull__queue_stop(queue);
+}
+
+int lull__urcu_create_cpu_queues(struct flavour *flavour)
+{
+    for (int cpu = 0, count = cpu_count(); cpu < count; cpu++) {
+        if (lull__urcu_cpu_queue(flavour, cpu))
+            continue;
+
+        struct call_rcu_data *queue = lull__queue_create(&flavour->calls, cpu);
+        int error = queue ? lull__urcu_set_cpu_queue(flavour, cpu, queue) : -ENOMEM;
+
+        if (error && queue)
+            stop_unjoined(queue);
+        if (error == -ENOMEM)
+            return fail_with(ENOMEM);
+    }
+    return 0;
+}
+
+/* A grace period for each, which needs no memory to remember them in. */
+void lull__urcu_free_cpu_queues(struct flavour *flavour)
+{
+    for (int cpu = 0, count = cpu_count(); cpu < count && flavour->cpu_queues; cpu++) {
+        struct call_rcu_data *queue = atomic_exchange(&flavour->cpu_queues[cpu], NULL);
+
+        if (!queue)
+            continue;
+        lull__urcu_synchronize(flavour);
+        if (queue != &flavour->calls.fallback)
+            stop_unjoined(queue);
+    }
+}
+
+void lull__urcu_before_fork(struct flavour *flavour)
+{
+    pthread_mutex_lock(&flavour->forking);
+    flavour->hooks_in_use = flavour->hook_users ? flavour->fork_hooks : NULL;
+    if (flavour->hooks_in_use)
+        flavour->hooks_in_use->before_fork(flavour->hooks_in_use->context);
+    lull__family_pause(&flavour->calls);
+}
+
+void lull__urcu_after_fork(struct flavour *flavour, bool in_child)
+{
+    struct urcu_atfork *hooks = flavour->hooks_in_use;
+
+    lull__family_resume(&flavour->calls, in_child);
+    if (hooks)
+        (in_child ? hooks->after_fork_child : hooks->after_fork_parent)(hooks->context);
+    pthread_mutex_unlock(&flavour->forking);
+}

@@ -1,0 +1,2 @@
+/* A GNU ld script: what -lurcu means to a program that has lull's headers for liburcu. */
+INPUT(-llull-urcu -llull)

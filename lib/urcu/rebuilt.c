@@ -1,0 +1,27 @@
+/* What only liblull-urcu has. It serves programs that were compiled with the headers in include/.
+ */
+#include "imports.h"
+#include "urcu.h"
+
+const struct claim lull__urcu_claims[] = {
+    {"urcu_memb_", " init "},
+    {"urcu_bp_", " "},
+    {"urcu_qsbr_", " quiescent_state thread_offline thread_online "},
+    {"urcu_mb_", NULL},
+    {"urcu_signal_", NULL},
+    {NULL, NULL},
+};
+
+const char lull__urcu_remedy[] = "which belongs to the real liburcu; build all of this program "
+                                 "against lull's liburcu modules, or none of it";
+
+void lull_abi_urcu(void) {}
+
+/* A static copy of a real flavour leaves no relocation. Naming these has the linker show them. */
+extern __attribute__((weak, visibility("default"))) char urcu_memb_gp, urcu_bp_gp, urcu_qsbr_gp;
+
+__attribute__((constructor)) static void refuse_static_copies(void)
+{
+    if (&urcu_memb_gp || &urcu_bp_gp || &urcu_qsbr_gp)
+        lull__urcu_refuse("", "another library's grace periods");
+}
