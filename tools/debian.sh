@@ -1,4 +1,4 @@
-# shellcheck shell=bash
+# shellcheck shell=bash disable=SC2154 # $top is common.sh's
 # Fetching from the Debian archive that this machine uses, with no change to its own apt state.
 
 apt_folder=$top/build/apt

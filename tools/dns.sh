@@ -67,7 +67,7 @@ answered_everything() {
 
 waited_in_lull() {
     cat "$work/server.log"
-    [ "$(sed -n 's/.*total:.* grace_periods=\([0-9]*\).*/\1/p' "$work/server.log")" -ge $loaded_reloads ]
+    [ "$(sed -n 's/.*total:.* grace_periods=\([0-9]*\).*/\1/p' "$work/server.log")" -ge "$loaded_reloads" ]
 }
 
 # The checks themselves, on a server that has been started. stop_server() asks it to end.
