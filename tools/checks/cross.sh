@@ -10,7 +10,7 @@ need_cross_compilers
 
 copy_tests=(tests/values/{memcpy,startup}.test)
 all_tests=("${copy_tests[@]}" tests/values/{seqlock,synchronized}.test
-    tests/{fence,rcu,hazptr,stress,identity}.test)
+    tests/{fence,rcu,hazptr,stress,identity}.test tests/containers/{cell,map-handles,queue}.test)
 
 targets=(aarch64:aarch64-linux-gnu riscv64:riscv64-linux-gnu ppc64le:powerpc64le-linux-gnu)
 

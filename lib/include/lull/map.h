@@ -51,8 +51,8 @@ LULL_ABI_EXPORT lull_map *lull_map_create(const lull_map_config *config, size_t 
  * your own first. Then delete every entry, and free the map. Only those sections and the map's own
  * deleters may still use it. NULL is ignored.
  *
- * Context:  blocks, and runs deleters. Any thread or deleter, but aborts inside a read section or
- *           one of this map's deleters.
+ * Context:  blocks, and runs deleters. Any thread or deleter, but aborts inside a read section of
+ *           its domain or one of this map's deleters.
  * Ordering: the end of the deleter of every entry that the map ever held happens before the return.
  */
 LULL_ABI_EXPORT void lull_map_destroy(lull_map *map);

@@ -9,9 +9,11 @@
 #include <lull/queue.h>
 #include <lull/retire.hpp>
 
+#include <algorithm>
 #include <atomic>
 #include <chrono>
 #include <cstdint>
+#include <cstring>
 #include <memory>
 #include <new>
 #include <optional>
@@ -25,7 +27,9 @@ template <class T>
 class queue
 {
 public:
-    queue() : queue_(lull_abi_queue_create(sizeof(T), alignof(T), relocate, destroy))
+    queue()
+        : queue_(fits_a_pointer() ? lull_queue_create(nullptr)
+                                  : lull_abi_queue_create(sizeof(T), alignof(T), relocate, destroy))
     {
         static_assert(std::is_nothrow_move_constructible_v<T>,
                       "a move that throws would lose the item; queue a std::unique_ptr to it");
@@ -46,7 +50,7 @@ public:
 
         ::new (item.address()) T(std::move(value));
 
-        int error = lull_queue_push(queue_, item.address());
+        int error = lull_queue_push(queue_, fits_a_pointer() ? item.as_pointer() : item.address());
 
         if (LULL_ABI_LIKELY(!error))
             return true;
@@ -76,12 +80,26 @@ public:
     [[nodiscard]] bool finished() const noexcept { return finished_.load(); }
 
 private:
+    /* Then C carries its bytes as it would a pointer's, and calls nothing back. */
+    static constexpr bool fits_a_pointer()
+    {
+        return std::is_trivially_copyable_v<T> && sizeof(T) <= sizeof(void *);
+    }
+
     /* Where an item waits on its way in or out. C ends or begins its life there. */
     struct room {
         void *address() noexcept { return bytes; }
         T &item() noexcept { return *std::launder(static_cast<T *>(address())); }
 
-        alignas(T) alignas(void *) unsigned char bytes[sizeof(T)];
+        void *as_pointer() const noexcept
+        {
+            void *pointer = nullptr;
+
+            std::memcpy(&pointer, bytes, std::min(sizeof(T), sizeof(pointer)));
+            return pointer;
+        }
+
+        alignas(T) alignas(void *) unsigned char bytes[std::max(sizeof(T), sizeof(void *))];
     };
 
     static void destroy(void *item) noexcept { std::destroy_at(static_cast<T *>(item)); }

@@ -171,7 +171,8 @@ LULL_ABI_EXPORT void lull_rcu_retire_node(lull_node *node, void *p, void (*delet
                                           size_t size, unsigned flags);
 
 /*
- * Wait until every object that any thread retired before this call has been reclaimed.
+ * Wait until every object that any thread retired before this call has been reclaimed, except a
+ * map's entry that a handle holds.
  *
  * Context:  blocks, and runs deleters. Aborts inside a read section or a deleter of this domain.
  * Ordering: the end of each of those deleters happens before the return.

@@ -30,8 +30,8 @@ LULL_ABI_EXPORT void lull_safe_point(void);
 
 /*
  * Reclaim everything in every domain, including what deleters retire in turn, and join lull's
- * threads, so that leak checkers find nothing. Only objects under a hazard pointer remain. Call it
- * once other threads have stopped retiring. The library stays usable.
+ * threads, so that leak checkers find nothing. Only objects under a hazard pointer or handle
+ * remain. Call it once other threads have stopped retiring. The library stays usable.
  *
  * Context:  blocks, and runs deleters. Aborts inside a read section or a deleter.
  * Ordering: the end of each deleter happens before the return.
