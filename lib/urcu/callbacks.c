@@ -15,8 +15,6 @@
 #include "kernel-shims/signals.h"
 #include "lib/base/sanitizer.h"
 
-#include <lull/rcu.h>
-
 #include <sched.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -37,7 +35,7 @@ static LULL_ABI_TLS struct call_rcu_data *working_for;
 #define FOR_EACH_QUEUE(queue)                                                                      \
     for (struct call_rcu_data * (queue) = queues; (queue); (queue) = (queue)->next)
 
-static _Noreturn void die(const char *message)
+void lull__urcu_die(const char *message)
 {
     fprintf(stderr, "lull: %s\n", message);
     abort();
@@ -87,7 +85,7 @@ static void run_batch(struct call_rcu_data *queue)
     queue->taken = head;
     pthread_mutex_unlock(&lock);
     if (head)
-        lull_rcu_synchronize();
+        lull_rcu_domain_synchronize(queue->family->domain());
     pthread_mutex_lock(&lock);
     wait_out_pause(queue->family);
     queue->calling = true;
@@ -134,8 +132,8 @@ static void *work(void *arg)
         bool is_last = queue->stopping;
 
         /* What a callback queues comes here too, for as long as it would be run. */
-        if (queue->family->own_queue)
-            *queue->family->own_queue() = is_last ? NULL : queue;
+        if (queue->family->choices)
+            queue->family->choices()->queue = is_last ? NULL : queue;
         run_batch(queue);
         if (is_last)
             break;
@@ -179,7 +177,8 @@ static void ensure_worker(struct call_rcu_data *queue)
         return;
     pthread_mutex_lock(&lock);
     if (!load_relaxed(&queue->has_worker) && !start_worker(queue))
-        die("call_rcu cannot start the thread that runs callbacks; raise the limit on threads");
+        lull__urcu_die(
+            "call_rcu cannot start the thread that runs callbacks; raise the limit on threads");
     pthread_mutex_unlock(&lock);
 }
 
@@ -202,9 +201,20 @@ struct call_rcu_data *lull__queue_create(struct family *family, int cpu)
     return queue;
 }
 
+/* The queue may have been freed, and its address taken by a new one. */
+static bool is_still_stopping(const struct call_rcu_data *stopped)
+{
+    FOR_EACH_QUEUE(queue)
+        if (queue == stopped)
+            return queue->stopping && queue != working_for &&
+                   (queue->calling || !lull_rcu_domain_locked(queue->family->domain()));
+    return false;
+}
+
 void lull__queue_stop(struct call_rcu_data *queue)
 {
     KEEP_ERRNO;
+    NO_CANCELLATION;
 
     if (!queue || queue == &queue->family->fallback)
         return;
@@ -212,6 +222,8 @@ void lull__queue_stop(struct call_rcu_data *queue)
     pthread_mutex_lock(&lock);
     queue->stopping = true;
     sem_post(&queue->work);
+    while (is_still_stopping(queue))
+        pthread_cond_wait(&changed, &lock);
     pthread_mutex_unlock(&lock);
 }
 
@@ -254,7 +266,7 @@ void lull__family_wait(struct family *family)
     NO_CANCELLATION;
 
     if (working_for && working_for->family == family)
-        die("rcu_barrier inside a callback would wait for itself; call it from outside");
+        lull__urcu_die("rcu_barrier inside a callback would wait for itself; call it from outside");
     lull_rcu_idle();
     pthread_mutex_lock(&lock);
     for (uint64_t barrier = ++barriers; !has_cleared(family, barrier);)
@@ -300,7 +312,7 @@ void lull__family_resume(struct family *family, bool in_child)
         return;
     FOR_EACH_QUEUE(queue) {
         for (int age = 0; age < 2 && queue->family == family; age++)
-            push_again(&family->fallback, &queue->forked[age]);
+            push_again(queue->stopping ? &family->fallback : queue, &queue->forked[age]);
     }
 }
 
@@ -317,7 +329,7 @@ static void start_afresh(void)
         queue->taken = NULL;
         queue->calling = queue == working_for;
         store_relaxed(&queue->has_worker, queue == working_for);
-        sem_init(&queue->work, 0, queue->stopping);
+        sem_init(&queue->work, 0, queue->stopping && queue == working_for);
     }
 }
 

@@ -4,6 +4,8 @@
 
 #include "urcu.h"
 
+#include <lull/rcu.h>
+
 #include <semaphore.h>
 #include <stdatomic.h>
 
@@ -27,21 +29,33 @@ struct call_rcu_data {
     struct call_rcu_data *next;
 };
 
+/* What a thread keeps for a flavour. */
+struct choices {
+    struct call_rcu_data *queue;
+    bool has_deferred; /* since its last barrier */
+};
+
 /* The queues that one barrier waits for. */
 struct family {
     /* Written once. */
-    struct call_rcu_data fallback;             /* which is never freed */
-    struct call_rcu_data **(*own_queue)(void); /* the caller's choice, if threads have one */
-    void (*online)(void);                      /* these two are null but under QSBR */
-    bool (*offline)(void);                     /* returns whether the caller was online */
+    struct call_rcu_data fallback; /* which is never freed */
+    lull_rcu_domain *(*domain)(void);
+    struct choices *(*choices)(void); /* the caller's; null if threads cannot choose a queue */
+    void (*online)(void);             /* these two are null but under QSBR */
+    bool (*offline)(void);            /* returns whether the caller was online */
 
     bool paused; /* for a fork; written under the lock */
 };
 
+_Noreturn void lull__urcu_die(const char *message);
+
 /* A new queue with its worker, or NULL. */
 struct call_rcu_data *lull__queue_create(struct family *family, int cpu);
 
-/* Have the worker run what is left, free the queue and end. Ignores NULL and a fallback. */
+/*
+ * Have the worker run what is left, free the queue and end, and wait for that. A caller in a read
+ * section waits only for callbacks that have started. Ignores NULL and a fallback.
+ */
 void lull__queue_stop(struct call_rcu_data *queue);
 
 /* It can be joined once the queue has been stopped. */

@@ -18,7 +18,7 @@ void lull__urcu_synchronize(struct flavour *flavour)
 {
     bool was_online = go_offline(&flavour->calls);
 
-    lull_rcu_synchronize();
+    lull_rcu_domain_synchronize(flavour->calls.domain());
     if (was_online)
         flavour->calls.online();
 }
@@ -39,7 +39,7 @@ void lull__urcu_barrier(struct family *family)
 {
     bool was_online = go_offline(family);
 
-    if (lull_rcu_locked())
+    if (lull_rcu_domain_locked(family->domain()))
         warn_of_section();
     else
         lull__family_wait(family);
@@ -49,7 +49,7 @@ void lull__urcu_barrier(struct family *family)
 
 struct call_rcu_data *lull__urcu_queue(struct flavour *flavour)
 {
-    struct call_rcu_data *queue = *flavour->calls.own_queue();
+    struct call_rcu_data *queue = flavour->calls.choices()->queue;
 
     if (!queue && unlikely(load_relaxed(&flavour->cpu_queues))) {
         KEEP_ERRNO;
@@ -61,9 +61,11 @@ struct call_rcu_data *lull__urcu_queue(struct flavour *flavour)
 
 void lull__urcu_call(struct flavour *flavour, struct rcu_head *head, callback_t *callback)
 {
-    lull_rcu_lock();
+    lull_rcu_domain *domain = flavour->calls.domain();
+
+    lull_rcu_domain_lock(domain);
     lull__queue_push(lull__urcu_queue(flavour), head, callback);
-    lull_rcu_unlock();
+    lull_rcu_domain_unlock(domain);
 }
 
 struct deferred {
@@ -88,11 +90,21 @@ void lull__urcu_defer(struct flavour *flavour, deferred_t *function, void *p)
     if (deferred) {
         *deferred = (struct deferred){.function = function, .p = p};
         lull__queue_push(&flavour->defers.fallback, &deferred->head, call_deferred);
+        flavour->calls.choices()->has_deferred = true;
         return;
     }
     lull__urcu_synchronize(flavour);
     lull__urcu_barrier(&flavour->defers);
     function(p);
+}
+
+void lull__urcu_own_defers_barrier(struct flavour *flavour)
+{
+    struct choices *own = flavour->calls.choices();
+
+    if (own->has_deferred)
+        lull__urcu_barrier(&flavour->defers);
+    own->has_deferred = false;
 }
 
 static int cpu_count(void)
@@ -182,12 +194,14 @@ void lull__urcu_before_fork(struct flavour *flavour)
     if (flavour->hooks_in_use)
         flavour->hooks_in_use->before_fork(flavour->hooks_in_use->context);
     lull__family_pause(&flavour->calls);
+    lull__family_pause(&flavour->defers);
 }
 
 void lull__urcu_after_fork(struct flavour *flavour, bool in_child)
 {
     struct urcu_atfork *hooks = flavour->hooks_in_use;
 
+    lull__family_resume(&flavour->defers, in_child);
     lull__family_resume(&flavour->calls, in_child);
     if (hooks)
         (in_child ? hooks->after_fork_child : hooks->after_fork_parent)(hooks->context);

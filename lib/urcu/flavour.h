@@ -5,8 +5,6 @@
 #include "callbacks.h"
 #include "kernel-shims/cpus.h"
 
-#include <lull/rcu.h>
-
 struct flavour {
     struct family calls, defers;
 
@@ -30,6 +28,7 @@ void lull__urcu_call(struct flavour *flavour, struct rcu_head *head, callback_t 
 
 /* As call_rcu, on a queue of its own. Without memory it waits, and calls the function itself. */
 void lull__urcu_defer(struct flavour *flavour, deferred_t *function, void *p);
+void lull__urcu_own_defers_barrier(struct flavour *flavour);
 
 /* Those that can fail return 0, -EINVAL, -EEXIST or -ENOMEM, and as in liburcu set errno too. */
 struct call_rcu_data *lull__urcu_cpu_queue(struct flavour *flavour, int cpu);
@@ -47,19 +46,19 @@ void lull__urcu_nothing(void);
 #define DEFINE_CALL(f, type, name, parameters, body) type urcu_##f##_##name parameters { body; }
 
 /*
- * Define a flavour's struct, its shared calls and its table. `online` and `offline` are as in a
- * family, and the last two arguments are what the table has for them.
+ * Define a flavour's struct, its shared calls and its table. `domain`, `online` and `offline` are
+ * as in a family, and the last two arguments are what the table has for those.
  */
-#define DEFINE_FLAVOUR(f, online, offline, thread_online, thread_offline)                          \
-    static struct call_rcu_data **own_queue(void)                                                  \
+#define DEFINE_FLAVOUR(f, domain, online, offline, thread_online, thread_offline)                  \
+    static struct choices *choices(void)                                                           \
     {                                                                                              \
-        static LULL_ABI_TLS struct call_rcu_data *queue;                                           \
+        static LULL_ABI_TLS struct choices own;                                                    \
                                                                                                    \
-        return &queue;                                                                             \
+        return &own;                                                                               \
     }                                                                                              \
     static struct flavour ours = {                                                                 \
-        .calls = {{.family = &ours.calls, .cpu = -1}, own_queue, online, offline, false},          \
-        .defers = {{.family = &ours.defers, .cpu = -1}, NULL, online, offline, false},             \
+        .calls = {{.family = &ours.calls, .cpu = -1}, domain, choices, online, offline, false},    \
+        .defers = {{.family = &ours.defers, .cpu = -1}, domain, NULL, online, offline, false},     \
         .forking = PTHREAD_MUTEX_INITIALIZER,                                                      \
     };                                                                                             \
     SHARED_CALLS(DEFINE_CALL, f)                                                                   \
@@ -79,7 +78,7 @@ void lull__urcu_nothing(void);
     DEFINE_CALL(f, int, read_ongoing, (void), return lull_rcu_locked())                            \
     DEFINE_CALL(f, void, register_thread, (void), )                                                \
     DEFINE_CALL(f, void, unregister_thread, (void), lull_rcu_idle())                               \
-    DEFINE_FLAVOUR(f, NULL, NULL, lull__urcu_nothing, lull_rcu_idle)
+    DEFINE_FLAVOUR(f, lull_rcu_default_domain, NULL, NULL, lull__urcu_nothing, lull_rcu_idle)
 /* clang-format on */
 
 #endif

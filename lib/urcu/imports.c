@@ -110,19 +110,9 @@ static void check_relocations(const struct dl_phdr_info *object, int table_tag, 
     }
 }
 
-/* One more than how many objects had been loaded, at the last check and at this one. */
-struct loads {
-    unsigned long long before, now;
-};
-
-static int check_object(struct dl_phdr_info *object, size_t size, void *arg)
+static int check_object(struct dl_phdr_info *object, size_t size, void *unused)
 {
-    struct loads *loads = arg;
-
-    (void)size;
-    loads->now = object->dlpi_adds + 1;
-    if (loads->now == loads->before)
-        return 1;
+    (void)size, (void)unused;
     check_relocations(object, DT_RELA, DT_RELASZ);
     check_relocations(object, DT_JMPREL, DT_PLTRELSZ);
     return 0;
@@ -130,9 +120,5 @@ static int check_object(struct dl_phdr_info *object, size_t size, void *arg)
 
 __attribute__((constructor)) void lull__urcu_check_imports(void)
 {
-    static _Atomic unsigned long long checked;
-    struct loads loads = {checked, 0};
-
-    dl_iterate_phdr(check_object, &loads);
-    checked = loads.now;
+    dl_iterate_phdr(check_object, NULL);
 }

@@ -24,9 +24,16 @@ $(install_urcu): install-libLTLIBRARIES
 # For programs that are built again. Its names are liburcu's, which have no versions.
 lib_LTLIBRARIES += lib/urcu/liblull-urcu.la
 lib_urcu_liblull_urcu_la_SOURCES = $(urcu_sources) lib/urcu/bp.c lib/urcu/qsbr.c lib/urcu/rebuilt.c
-lib_urcu_liblull_urcu_la_LIBADD = lib/liblull.la
+lib_urcu_liblull_urcu_la_LIBADD = lib/liblull.la $(DL_LIBS)
 lib_urcu_liblull_urcu_la_LIBTOOLFLAGS = --tag=disable-static
 lib_urcu_liblull_urcu_la_LDFLAGS = -pthread -version-info 0:0:0 $(LULL_LT_RELEASE) -Wl,-z,nodelete
+
+# An empty library with the name of the real qsbr one: see rebuilt.c.
+takenexecdir = $(libdir)/lull/taken
+takenexec_LTLIBRARIES = lib/urcu/liburcu-qsbr.la
+lib_urcu_liburcu_qsbr_la_SOURCES = lib/urcu/taken.c
+lib_urcu_liburcu_qsbr_la_LIBTOOLFLAGS = --tag=disable-static
+lib_urcu_liburcu_qsbr_la_LDFLAGS = -version-info 8:0:0
 
 urcuincludedir = $(includedir)/lull-urcu
 urcuinclude_HEADERS = lib/urcu/include/urcu.h lib/urcu/include/urcu-bp.h lib/urcu/include/urcu-qsbr.h
@@ -56,7 +63,8 @@ uninstall-urcu-names:
 	rm -f '$(DESTDIR)$(urcuexecdir)/liburcu-memb.so.8'
 	for module in $(urcu_modules); do \
 		rm -f '$(DESTDIR)$(urcu_rebuilddir)'/$$module.pc '$(DESTDIR)$(urcu_rebuilddir)'/$$module.so; done
-	-rmdir '$(DESTDIR)$(urcuexecdir)' '$(DESTDIR)$(urcu_rebuilddir)' '$(DESTDIR)$(libdir)/lull' 2>/dev/null
+	-rmdir '$(DESTDIR)$(urcuexecdir)' '$(DESTDIR)$(urcu_rebuilddir)' '$(DESTDIR)$(takenexecdir)' \
+		'$(DESTDIR)$(libdir)/lull' 2>/dev/null
 
 EXTRA_DIST += lib/urcu/liburcu.ld
 INSTALL_EXEC_HOOKS += install-urcu-names

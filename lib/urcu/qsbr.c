@@ -1,15 +1,29 @@
-/* Under QSBR a thread is in one section from when it goes online until its next quiescent state. */
+/*
+ * Under QSBR a thread is in one section from when it goes online until its next quiescent state.
+ * That is nearly always, so the flavour has a domain of its own.
+ */
 #include "flavour.h"
-#include "imports.h"
 
+static lull_rcu_domain *domain; /* written once */
 static LULL_ABI_TLS bool is_online;
+
+static lull_rcu_domain *own_domain(void)
+{
+    return domain;
+}
+
+__attribute__((constructor)) static void create_domain(void)
+{
+    if (!(domain = lull_rcu_domain_create()))
+        lull__urcu_die("no memory for the QSBR flavour's domain; raise the limit on memory");
+}
 
 static bool go_offline(void)
 {
     if (!is_online)
         return false;
     is_online = false;
-    lull_rcu_unlock();
+    lull_rcu_domain_unlock(domain);
     return true;
 }
 
@@ -17,7 +31,7 @@ static bool go_offline(void)
 static void go_online(void)
 {
     go_offline();
-    lull_rcu_lock();
+    lull_rcu_domain_lock(domain);
     is_online = true;
 }
 
@@ -37,10 +51,8 @@ void urcu_qsbr_thread_offline(void)
     lull_rcu_idle();
 }
 
-/* The real library has no constructor that would tell us of its dlopen(). */
 void urcu_qsbr_register_thread(void)
 {
-    lull__urcu_check_imports();
     go_online();
 }
 
@@ -58,4 +70,4 @@ int urcu_qsbr_read_ongoing(void)
     return is_online;
 }
 
-DEFINE_FLAVOUR(qsbr, go_online, go_offline, go_online, urcu_qsbr_thread_offline);
+DEFINE_FLAVOUR(qsbr, own_domain, go_online, go_offline, go_online, urcu_qsbr_thread_offline);

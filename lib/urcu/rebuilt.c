@@ -1,7 +1,13 @@
 /* What only liblull-urcu has. It serves programs that were compiled with the headers in include/.
  */
 #include "imports.h"
+#include "kernel-shims/keep-errno.h"
 #include "urcu.h"
+
+#include <dlfcn.h>
+#include <limits.h>
+#include <stdio.h>
+#include <string.h>
 
 const struct claim lull__urcu_claims[] = {
     {"urcu_memb_", " init "},
@@ -24,4 +30,23 @@ __attribute__((constructor)) static void refuse_static_copies(void)
 {
     if (&urcu_memb_gp || &urcu_bp_gp || &urcu_qsbr_gp)
         lull__urcu_refuse("", "another library's grace periods");
+}
+
+/*
+ * Nothing of ours runs when a plugin brings in the real qsbr library, or its readers go online. So
+ * an empty library takes that name first, and the plugin does not find the variables that it needs.
+ */
+__attribute__((constructor)) static void take_qsbrs_name(void)
+{
+    KEEP_ERRNO;
+    char path[PATH_MAX];
+    Dl_info self;
+    const char *slash = dladdr(lull__urcu_remedy, &self) ? strrchr(self.dli_fname, '/') : NULL;
+
+    if (!slash)
+        return;
+    snprintf(path, sizeof(path), "%.*s/lull/taken/liburcu-qsbr.so.8", (int)(slash - self.dli_fname),
+             self.dli_fname);
+    if (!dlopen(path, RTLD_LAZY))
+        dlerror();
 }

@@ -2,9 +2,8 @@
  * liburcu's binary interface, as far as lull provides it. Not installed: programs have it from
  * liburcu's own headers, or from those in include/.
  *
- * The drop-in liburcu.so.8 has the memb flavour, and liblull-urcu has bp and qsbr as well. All
- * three are lull's default domain. They differ in the few calls that each one's file defines, and
- * have queues of callbacks of their own.
+ * The drop-in liburcu.so.8 has the memb flavour, and liblull-urcu has bp and qsbr as well. They
+ * differ in the few calls that each one's file defines, and have queues of callbacks of their own.
  */
 #ifndef LULL_URCU_URCU_H
 #define LULL_URCU_URCU_H
@@ -66,9 +65,9 @@ struct rcu_flavor_struct {
 #define SHARED_CALLS(X, f)                                                                         \
     X(f, void, synchronize_rcu, (void), lull__urcu_synchronize(&ours))                             \
     X(f, struct urcu_gp_poll_state, start_poll_synchronize_rcu, (void),                            \
-      return (struct urcu_gp_poll_state){lull_rcu_grace_start()})                                  \
+      return (struct urcu_gp_poll_state){lull_rcu_domain_grace_start(ours.calls.domain())})        \
     X(f, bool, poll_state_synchronize_rcu, (struct urcu_gp_poll_state state),                      \
-      return lull_rcu_grace_poll(state.cookie))                                                    \
+      return lull_rcu_domain_grace_poll(ours.calls.domain(), state.cookie))                        \
                                                                                                    \
     X(f, void, call_rcu, (struct rcu_head *head, callback_t *callback),                            \
       lull__urcu_call(&ours, head, callback))                                                      \
@@ -80,8 +79,9 @@ struct rcu_flavor_struct {
       return lull__queue_worker(queue))                                                            \
     X(f, struct call_rcu_data *, get_call_rcu_data, (void), return lull__urcu_queue(&ours))        \
     X(f, struct call_rcu_data *, get_default_call_rcu_data, (void), return &ours.calls.fallback)   \
-    X(f, struct call_rcu_data *, get_thread_call_rcu_data, (void), return *own_queue())            \
-    X(f, void, set_thread_call_rcu_data, (struct call_rcu_data *queue), *own_queue() = queue)      \
+    X(f, struct call_rcu_data *, get_thread_call_rcu_data, (void), return choices()->queue)        \
+    X(f, void, set_thread_call_rcu_data, (struct call_rcu_data *queue),                            \
+      choices()->queue = queue)                                                                    \
     X(f, struct call_rcu_data *, get_cpu_call_rcu_data, (int cpu),                                 \
       return lull__urcu_cpu_queue(&ours, cpu))                                                     \
     X(f, int, set_cpu_call_rcu_data, (int cpu, struct call_rcu_data *queue),                       \
@@ -92,9 +92,9 @@ struct rcu_flavor_struct {
                                                                                                    \
     X(f, void, defer_rcu, (deferred_t *function, void *p), lull__urcu_defer(&ours, function, p))   \
     X(f, int, defer_register_thread, (void), return 0)                                             \
-    X(f, void, defer_unregister_thread, (void), lull__urcu_barrier(&ours.defers))                  \
+    X(f, void, defer_unregister_thread, (void), lull__urcu_own_defers_barrier(&ours))              \
     X(f, void, defer_barrier, (void), lull__urcu_barrier(&ours.defers))                            \
-    X(f, void, defer_barrier_thread, (void), lull__urcu_barrier(&ours.defers))                     \
+    X(f, void, defer_barrier_thread, (void), lull__urcu_own_defers_barrier(&ours))                 \
                                                                                                    \
     X(f, void, call_rcu_before_fork, (void), lull__urcu_before_fork(&ours))                        \
     X(f, void, call_rcu_after_fork_parent, (void), lull__urcu_after_fork(&ours, false))            \

@@ -219,6 +219,51 @@ TEST(a_forked_child_runs_its_own_callbacks_and_not_its_parents)
     ck_assert_uint_eq(called, 2);
 }
 
+static void delete_deferred(void *item)
+{
+    item_delete(item);
+}
+
+TEST(a_thread_waits_for_defers_only_if_it_has_made_one)
+{
+    struct parked_reader reader;
+    struct call other;
+
+    reader_park(&reader, NULL);
+    urcu_memb_defer_rcu(delete_deferred, item_new(0, 0));
+    call_start(&other, urcu_memb_defer_barrier_thread);
+    call_finish(&other);
+    reader_release(&reader);
+    urcu_memb_defer_unregister_thread();
+    ck_assert_uint_eq(called, 1);
+}
+
+static void run_the_parents_too(void)
+{
+    urcu_memb_call_rcu_after_fork_child();
+    urcu_memb_barrier();
+    urcu_memb_defer_barrier();
+    REQUIRE(called == 3);
+}
+
+TEST(with_the_fork_handlers_a_child_runs_its_parents_callbacks_too)
+{
+    struct parked_reader reader;
+
+    if (SANITIZED_THREADS || emulated())
+        test_skip("the child of a threaded process cannot start threads here");
+    reader_park(&reader, NULL);
+    queue_one(item_delete);
+    urcu_memb_defer_rcu(delete_deferred, item_new(0, 0));
+    linger();
+    queue_one(item_delete);
+    urcu_memb_call_rcu_before_fork();
+    ck_assert(passes_in_child(run_the_parents_too));
+    urcu_memb_call_rcu_after_fork_parent();
+    reader_release(&reader);
+    AWAIT(called == 3);
+}
+
 TEST(the_pointer_helpers_store_and_return_what_liburcus_do)
 {
     int a;
@@ -365,11 +410,6 @@ TEST(a_freed_queue_loses_no_callback_and_its_worker_ends)
 static void count_hook(void *count)
 {
     ++*(int *)count;
-}
-
-static void delete_deferred(void *item)
-{
-    item_delete(item);
 }
 
 TEST(every_entry_of_the_flavours_table_works)

@@ -307,6 +307,81 @@ TEST(with_the_fork_handlers_a_child_has_its_parents_callbacks_and_tables)
     REQUIRE(waitpid(child, &status, 0) == child && status == 0);
 }
 
+static void delete_slowly(struct rcu_head *head)
+{
+    linger();
+    item_delete(head);
+}
+
+static void delete_second(struct rcu_head *head)
+{
+    REQUIRE(deleted == 1);
+    item_delete(head);
+}
+
+static void in_a_section(void (*lock)(void), void (*unlock)(void))
+{
+    lock();
+    REQUIRE(rcu_read_ongoing());
+    unlock();
+}
+
+TEST(a_threads_callbacks_stay_in_order_across_a_fork)
+{
+    int status;
+
+    rcu_register_thread();
+    in_a_section(rcu_read_lock, rcu_read_unlock);
+    set_thread_call_rcu_data(create_call_rcu_data(0, -1));
+    call_rcu(&item_new(0)->head, delete_slowly);
+    rcu_thread_offline();
+    call_rcu_before_fork();
+
+    pid_t child = fork();
+
+    child ? call_rcu_after_fork_parent() : call_rcu_after_fork_child();
+    rcu_thread_online();
+    call_rcu(&item_new(0)->head, delete_second);
+    rcu_barrier();
+    REQUIRE(deleted == 2);
+    if (!child)
+        _exit(0);
+    REQUIRE(waitpid(child, &status, 0) == child && status == 0);
+}
+
+static void announce_and_delete(struct rcu_head *head)
+{
+    reading = true;
+    delete_slowly(head);
+}
+
+TEST(freeing_a_queue_waits_for_its_running_callback)
+{
+    struct call_rcu_data *own = create_call_rcu_data(0, -1);
+
+    rcu_register_thread();
+    set_thread_call_rcu_data(own);
+    call_rcu(&item_new(0)->head, announce_and_delete);
+    set_thread_call_rcu_data(NULL);
+    rcu_thread_offline();
+    AWAIT(reading);
+    call_rcu_data_free(own);
+    REQUIRE(deleted == 1);
+}
+
+#ifdef BESIDE_MEMB
+void urcu_memb_call_rcu(struct rcu_head *head, void (*callback)(struct rcu_head *head));
+void urcu_memb_barrier(void);
+
+TEST(being_online_does_not_hold_up_another_flavour)
+{
+    rcu_register_thread();
+    urcu_memb_call_rcu(&item_new(0)->head, item_delete);
+    urcu_memb_barrier();
+    REQUIRE(deleted == 1 && rcu_read_ongoing());
+}
+#endif
+
 #ifdef QSBR
 static _Atomic bool stop;
 

@@ -6,4 +6,4 @@
 #ifndef URCU_API_MAP
 #define URCU_API_MAP
 #endif
-#include <urcu/urcu-memb.h>
+#include <urcu/urcu.h>

@@ -20,6 +20,7 @@
 
 /* Programs have come to rely on these, which liburcu's inlined readers include. */
 #ifdef _LGPL_SOURCE
+#include <limits.h>
 #include <stdint.h>
 #include <unistd.h>
 #include <urcu/debug.h>
@@ -56,7 +57,12 @@ LULL_ABI_END
     void urcu_##f##_unregister_thread(void);                                                       \
     void urcu_##f##_synchronize_rcu(void)
 
-/* What the calls that a flavour does not need stand for. */
-static __inline__ void lull_abi_urcu_nothing(void) {}
+/* Each inline call is a plain function of its own, which a program may use as it would any other.
+ */
+#define LULL_ABI_URCU_INLINE(name, body)                                                           \
+    static __inline__ void urcu_##name(void)                                                       \
+    {                                                                                              \
+        body;                                                                                      \
+    }
 
 #endif

@@ -5,26 +5,31 @@
 #include <urcu/lull-begin.h>
 #include <urcu/map/urcu-bp.h>
 
-#define urcu_bp_read_lock lull_rcu_lock
-#define urcu_bp_read_unlock lull_rcu_unlock
-#define _urcu_bp_read_lock lull_rcu_lock
-#define _urcu_bp_read_unlock lull_rcu_unlock
+LULL_ABI_URCU_INLINE(bp_read_lock, lull_rcu_lock())
+LULL_ABI_URCU_INLINE(bp_read_unlock, lull_rcu_unlock())
+#define _urcu_bp_read_lock urcu_bp_read_lock
+#define _urcu_bp_read_unlock urcu_bp_read_unlock
 #define _urcu_bp_read_ongoing urcu_bp_read_ongoing
 
 #define urcu_bp_dereference rcu_dereference
-#define urcu_bp_set_pointer rcu_set_pointer
 #define urcu_bp_xchg_pointer rcu_xchg_pointer
 #define urcu_bp_cmpxchg_pointer rcu_cmpxchg_pointer
+#define urcu_bp_set_pointer(p, v)                                                                  \
+    __extension__({                                                                                \
+        __typeof__(*(p)) lull_abi_new = (v);                                                       \
+        rcu_set_pointer(p, lull_abi_new);                                                          \
+        lull_abi_new;                                                                              \
+    })
 
-#define urcu_bp_init lull_abi_urcu_nothing
-#define urcu_bp_quiescent_state lull_abi_urcu_nothing
-#define urcu_bp_thread_online lull_abi_urcu_nothing
-#define urcu_bp_thread_offline lull_abi_urcu_nothing
+LULL_ABI_URCU_INLINE(bp_init, (void)0)
+LULL_ABI_URCU_INLINE(bp_quiescent_state, (void)0)
+LULL_ABI_URCU_INLINE(bp_thread_online, (void)0)
+LULL_ABI_URCU_INLINE(bp_thread_offline, (void)0)
 
 /* lull has fork handlers of its own for its readers. */
-#define urcu_bp_before_fork lull_abi_urcu_nothing
-#define urcu_bp_after_fork_parent lull_abi_urcu_nothing
-#define urcu_bp_after_fork_child lull_abi_urcu_nothing
+LULL_ABI_URCU_INLINE(bp_before_fork, (void)0)
+LULL_ABI_URCU_INLINE(bp_after_fork_parent, (void)0)
+LULL_ABI_URCU_INLINE(bp_after_fork_child, (void)0)
 
 LULL_ABI_BEGIN
 

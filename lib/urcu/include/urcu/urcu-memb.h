@@ -5,15 +5,15 @@
 #include <urcu/lull-begin.h>
 #include <urcu/map/urcu-memb.h>
 
-#define urcu_memb_read_lock lull_rcu_lock
-#define urcu_memb_read_unlock lull_rcu_unlock
-#define _urcu_memb_read_lock lull_rcu_lock
-#define _urcu_memb_read_unlock lull_rcu_unlock
+LULL_ABI_URCU_INLINE(memb_read_lock, lull_rcu_lock())
+LULL_ABI_URCU_INLINE(memb_read_unlock, lull_rcu_unlock())
+#define _urcu_memb_read_lock urcu_memb_read_lock
+#define _urcu_memb_read_unlock urcu_memb_read_unlock
 #define _urcu_memb_read_ongoing urcu_memb_read_ongoing
 
-#define urcu_memb_quiescent_state lull_abi_urcu_nothing
-#define urcu_memb_thread_online lull_abi_urcu_nothing
-#define urcu_memb_thread_offline lull_abi_urcu_nothing
+LULL_ABI_URCU_INLINE(memb_quiescent_state, (void)0)
+LULL_ABI_URCU_INLINE(memb_thread_online, (void)0)
+LULL_ABI_URCU_INLINE(memb_thread_offline, (void)0)
 
 LULL_ABI_BEGIN
 

@@ -1,14 +1,15 @@
-/* liburcu's qsbr flavour. A thread that is online is in a section of lull's default domain. */
+/* liburcu's qsbr flavour. A thread that is online is in a section, in a domain of the flavour's
+ * own. */
 #ifndef _URCU_QSBR_H
 #define _URCU_QSBR_H
 
 #include <urcu/lull-begin.h>
 #include <urcu/map/urcu-qsbr.h>
 
-#define urcu_qsbr_read_lock lull_abi_urcu_nothing
-#define urcu_qsbr_read_unlock lull_abi_urcu_nothing
-#define _urcu_qsbr_read_lock lull_abi_urcu_nothing
-#define _urcu_qsbr_read_unlock lull_abi_urcu_nothing
+LULL_ABI_URCU_INLINE(qsbr_read_lock, (void)0)
+LULL_ABI_URCU_INLINE(qsbr_read_unlock, (void)0)
+#define _urcu_qsbr_read_lock urcu_qsbr_read_lock
+#define _urcu_qsbr_read_unlock urcu_qsbr_read_unlock
 #define _urcu_qsbr_read_ongoing urcu_qsbr_read_ongoing
 #define _urcu_qsbr_quiescent_state urcu_qsbr_quiescent_state
 #define _urcu_qsbr_thread_online urcu_qsbr_thread_online
