@@ -62,6 +62,22 @@ TEST(sections_nest_and_hold_up_synchronize_and_callbacks)
     urcu_memb_unregister_thread();
 }
 
+TEST(a_barrier_waits_for_a_batch_that_is_in_its_grace_period)
+{
+    struct parked_reader reader;
+    struct call barrier;
+
+    reader_park(&reader, NULL);
+    queue_one(item_delete);
+    linger();
+    call_start(&barrier, urcu_memb_barrier);
+    linger();
+    ck_assert(!barrier.returned);
+    reader_release(&reader);
+    call_finish(&barrier);
+    ck_assert_uint_eq(called, 1);
+}
+
 TEST(a_callback_does_not_ride_on_an_earlier_ones_grace_period)
 {
     struct parked_reader early;
