@@ -48,7 +48,7 @@ BEGIN {
 
 NR > 1 && !(($1, $2) in ratios) {
     ratios[$1, $2] = $7
-    peer = $2 ~ /^(liburcu|ck_|xenium|pthread_|TBB|moodycamel|a deque)/
+    peer = $2 ~ /^(liburcu|ck_|xenium|pthread_|TBB|libcuckoo|moodycamel|a deque)/
     if (peer && (!worst_peer || $7 < ratios[worst_contest, worst_peer])) {
         worst_contest = $1
         worst_peer = $2

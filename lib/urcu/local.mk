@@ -21,12 +21,14 @@ lib_urcu_liburcu_la_LDFLAGS = -pthread -version-info 8:0:0 -Wl,-z,nodelete
 install_urcu = install-urcuexecLTLIBRARIES
 $(install_urcu): install-libLTLIBRARIES
 
-# For programs that are built again. Its names are liburcu's, which have no versions.
+# For programs that are built again.
 lib_LTLIBRARIES += lib/urcu/liblull-urcu.la
 lib_urcu_liblull_urcu_la_SOURCES = $(urcu_sources) lib/urcu/bp.c lib/urcu/qsbr.c lib/urcu/rebuilt.c
 lib_urcu_liblull_urcu_la_LIBADD = lib/liblull.la $(DL_LIBS)
 lib_urcu_liblull_urcu_la_LIBTOOLFLAGS = --tag=disable-static
-lib_urcu_liblull_urcu_la_LDFLAGS = -pthread -version-info 0:0:0 $(LULL_LT_RELEASE) -Wl,-z,nodelete
+lib_urcu_liblull_urcu_la_LDFLAGS = -pthread -version-info 0:0:0 $(LULL_LT_RELEASE) \
+	-Wl,--version-script=$(top_srcdir)/lib/urcu/lull-urcu.map -Wl,-z,nodelete
+EXTRA_lib_urcu_liblull_urcu_la_DEPENDENCIES = lib/urcu/lull-urcu.map
 
 # An empty library with the name of the real qsbr one: see rebuilt.c.
 takenexecdir = $(libdir)/lull/taken
@@ -66,7 +68,7 @@ uninstall-urcu-names:
 	-rmdir '$(DESTDIR)$(urcuexecdir)' '$(DESTDIR)$(urcu_rebuilddir)' '$(DESTDIR)$(takenexecdir)' \
 		'$(DESTDIR)$(libdir)/lull' 2>/dev/null
 
-EXTRA_DIST += lib/urcu/liburcu.ld
+EXTRA_DIST += lib/urcu/liburcu.ld lib/urcu/lull-urcu.map
 INSTALL_EXEC_HOOKS += install-urcu-names
 UNINSTALL_HOOKS += uninstall-urcu-names
 .PHONY: install-urcu-names uninstall-urcu-names

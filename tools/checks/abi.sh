@@ -24,6 +24,8 @@ for library in liblull liblull-uring; do
     step "$library exports only lull_* at LULL_x.y" only_public_names $library
     step "$library's version script has every declared name" exports_what_is_declared $library
     step "$library.a defines only lull_*" static_names_are_prefixed $library
+done
+for library in liblull liblull-uring liblull-urcu; do
     stored=tools/abi/$library.abi
     if [ "$(uname -m)" != x86_64 ]; then
         record SKIP "$library: the stored ABI is that of x86_64"
