@@ -93,8 +93,7 @@ void lull__map_allow_handles(const lull_map *map);
 int lull__map_visit(const lull_map *map, table_t table, int (*visit)(void *context, void *entry),
                     void *context);
 
-/* Retire all that a shard has. The map's deleters may still call it, so it stays in working order.
- */
+/* Retire all that a shard has. It stays in working order, for the map's deleters. */
 void lull__map_close(lull_map *map, size_t shard);
 
 #endif

@@ -234,8 +234,7 @@ static void list_as_ripe(struct batch *batch, void (*change)(struct list *, stru
         change(&cohort->ripe[node], &batch->in_cohort);
 }
 
-/* Have the account's thread come to it at its next safe point. Returns how long we wait for that.
- */
+/* Have the account's thread come to it at its next safe point. Returns until when we wait. */
 static uint64_t call_home(struct account *account)
 {
     if (!account->calls_until) {

@@ -72,8 +72,7 @@ static void wait_out_pause(const struct family *family)
         pthread_cond_wait(&changed, &lock);
 }
 
-/* Needs the lock, and drops it meanwhile. During a pause each callback stays where a child finds
- * it. */
+/* Needs the lock, and drops it meanwhile. In a pause, callbacks stay where a child finds them. */
 static void run_batch(struct call_rcu_data *queue)
 {
     wait_out_pause(queue->family);

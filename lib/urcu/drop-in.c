@@ -1,5 +1,4 @@
-/* What only the drop-in liburcu.so.8 has. The other flavours are other libraries, and left alone.
- */
+/* What only the drop-in liburcu.so.8 has. It leaves the other flavours alone. */
 #include "imports.h"
 
 #include <stddef.h>

@@ -24,8 +24,7 @@ enum {
     EXIT_REFUSED = 127
 };
 
-/* The real flavours have copies of what liburcu-common has. We leave those names to that library.
- */
+/* The real flavours have copies of what liburcu-common has. We leave those names to it. */
 extern __attribute__((weak, visibility("default"))) void compat_futex_async(void);
 
 static const char *after(const char *prefix, const char *name)

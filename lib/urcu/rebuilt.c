@@ -1,5 +1,4 @@
-/* What only liblull-urcu has. It serves programs that were compiled with the headers in include/.
- */
+/* What only liblull-urcu has. Its programs were compiled with the headers in include/. */
 #include "imports.h"
 #include "kernel-shims/keep-errno.h"
 #include "urcu.h"

@@ -1,5 +1,4 @@
-/* What a container's read returns: a lull_handle of <lull/handle.h>, and the value that it keeps.
- */
+/* What a container's read returns: a lull_handle of <lull/handle.h>, and its value. */
 #ifndef LULL_HANDLE_HPP
 #define LULL_HANDLE_HPP
 

@@ -111,8 +111,10 @@ bool carries_on(F &f, Args &...args)
 
 } // namespace detail
 
-/* Equal must not throw, and each key must equal itself. A `key` is a K, or anything that a
- * transparent Hash and Equal take. */
+/*
+ * Equal must not throw, and each key must equal itself. A `key` is a K, or anything that a
+ * transparent Hash and Equal take.
+ */
 template <class K, class V, class Hash = typename detail::key_defaults<K>::hash,
           class Equal = typename detail::key_defaults<K>::equal>
 class map

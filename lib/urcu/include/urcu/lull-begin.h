@@ -57,8 +57,7 @@ LULL_ABI_END
     void urcu_##f##_unregister_thread(void);                                                       \
     void urcu_##f##_synchronize_rcu(void)
 
-/* Each inline call is a plain function of its own, which a program may use as it would any other.
- */
+/* Each inline call is a plain function of its own, which a program may use like any other. */
 #define LULL_ABI_URCU_INLINE(name, body)                                                           \
     static __inline__ void urcu_##name(void)                                                       \
     {                                                                                              \

@@ -1,5 +1,4 @@
-/* liburcu's qsbr flavour. A thread that is online is in a section, in a domain of the flavour's
- * own. */
+/* liburcu's qsbr flavour. A thread that is online is in a section of the flavour's own domain. */
 #ifndef _URCU_QSBR_H
 #define _URCU_QSBR_H
 
