@@ -151,6 +151,7 @@ TEST(make_may_use_a_key_that_was_passed_as_an_rvalue)
     lull::map<std::string, std::string> map;
     std::string key(20, 'k');
 
+    // NOLINTNEXTLINE(performance-move-const-arg,bugprone-use-after-move): it must not be moved
     REQUIRE(map.get_or_insert(std::move(key), [&] { return key; })->size() == 20);
 }
 
