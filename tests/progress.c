@@ -213,6 +213,9 @@ TEST_BOTH_WITH(deleters_that_fan_out_at_home_use_up_the_threads_credit,
     for (int i = 0; i < 12000; i++) {
         retire(scheme, NULL, retire_new_leaves);
         REQUIRE(pending() <= 2 * 8000);
+        /* So that the first batches are ripe, and lent to us, before we are at the limit. */
+        if (i == 2500)
+            linger();
     }
     lull_drain();
 }
