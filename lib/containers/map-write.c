@@ -205,7 +205,7 @@ int lull_map_remove(lull_map *map, const void *key, void **old)
     return finish(&write, write.found ? remove_found(&write) : -ENOENT);
 }
 
-/* Only a section keeps the address of `expected` from being reused, so these two need one. */
+/* These two ask for a section, so that the address of `expected` has not been reused. */
 int lull_map_replace_entry(lull_map *map, const void *key, const void *expected, void *entry)
 {
     void *old;
@@ -222,16 +222,11 @@ int lull_map_remove_entry(lull_map *map, const void *key, const void *expected)
     return finish(&write, old && old == expected ? remove_found(&write) : -ENOENT);
 }
 
-/* What get_or_insert and update have in common: the function that makes an entry. */
-struct maker {
-    void *(*make)(void *context, const void *from);
-    void *context;
-};
-
 /* An exception would leave the handle held, and the map's destroy waiting for it. */
-static NOINLINE void *make_from(struct maker maker, const void *from)
+static NOINLINE void *make_from(void *(*make)(void *, const void *), void *context,
+                                const void *from)
 {
-    void *entry = maker.make(maker.context, from);
+    void *entry = make(context, from);
 
     STOP_EXCEPTIONS(make);
     return entry;
@@ -262,7 +257,7 @@ int lull_map_get_or_insert(lull_map *map, const void *key,
     KEEP_ERRNO;
     NO_CANCELLATION;
     lull_hazptr *h = take_for_handle();
-    void *fresh = h ? make_from((struct maker){make, context}, key) : NULL;
+    void *fresh = h ? make_from(make, context, key) : NULL;
 
     error = !h ? -ENOMEM : !fresh ? -ECANCELED : add_and_protect(map, key, fresh, h);
     if (error)
@@ -293,7 +288,7 @@ int lull_map_update(lull_map *map, const void *key, void *(*make)(void *context,
     while (!(error = lull_map_find(map, key, &handle, &old))) {
         KEEP_ERRNO;
         NO_CANCELLATION;
-        void *fresh = make_from((struct maker){make, context}, old);
+        void *fresh = make_from(make, context, old);
 
         error = fresh ? replace_held(map, key, old, fresh) : -ECANCELED;
         let_go(handle.lull_abi_hazptr);

@@ -15,8 +15,9 @@ struct cohort {
 
     /*
      * The hazard pointers that protect its objects, if any. A cohort of an RCU domain may gain some
-     * at any time: a read section stores this, and then protects an object that it has found. The
-     * grace period puts both stores before the scan, which therefore needs no fence of its own.
+     * at any time. Whoever protects an object has stored or seen this first, and does so inside a
+     * read section or before the object's retire. The grace period or the retire puts both before
+     * the scan, which therefore needs no fence of its own.
      */
     struct hazptr *_Atomic hazptr;
 
