@@ -9,7 +9,8 @@ FLAGS = -O2 -g -pthread -Wall -Wextra -D_GNU_SOURCE -MMD $(LULL_CFLAGS) $(WERROR
 
 has = $(shell $(1) -include $(2) -E /dev/null >/dev/null 2>&1 && echo yes)
 
-objects = main.o harness.o reclamation.o sleepers.o values.o copy.o containers.o \
+objects = main.o harness.o options.o report.o system.o twin.o \
+	reclamation.o sleepers.o values.o copy.o containers.o \
 	bare.o rwlock.o lull-rcu.o lull-hazptr-held.o lull-hazptr-acquired.o \
 	lull-reads.o lull-rcu-safe-point.o lull-rcu-two-domains.o lull-hazptr-cohorts.o
 shared = lull-rcu.pic.o
@@ -59,7 +60,7 @@ bench: $(objects) libschemes.so
 libschemes.so: $(shared)
 	$(CC) -shared -o $@ $^ $(LULL_LIBS) $(peers)
 
-footprint-%: footprint.c %.o harness.o
+footprint-%: footprint.c %.o system.o
 	$(CC) $(FLAGS) -DSCHEME=$(subst -,_,$(*:ck-epoch=ck-epoch-scheme)) -o $@ $(filter-out %.h,$^) \
 		-Wl,--as-needed $(LULL_LIBS) $(peers)
 

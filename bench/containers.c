@@ -147,7 +147,7 @@ void run_container_contests(void)
 {
     /* clang-format off */
 #define READS {{"lull cell", __extension__(const void *) read_cell},                               \
-               {"a bare hazard pointer", __extension__(const void *) read_bare_hazptr},            \
+               {"lull hazard pointer", __extension__(const void *) read_bare_hazptr},              \
                {"atomic<shared_ptr>", __extension__(const void *) read_atomic_shared_ptr}}
 #define FIFOS {{"lull queue", &fifo_lull}, {"lull::queue", &fifo_lull_cxx}, {"TBB", &fifo_tbb},    \
                {"ck_hp_fifo", &fifo_ck}, {"moodycamel", &fifo_moodycamel},                         \

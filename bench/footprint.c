@@ -2,8 +2,8 @@
  * A whole program for one scheme, SCHEME. With no argument it reads once and exits. With a number,
  * it prints the resident KiB once that many threads have each read and retired.
  */
-#include "harness.h"
 #include "scheme.h"
+#include "system.h"
 
 #include <stdio.h>
 #include <stdlib.h>

@@ -2,7 +2,8 @@
 #ifndef BENCH_HARNESS_H
 #define BENCH_HARNESS_H
 
-#include <pthread.h>
+#include "system.h"
+
 #include <stdbool.h>
 #include <stddef.h>
 
@@ -28,11 +29,17 @@ struct contest {
     struct contender contenders[MOST_CONTENDERS]; /* ratios are to the first */
 };
 
-/* Take the command line: [--csv FILE] [--quick] [NAME...]. */
+/* Take the command line, which options.c describes. */
 void harness_start(int argc, char **argv);
 
 /* Run a contest if the command line selects it. */
 void harness_run(const struct contest *contest);
+
+/*
+ * For a measure function: this round's figures are reported alone, with a note that says why, and
+ * the contender has no more rounds in this contest.
+ */
+void harness_last_round(const char *note);
 
 /* Run the selected retire contests in a new process, on an allocator that lies beside libc. */
 void harness_again_under(const char *name, const char *library);
@@ -42,22 +49,5 @@ int harness_finish(void);
 
 /* `count`, or a small fraction of it under --quick. */
 size_t scaled(size_t count);
-
-double nanoseconds(void);
-double cpu_nanoseconds(void);
-
-/* Sorts the samples. */
-double percentile(double *samples, size_t count, double fraction);
-
-/* A field of /proc/self/status, in KiB. */
-double status_kib(const char *field);
-
-/* Keep the caller on the nth CPU that the process may use; or on any, for -1. */
-void pin(int nth);
-
-/* The same for every other thread. */
-void pin_others(int nth);
-
-pthread_t thread_start(void *(*body)(void *), void *arg);
 
 #endif

@@ -15,14 +15,22 @@ EXTRA_DIST += \
 	bench/main.c \
 	bench/map.c \
 	bench/maps.cpp \
+	bench/options.c \
+	bench/options.h \
 	bench/reclamation.c \
 	bench/reclamation.h \
+	bench/report.c \
+	bench/report.h \
 	bench/scheme.h \
 	bench/schemes \
 	bench/sleepers.c \
+	bench/system.c \
+	bench/system.h \
+	bench/twin.c \
+	bench/twin.h \
 	bench/values.c
 
-# Install under bench-build/, and measure that. BENCH_ARGS: [--csv FILE] [--quick] [NAME...]
+# Install under bench-build/, and measure that. BENCH_ARGS=--help lists the arguments.
 bench_root = $(abs_top_builddir)/bench-build/root
 
 bench-programs: all

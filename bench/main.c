@@ -9,12 +9,9 @@
 #include <err.h>
 #include <libgen.h>
 #include <limits.h>
-#include <spawn.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/wait.h>
-#include <unistd.h>
 
 /* clang-format off */
 #define LULL_RCU  {"lull RCU", &lull_rcu}
@@ -47,21 +44,12 @@ static const char *folder;
 static double run_footprint(const char *name, const char *threads)
 {
     char path[PATH_MAX];
-    char output[64] = "";
+    char output[64];
     char *argv[] = {path, (char *)threads, NULL};
-    posix_spawn_file_actions_t actions;
-    int ends[2];
-    int status;
-    pid_t child;
 
     snprintf(path, sizeof(path), "%s/footprint-%s", folder, name);
-    posix_spawn_file_actions_init(&actions);
-    if (pipe(ends) || posix_spawn_file_actions_adddup2(&actions, ends[1], STDOUT_FILENO) ||
-        posix_spawn(&child, path, &actions, NULL, argv, environ) || close(ends[1]) ||
-        read(ends[0], output, sizeof(output) - 1) < 0 || waitpid(child, &status, 0) < 0 || status)
+    if (!output_of(argv, output, sizeof(output)))
         errx(1, "%s failed", path);
-    close(ends[0]);
-    posix_spawn_file_actions_destroy(&actions);
     return strtod(output, NULL);
 }
 
@@ -163,14 +151,14 @@ int main(int argc, char **argv)
          {LOOP_OF("lull apply", bench_apply), LOOP_OF("pthread_mutex", bench_mutex)}},
 
         {"cxx-read", "RCU lock, load, unlock", {"ns"}, measure_loop, 5000000, 21,
-         {LOOP_OF("C", bench_c_rcu_read), LOOP_OF("C++", bench_cxx_rcu_read)}},
+         {LOOP_OF("lull in C", bench_c_rcu_read), LOOP_OF("lull in C++", bench_cxx_rcu_read)}},
         {"cxx-protect", "protect and reset", {"ns"}, measure_loop, 5000000, 21,
-         {LOOP_OF("C", bench_c_protect), LOOP_OF("C++", bench_cxx_protect)}},
+         {LOOP_OF("lull in C", bench_c_protect), LOOP_OF("lull in C++", bench_cxx_protect)}},
         {"cxx-acquire", "acquire, protect, release", {"ns"}, measure_loop, 5000000, 21,
-         {LOOP_OF("C", bench_c_make_protect), LOOP_OF("C++", bench_cxx_make_protect)}},
+         {LOOP_OF("lull in C", bench_c_make_protect), LOOP_OF("lull in C++", bench_cxx_make_protect)}},
         {"cxx-retire", "new, and retire with delete", {"ns"}, measure_loop, 1000000, 31,
-         {LOOP_OF("C", bench_c_retire), LOOP_OF("C++", bench_cxx_retire),
-          LOOP_OF("C with malloc and free", bench_c_retire_with_free)}},
+         {LOOP_OF("lull in C", bench_c_retire), LOOP_OF("lull in C++", bench_cxx_retire),
+          LOOP_OF("lull in C with free", bench_c_retire_with_free)}},
 
         {"footprint", "a program that reads once; 1,000 threads that read and retire",
          {"start to exit us", "KiB for each thread"}, measure_footprint, 0, 9,
