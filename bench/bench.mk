@@ -1,7 +1,7 @@
 # Builds the benchmarks in the current folder, against an installed lull that pkg-config can find,
 # and with whichever peers are installed. `make bench` and `./run bench` both come here.
 src := $(dir $(lastword $(MAKEFILE_LIST)))
-VPATH = $(src) $(src)schemes
+VPATH = $(src) $(src)schemes $(src)sustained
 
 LULL_CFLAGS ?= $(shell pkg-config --cflags lull)
 LULL_LIBS ?= $(shell pkg-config --libs lull)
@@ -9,7 +9,7 @@ FLAGS = -O2 -g -pthread -Wall -Wextra -D_GNU_SOURCE -MMD $(LULL_CFLAGS) $(WERROR
 
 has = $(shell $(1) -include $(2) -E /dev/null >/dev/null 2>&1 && echo yes)
 
-objects = main.o harness.o options.o report.o system.o twin.o \
+objects = main.o harness.o options.o report.o system.o twin.o contests.o process.o \
 	reclamation.o sleepers.o values.o copy.o containers.o \
 	bare.o rwlock.o lull-rcu.o lull-hazptr-held.o lull-hazptr-acquired.o \
 	lull-reads.o lull-rcu-safe-point.o lull-rcu-two-domains.o lull-hazptr-cohorts.o

@@ -1,6 +1,7 @@
 # Draws docs/performance.svg: awk -f bench/chart.awk results.csv
 # Each bar is a peer's time as a multiple of lull's, on a logarithmic scale. The last is the largest
-# loss in the first figure of any contest, so that the choice of the others cannot hide it.
+# loss in the first figure of any contest, so that the choice of the others cannot hide it. The
+# sustained loads have tables of their own, and are left out.
 function x_of(ratio) { return 560 + 62 * log(ratio) }
 
 function text(x, y, anchor, words) {
@@ -49,7 +50,7 @@ BEGIN {
 NR > 1 && !(($1, $2) in ratios) {
     ratios[$1, $2] = $7
     peer = $2 ~ /^(liburcu|ck_|xenium|pthread_|TBB|libcuckoo|moodycamel|a deque)/
-    if (peer && (!worst_peer || $7 < ratios[worst_contest, worst_peer])) {
+    if (peer && $1 !~ /^sustained/ && (!worst_peer || $7 < ratios[worst_contest, worst_peer])) {
         worst_contest = $1
         worst_peer = $2
         worst_metric = $3

@@ -48,7 +48,7 @@ size_t scaled(size_t count)
     return options.quick ? count / 50 + 1 : count;
 }
 
-void harness_last_round(const char *note)
+void harness_note(const char *note)
 {
     snprintf(this_round.note, sizeof(this_round.note), "%s", note);
 }
@@ -60,29 +60,25 @@ static struct round measure(const struct contest *contest, size_t contender)
     return this_round;
 }
 
-static bool has_ended(const struct series *series)
+static void add(struct series *series, struct round round, int planned)
 {
-    return series->count && *series->rounds[0].note;
-}
-
-static void add(struct series *series, struct round round)
-{
-    if (*round.note)
-        series->count = 0;
     series->rounds[series->count++] = round;
+    if (*round.note && ++series->noted > planned / 2)
+        series->note = series->rounds[series->count - 1].note;
 }
 
-static void run_round(const struct contest *contest, struct series *today, struct series *earlier)
+static void run_round(const struct contest *contest, int planned, struct series *today,
+                      struct series *earlier)
 {
     for (size_t c = 0; c < MOST_CONTENDERS && contest->contenders[c].name; c++) {
         bool selected = contender_is_selected(contest->contenders[c].name);
 
         if (!contest->contenders[c].arg || (c > 0 && !selected))
             continue;
-        if (!has_ended(&today[c]))
-            add(&today[c], measure(contest, c));
-        if (options.against && selected && !has_ended(&earlier[c]))
-            add(&earlier[c], twin_measure(c));
+        if (!today[c].note)
+            add(&today[c], measure(contest, c), planned);
+        if (options.against && selected && !earlier[c].note)
+            add(&earlier[c], twin_measure(c), planned);
     }
 }
 
@@ -97,7 +93,7 @@ static void lead(const char *name, const struct contest *contest)
     for (int round = 0; round < rounds && round < MOST_ROUNDS; round++) {
         if (isatty(STDERR_FILENO))
             fprintf(stderr, "\r%s: round %d of %d\033[K", name, round + 1, rounds);
-        run_round(contest, today, earlier);
+        run_round(contest, rounds, today, earlier);
     }
     if (isatty(STDERR_FILENO))
         fprintf(stderr, "\r\033[K");

@@ -36,10 +36,10 @@ void harness_start(int argc, char **argv);
 void harness_run(const struct contest *contest);
 
 /*
- * For a measure function: this round's figures are reported alone, with a note that says why, and
- * the contender has no more rounds in this contest.
+ * For a measure function: say what is unusual about this round. Once most of a contender's rounds
+ * have a note, it is printed beside the figures, and the remaining rounds are not run.
  */
-void harness_last_round(const char *note);
+void harness_note(const char *note);
 
 /* Run the selected retire contests in a new process, on an allocator that lies beside libc. */
 void harness_again_under(const char *name, const char *library);

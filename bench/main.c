@@ -5,6 +5,7 @@
 #include "loop.h"
 #include "reclamation.h"
 #include "scheme.h"
+#include "sustained/contests.h"
 
 #include <err.h>
 #include <libgen.h>
@@ -27,7 +28,7 @@
 #define EVERYONE  {LULL_RCU, LULL_HP, MEMB, QSBR, CK_EPOCH, CK_HP, RWLOCK}
 #define LOOP_OF(name, function) {name, __extension__(const void *)(function)}
 #define SLEEPER_METRICS {"us", "lull's fences in 100"}
-#define MIX_METRICS {"ns each", "CPU ns each", "peak MiB"}
+#define MIX_METRICS {"ns each", "CPU ns each"}
 /* clang-format on */
 
 static void measure_loop(const void *arg, long count, double *results)
@@ -167,10 +168,12 @@ int main(int argc, char **argv)
     };
     /* clang-format on */
 
+    run_load_if_asked(argc, argv);
     folder = dirname(strdup(argv[0]));
     harness_start(argc, argv);
     for (size_t i = 0; i < LENGTH_OF(contests); i++)
         harness_run(&contests[i]);
+    run_sustained_contests();
     run_container_contests();
     run_copy_contests();
     if (run_map_contests)

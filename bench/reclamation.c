@@ -6,7 +6,6 @@
 
 #include <malloc.h>
 #include <stdatomic.h>
-#include <stdio.h>
 #include <stdlib.h>
 #include <unistd.h>
 
@@ -262,7 +261,7 @@ static void *join_crowd(void *index)
     return NULL;
 }
 
-/* Per operation: elapsed time, and CPU time in all threads. Then the peak growth of memory. */
+/* Per operation: elapsed time, and CPU time in all threads. */
 static void run_crowd(const void *arg, enum company kind, size_t threads, double *results)
 {
     pthread_t *ids = calloc(threads, sizeof(*ids));
@@ -276,13 +275,6 @@ static void run_crowd(const void *arg, enum company kind, size_t threads, double
         ids[i] = thread_start(join_crowd, (void *)i);
     pthread_barrier_wait(&crowd.start);
 
-    FILE *peak = fopen("/proc/self/clear_refs", "w");
-
-    if (peak) {
-        fputs("5", peak);
-        fclose(peak);
-    }
-    double resident = status_kib("VmRSS:");
     double cpu = cpu_nanoseconds();
     double start = nanoseconds();
 
@@ -293,9 +285,6 @@ static void run_crowd(const void *arg, enum company kind, size_t threads, double
     call(scheme->barrier);
     results[0] = (nanoseconds() - start) / operations;
     results[1] = (cpu_nanoseconds() - cpu) / operations;
-    double growth = status_kib("VmHWM:") - resident;
-
-    results[2] = growth > 0 ? growth / 1024 : 0;
     end();
     pthread_barrier_destroy(&crowd.start);
     free(ids);

@@ -46,15 +46,18 @@ static struct quartiles quartiles_of(const struct series *series, size_t metric)
 
     for (size_t i = 0; i < count; i++)
         samples[i] = series->rounds[i].figures[metric];
-    return (struct quartiles){percentile(samples, count, 0.25), percentile(samples, count, 0.5),
-                              percentile(samples, count, 0.75)};
+
+    double low = percentile(samples, count, 0.25);
+
+    /* They are now sorted. Of an even number, take the lower of the middle two. */
+    return (struct quartiles){low, samples[(count - 1) / 2], percentile(samples, count, 0.75)};
 }
 
 /* The rest of a line. Ratios are to `base`, and 0 where that has no figure. */
 static void print_figures(const char *name, const struct contest *contest, const char *contender,
                           const struct series *series, const struct series *base)
 {
-    const char *note = series->rounds[0].note;
+    const char *note = series->note ? series->note : "";
 
     for (size_t m = 0; m < MOST_METRICS && contest->metrics[m]; m++) {
         struct quartiles q = quartiles_of(series, m);

@@ -5,16 +5,17 @@
 #include "harness.h"
 #include "options.h"
 
-/* What one measurement gave. The note is empty unless harness_last_round() was called. */
+/* What one measurement gave. The note is empty unless harness_note() was called. */
 struct round {
     double figures[MOST_METRICS];
     char note[32];
 };
 
-/* One contender's rounds in one contest. A round with a note is the only one. */
+/* One contender's rounds in one contest. */
 struct series {
     struct round rounds[MOST_ROUNDS];
-    int count;
+    int count, noted;
+    const char *note; /* NULL unless most rounds have one */
 };
 
 /* `continued` if another process has begun the report, and this one adds to it. */

@@ -9,8 +9,11 @@
 enum {
     TABLE_SIZE = 4096,
     BUCKETS = 1024,
-    CHAIN = 4
+    CHAIN = 4,
+    KEY_OFFSET = sizeof(void *) /* of the uint32_t in an object that is given to a deleter */
 };
+
+struct worker;
 
 struct scheme {
     /* Around a process's use of it, which fills and empties the table and the chains. */
@@ -34,6 +37,10 @@ struct scheme {
 
     void (*synchronize)(void);
     void (*barrier)(void);
+
+    /* sustained/load.h: fill its table, in place of set_up(); and be one of its threads. */
+    void (*fill)(size_t bytes);
+    void (*sustain)(struct worker *worker);
 };
 
 static inline void call(void (*hook)(void))

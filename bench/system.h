@@ -2,12 +2,11 @@
 #ifndef BENCH_SYSTEM_H
 #define BENCH_SYSTEM_H
 
+#include "clock.h"
+
 #include <pthread.h>
 #include <stdbool.h>
 #include <stddef.h>
-
-double nanoseconds(void);
-double cpu_nanoseconds(void);
 
 /* Sorts the samples. */
 double percentile(double *samples, size_t count, double fraction);

@@ -1,14 +1,15 @@
 # shellcheck shell=bash disable=SC2154 # $top, $jobs and $scratch are common.sh's
 # Building the benchmarks, for ./run bench and its check.
 
+# shellcheck disable=SC2034 # for the scripts that include this
 bench_programs=$top/build/default/bench-build
 
-# build_bench [MAKE ARGUMENT...]: with today's lull, in $bench_programs.
+# With today's lull, in $bench_programs. $bench_werror can make warnings errors.
 build_bench() {
     need_build_tools g++ liburcu-dev libck-dev libxenium-dev libjemalloc2 libmimalloc2.0 \
         libtbb-dev libconcurrentqueue-dev libcuckoo-dev
     build default --prefix="$scratch" &&
-        quietly make -C build/default -j"$jobs" bench-programs "$@"
+        quietly make -C build/default -j"$jobs" bench-programs WERROR="${bench_werror:-}"
 }
 
 # install_commit COMMIT FOLDER: unpack it there, and install it in FOLDER/prefix.

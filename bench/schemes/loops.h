@@ -7,6 +7,8 @@
  *     READER               declarations of what a reading thread keeps at hand
  *     now_and_then()       housekeeping that the peer asks its users to do regularly
  */
+#include "../sustained/load.h"
+
 #include <pthread.h>
 
 #ifndef PROTECTS_ONE_OBJECT
@@ -50,6 +52,7 @@
 #define REMOVED ((struct object *)8)
 
 _Static_assert(sizeof(struct object) == 48, "every scheme gets objects of one size");
+_Static_assert(offsetof(struct object, key) == KEY_OFFSET, "a deleter can find the key");
 
 static _Alignas(128) struct object *table[TABLE_SIZE];
 static _Alignas(128) struct object *chains[BUCKETS];
@@ -195,6 +198,51 @@ LOOP mix(size_t count, unsigned writes, uint64_t seed)
     }
 }
 
-const struct scheme SCHEME = {set_up,   tear_down,   THREAD_BEGIN, THREAD_END,
-                              read_one, read_table,  read_nested,  replace,
-                              mix,      SYNCHRONIZE, BARRIER};
+static inline void read_places(uint64_t random)
+{
+    READER;
+
+    read_begin();
+    for (int i = 0; i < LOAD_READS; i++)
+        if (!read_load(0, &table[load_place(random, i)])->key)
+            abort();
+    read_end(1);
+}
+
+static inline void *exchange_object(size_t place, size_t bytes)
+{
+    struct object *fresh = malloc(bytes);
+
+    load_touch(fresh, bytes);
+    fresh->key = 1;
+    write_begin();
+
+    struct object *old = __atomic_exchange_n(&table[place], fresh, __ATOMIC_SEQ_CST);
+
+    write_end();
+    return old;
+}
+
+static inline void dispose(void *untyped, void (*deleter)(void *), size_t nth_write)
+{
+    struct object *old = untyped;
+
+    retire(old, deleter);
+    if (nth_write % 1024 == 0)
+        now_and_then();
+}
+
+static void fill(size_t bytes)
+{
+    for (size_t i = 0; i < LOAD_PLACES; i++)
+        exchange_object(i, bytes);
+}
+
+LOOP sustain(struct worker *worker)
+{
+    load_run(worker, read_places, exchange_object, dispose);
+}
+
+const struct scheme SCHEME = {set_up,     tear_down,   THREAD_BEGIN, THREAD_END, read_one,
+                              read_table, read_nested, replace,      mix,        SYNCHRONIZE,
+                              BARRIER,    fill,        sustain};

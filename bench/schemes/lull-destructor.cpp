@@ -45,5 +45,6 @@ void replace(size_t count, void (*)(void *))
 
 } // namespace
 
-const scheme lull_cxx_destructor = {set_up,  tear_down, nullptr, nullptr, nullptr,         nullptr,
-                                    nullptr, replace,   nullptr, nullptr, lull_rcu_barrier};
+const scheme lull_cxx_destructor = {set_up,           tear_down, nullptr, nullptr, nullptr,
+                                    nullptr,          nullptr,   replace, nullptr, nullptr,
+                                    lull_rcu_barrier, nullptr,   nullptr};

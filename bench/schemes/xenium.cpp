@@ -1,7 +1,9 @@
 /* xenium has its own pointer types, so it has its own loops: reading, and replacing with delete. */
 extern "C" {
 #include "../scheme.h"
+#include "../sustained/load.h"
 }
+#include "any-size.hpp"
 
 #include <xenium/reclamation/hazard_pointer.hpp>
 
@@ -10,7 +12,7 @@ namespace
 
 using reclaimer = xenium::reclamation::hazard_pointer<>;
 
-struct object : reclaimer::enable_concurrent_ptr<object> {
+struct object : reclaimer::enable_concurrent_ptr<object>, any_size {
     uint32_t key = 1;
     char payload[28];
 };
@@ -64,7 +66,45 @@ void replace(size_t count, void (*)(void *))
     }
 }
 
+void read_places(uint64_t random)
+{
+    pointer::guard_ptr guard;
+
+    for (int i = 0; i < LOAD_READS; i++) {
+        guard.acquire(table[load_place(random, i)], std::memory_order_acquire);
+        if (!guard->key)
+            abort();
+    }
+}
+
+/* Its pointers have no exchange. */
+void *exchange(size_t place, size_t bytes)
+{
+    object *fresh = new_of_size<object>(bytes);
+    auto old = table[place].load(std::memory_order_relaxed);
+
+    while (!table[place].compare_exchange_weak(old, fresh))
+        continue;
+    return old.get();
+}
+
+void dispose(void *old, void (*)(void *), size_t)
+{
+    pointer::guard_ptr(static_cast<object *>(old)).reclaim();
+}
+
+void fill(size_t bytes)
+{
+    for (size_t i = 0; i < LOAD_PLACES; i++)
+        exchange(i, bytes);
+}
+
+void sustain(worker *self)
+{
+    load_run(self, read_places, exchange, dispose);
+}
+
 } // namespace
 
-const scheme xenium_hp = {set_up,  tear_down, nullptr, nullptr, read_one, read_table,
-                          nullptr, replace,   nullptr, nullptr, nullptr};
+const scheme xenium_hp = {set_up,  tear_down, nullptr, nullptr, read_one, read_table, nullptr,
+                          replace, nullptr,   nullptr, nullptr, fill,     sustain};

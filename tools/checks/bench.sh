@@ -2,10 +2,19 @@
 # the benchmarks build and run; their figures are not judged
 set -euo pipefail
 . tools/common.sh
-need_build_tools check g++ liburcu-dev libck-dev libxenium-dev libjemalloc2 libmimalloc2.0 \
-    libtbb-dev libconcurrentqueue-dev libcuckoo-dev
+. tools/bench.sh
 
-build default --prefix="$scratch"
-step "make bench" make -C build/default -j"$jobs" bench WERROR=-Werror \
-    BENCH_ARGS="--quick --csv quick.csv"
-step "it writes CSV" grep '^read,liburcu memb,ns,' build/default/bench-build/quick.csv
+csv=$bench_programs/quick.csv
+has_row() { grep "^$1," "$csv"; }
+
+# The build stands in for an earlier one, which would take a minute to make.
+takes_turns() {
+    "$bench_programs/bench" --quick --csv "$csv" --against "$bench_programs" 'read$' sustained-2x48B &&
+        has_row 'read,earlier lull RCU' && has_row 'sustained-2x48B,earlier lull hazptr free'
+}
+
+bench_werror=-Werror build_bench
+step "make bench" make -C build/default bench BENCH_ARGS="--quick --csv quick.csv"
+step "it writes CSV" has_row 'read,liburcu memb,ns'
+step "with the sustained loads" has_row 'sustained-1000x4KiB,lull RCU deleter,peak MiB'
+step "it takes turns with another build" takes_turns
