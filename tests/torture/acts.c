@@ -28,7 +28,10 @@ static const struct act {
     ACT(map_write, IN_THREAD, 20),           ACT(fence_duel, IN_HANDLER, 20),
     ACT(runtime_poll, IN_SECTION, 10),       ACT(runtime_observe, IN_GUARD, 2),
     ACT(retire_lineages, IN_THREAD, 2),      ACT(fork_and_carry_on, IN_THREAD, 1),
-    ACT(runtime_safe_point, IN_THREAD, 10),
+    ACT(runtime_safe_point, IN_THREAD, 10),  ACT(cell_read, IN_GUARD, 100),
+    ACT(cell_write, IN_SECTION, 30),         ACT(cell_live_and_destroy, IN_DELETER, 2),
+    ACT(queue_push, IN_GUARD, 30),           ACT(queue_pop, IN_SECTION, 30),
+    ACT(queue_relay, IN_SECTION, 10),        ACT(queue_live_and_destroy, IN_SECTION, 2),
 };
 
 enum {

@@ -84,8 +84,9 @@ void hazptr_read_many(enum context context)
 }
 
 struct protection {
-    lull_hazptr *h;
-    struct item *item;
+    lull_hazptr *h; /* this or `handle` is empty */
+    lull_handle handle;
+    const struct item *item;
     uint64_t serial;
 };
 
@@ -99,6 +100,7 @@ static void swap_protection(struct protection *ours)
         return;
     item_look_again(theirs->item, theirs->serial);
     lull_hazptr_release(theirs->h);
+    lull_handle_release(&theirs->handle);
     free(theirs);
 }
 
@@ -107,7 +109,7 @@ void hazptr_hand_over(enum context context)
     struct place *place = any_hazptr_place();
     /* Not from a deleter, which may run after the round's last hazptr_end_handed(). */
     lull_hazptr *h = context == IN_THREAD ? acquire(place) : NULL;
-    struct protection *ours = h ? malloc(sizeof(*ours)) : NULL;
+    struct protection *ours = h ? calloc(1, sizeof(*ours)) : NULL;
 
     if (h) {
         REQUIRE(ours);
@@ -115,6 +117,15 @@ void hazptr_hand_over(enum context context)
         ours->item = protect(h, place);
         ours->serial = item_look(ours->item);
     }
+    swap_protection(ours);
+}
+
+void hazptr_hand_over_handle(lull_handle handle, const struct item *item)
+{
+    struct protection *ours = malloc(sizeof(*ours));
+
+    REQUIRE(ours);
+    *ours = (struct protection){.handle = handle, .item = item, .serial = item_look(item)};
     swap_protection(ours);
 }
 

@@ -3,11 +3,13 @@ TESTS += tests/torture/torture.test
 tests_torture_torture_test_SOURCES = \
 	tests/harness/support.c \
 	tests/torture/acts.c \
+	tests/torture/cell.c \
 	tests/torture/chaos.c \
 	tests/torture/deleters.c \
 	tests/torture/hazptr.c \
 	tests/torture/main.c \
 	tests/torture/places.c \
+	tests/torture/queue.c \
 	tests/torture/rcu.c \
 	tests/torture/retire.c \
 	tests/torture/runtime.c \

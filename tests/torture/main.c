@@ -50,6 +50,23 @@ bool has_reclaimers(void)
     return lull__settings.reclaimers;
 }
 
+pthread_t helper_start(void *(*body)(void *), void *arg)
+{
+    int saved_errno = errno;
+    pthread_t helper = thread_start(body, arg);
+
+    errno = saved_errno;
+    return helper;
+}
+
+void helper_join(pthread_t helper)
+{
+    int saved_errno = errno;
+
+    thread_join(helper);
+    errno = saved_errno;
+}
+
 /* Not dprintf(), which wants a lock that a deadlocked fork holds. */
 __attribute__((format(printf, 1, 2))) static void say(const char *format, ...)
 {

@@ -136,17 +136,23 @@ void places_open(void)
         for (size_t cell = 0; cell < CELLS; cell++)
             lull_rcu_publish(&places[i].cells[cell], item_new());
     map_open();
+    cell_open();
+    queue_open();
 }
 
 bool places_settled(void)
 {
+    long in_lull_cell = 1;
+
     return atomic_load_explicit(&alive, memory_order_acquire) ==
-           (long)map_entries() + PLACES * CELLS;
+           (long)map_entries() + PLACES * CELLS + in_lull_cell;
 }
 
 void places_close(void)
 {
     map_close();
+    cell_close();
+    queue_close();
     for (size_t i = 0; i < PLACES; i++) {
         for (size_t cell = 0; cell < CELLS; cell++)
             item_free(places[i].cells[cell]);

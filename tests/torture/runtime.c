@@ -86,6 +86,7 @@ static _Noreturn void be_the_child(void)
 
     act_a_while((void *)(uintptr_t)dice(UINT32_MAX));
     thread_join(sibling);
+    queue_pop_all();
     flush_receipts(IN_THREAD);
     deleters_welcome++;
     if (one_in(2))

@@ -4,6 +4,7 @@
 
 #include "tests/harness/support.h"
 
+#include <lull/handle.h>
 #include <lull/hazptr.h>
 #include <lull/rcu.h>
 #include <lull/runtime.h>
@@ -22,6 +23,10 @@ extern bool in_child;
 extern uint64_t patience; /* seconds after which a round has hung */
 
 bool has_reclaimers(void);
+
+/* A thread of one act's own. These leave errno alone. */
+pthread_t helper_start(void *(*body)(void *), void *arg);
+void helper_join(pthread_t helper);
 
 /* Report a broken promise, with what every thread was doing, and abort. */
 _Noreturn void broken(const char *promise);
@@ -76,7 +81,8 @@ struct item {
     uint64_t serial; /* never the same twice, and 0 once reclaimed */
     uint64_t check;  /* its complement */
     bool runs_anywhere;
-    const void *key; /* in the map */
+    const void *key;     /* in the map, or a lull_cell */
+    uint64_t generation; /* in a lull_cell */
     lull_node node;
 };
 
@@ -96,7 +102,7 @@ extern struct place places[PLACES]; /* RCU's first */
 void places_open(void);
 void places_close(void);
 
-/* Whether every item that is not in a cell or the map has been reclaimed. */
+/* Whether every item that is not in a place, the map or the lull_cell has been reclaimed. */
 bool places_settled(void);
 
 static inline struct place *any_place(void)
@@ -157,6 +163,7 @@ extern pthread_mutex_t handed_guard_lock;
 void hazptr_read(enum context context);
 void hazptr_read_many(enum context context);
 void hazptr_hand_over(enum context context);
+void hazptr_hand_over_handle(lull_handle handle, const struct item *item);
 void hazptr_end_handed(void);
 extern __thread lull_hazptr *handlers_hazptr;
 
@@ -178,6 +185,22 @@ void map_write(enum context context);
 void map_open(void);
 void map_close(void);
 size_t map_entries(void);
+
+/* cell.c */
+void cell_read(enum context context);
+void cell_write(enum context context);
+void cell_live_and_destroy(enum context context);
+void cell_open(void);
+void cell_close(void);
+
+/* queue.c */
+void queue_push(enum context context);
+void queue_pop(enum context context);
+void queue_relay(enum context context);
+void queue_live_and_destroy(enum context context);
+void queue_pop_all(void);
+void queue_open(void);
+void queue_close(void);
 
 /* runtime.c */
 void fence_duel(enum context context);
