@@ -42,6 +42,21 @@ uint64_t sim_dice_between(uint64_t least, uint64_t most);
 uint64_t sim_now(void);
 void sim_sleep(uint64_t duration);
 
+/* Keep a core busy, with no step. */
+void sim_compute(uint64_t duration);
+
+/*
+ * Have the threads share about so many cores, and return how many. No thread is then held for long
+ * except for want of one. Call this first.
+ */
+unsigned sim_use_cores(unsigned count);
+
+/* Stop every thread for a time, as a CPU quota or a debugger does. Deadlines do not count it. */
+void sim_stop_process(uint64_t duration);
+
+/* Add to the text that is printed if the run fails. */
+__attribute__((format(printf, 1, 2))) void sim_describe(const char *format, ...);
+
 /* Fail unless the caller calls sim_deadline_met() in time. Only the outermost pair counts. */
 void sim_deadline(uint64_t duration, const char *promise);
 void sim_deadline_met(void);
@@ -52,6 +67,9 @@ uint64_t sim_others_steps(void);
 
 /* How many atomic operations and system calls the caller has made. */
 uint64_t sim_own_steps(void);
+
+/* How many heavy fences all threads have made. */
+uint64_t sim_heavy_fences(void);
 
 /* Whether the caller could be cancelled at a cancellation point. */
 bool sim_cancellable(void);

@@ -1,4 +1,5 @@
 /* The rest of what kernel-shims/ asks of Linux: the time, heavy fences, topology and eventfds. */
+#include "cores.h"
 #include "guest.h"
 #include "kernel-shims/copies.h"
 #include "kernel-shims/cpu-tour.h"
@@ -20,16 +21,26 @@
 
 GUEST(int, clock_gettime, clockid_t clock, struct timespec *time)
 {
-    (void)clock;
     step(CALLER);
-    *time = (struct timespec){(time_t)(now / SECOND), (long)(now % SECOND)};
+
+    uint64_t value = clock == CLOCK_THREAD_CPUTIME_ID ? core_time(self) : now;
+
+    *time = (struct timespec){(time_t)(value / SECOND), (long)(value % SECOND)};
     return 0;
+}
+
+static uint64_t heavy_fences;
+
+uint64_t sim_heavy_fences(void)
+{
+    return heavy_fences;
 }
 
 static int fence_heavily(const void *instruction)
 {
     step(instruction);
     trace((struct event){.kind = EVENT_HEAVY_FENCE_BEGIN});
+    heavy_fences++;
     memory_heavy_fence();
     trace((struct event){.kind = EVENT_HEAVY_FENCE_END});
     return 0;
@@ -61,7 +72,7 @@ bool lull__topology_read(void)
 
 unsigned lull__topology_current(void)
 {
-    return self->cpu / CPUS_IN_A_NODE % lull__topology_nodes;
+    return self->cpu / weather.cpus_in_a_node % lull__topology_nodes;
 }
 
 int lull__topology_id(unsigned node)
@@ -73,8 +84,8 @@ static struct cpus cpus_of_nodes(unsigned first, unsigned count)
 {
     struct cpus cpus = {0};
 
-    for (unsigned cpu = 0; cpu < count * CPUS_IN_A_NODE; cpu++)
-        cpus_add(&cpus, first * CPUS_IN_A_NODE + cpu);
+    for (unsigned cpu = 0; cpu < count * weather.cpus_in_a_node; cpu++)
+        cpus_add(&cpus, first * weather.cpus_in_a_node + cpu);
     return cpus;
 }
 

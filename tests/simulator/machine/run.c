@@ -7,6 +7,7 @@
 
 #include <inttypes.h>
 #include <signal.h>
+#include <stdarg.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/time.h>
@@ -23,6 +24,17 @@ extern void (*const __start_constructors[])(void), (*const __stop_constructors[]
 
 static struct run current;
 static char settings[512];
+static char description[4096];
+
+void sim_describe(const char *format, ...)
+{
+    size_t used = strlen(description);
+    va_list args;
+
+    va_start(args, format);
+    vsnprintf(description + used, sizeof(description) - used, format, args);
+    va_end(args);
+}
 
 static void crashed(int signal)
 {
@@ -79,6 +91,7 @@ static void *main_thread(void *unused)
         (*each)();
     current.scenario->body();
     if (current.verbose) {
+        fputs(description, stdout);
         weather_print(stdout);
         trace_print();
         fflush(stdout);
@@ -137,6 +150,6 @@ enum outcome run_failed(const char *message)
     printf("%s fails with seed %" PRIu64 ": %s\n", current.scenario->name, current.seed, message);
     printf("To repeat: %s --seed %" PRIu64 " --trace %zu %s\n", current.program, current.seed,
            current.trace_length, current.scenario->name);
-    printf("Settings:%s\n", *settings ? settings : " none");
+    printf("Settings:%s\n%s", *settings ? settings : " none", description);
     return as_expected ? RUN_FAILED_AS_EXPECTED : RUN_FAILED;
 }

@@ -1,7 +1,7 @@
 /*
  * A step is an atomic operation, a fence or a call to the system; in some runs a plain access too.
- * Every thread has a core, so the clock moves by one step's time when each runnable thread has had
- * one on average. With none runnable it jumps to the next alarm.
+ * A runnable thread has a core (cores.c), so the clock moves by one step's time when each of them
+ * has had one on average. With none runnable it jumps to the next alarm.
  *
  * The next thread is chosen in one of two ways:
  *
@@ -19,6 +19,7 @@
 #undef _FORTIFY_SOURCE /* its longjmp() refuses to change stacks */
 #include "scheduler.h"
 
+#include "cores.h"
 #include "trace.h"
 #include "weather.h"
 
@@ -134,13 +135,20 @@ void give_way(void)
     reschedule();
 }
 
-void wait_on(const void *channel, uint64_t until)
+void suspend(const void *channel, uint64_t until)
 {
     make_unrunnable(self);
     self->channel = channel;
     self->wake_at = until;
     set_alarm(until);
     reschedule();
+}
+
+void wait_on(const void *channel, uint64_t until)
+{
+    core_leave(self);
+    suspend(channel, until);
+    core_take();
     if (one_in(weather.migration_odds))
         thread_place(self);
 }
@@ -216,6 +224,7 @@ void step(const void *instruction)
     unspent_time %= runnable_count;
     if (now >= next_alarm)
         ring_alarms();
+    core_share();
 
     uint64_t until = held_until(instruction);
 
@@ -264,8 +273,17 @@ void scheduler_add(struct thread *thread, void (*begin)(void), void *stack, size
 
 void scheduler_remove(struct thread *thread)
 {
+    core_leave(thread);
     make_unrunnable(thread);
     thread->state = ENDED;
+}
+
+void skip_time(uint64_t duration)
+{
+    FOR_EACH_THREAD(thread)
+        thread->deadline += thread->deadline == NEVER ? 0 : duration;
+    now += duration;
+    ring_alarms();
 }
 
 uint64_t sim_now(void)

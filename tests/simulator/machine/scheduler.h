@@ -17,6 +17,12 @@ void wait_on(const void *channel, uint64_t until);
 void wake_all(const void *channel);
 void wake_one(const void *channel);
 
+/* The same wait, but the caller keeps its core if it has one. */
+void suspend(const void *channel, uint64_t until);
+
+/* Move the clock and the deadlines on, with no thread running. */
+void skip_time(uint64_t duration);
+
 /* Add a thread that will begin with begin() on the given stack, or take one away for good. */
 void scheduler_add(struct thread *thread, void (*begin)(void), void *stack, size_t size);
 void scheduler_remove(struct thread *thread);

@@ -1,6 +1,7 @@
 /* The life of a thread, and what it keeps: pthreads, kernel-shims/threads.h and signal masks. */
 #include "thread.h"
 
+#include "cores.h"
 #include "guest.h"
 #include "heap.h"
 #include "kernel-shims/scheduling.h"
@@ -42,6 +43,7 @@ static void run_key_destructors(void)
 
 static void live(void)
 {
+    core_take();
     self->value = self->body(self->value);
     run_key_destructors();
     step(self->instruction);
@@ -55,9 +57,9 @@ static void live(void)
 void thread_place(struct thread *thread)
 {
     do
-        thread->cpu = (unsigned)sim_dice(weather.nodes * CPUS_IN_A_NODE);
+        thread->cpu = (unsigned)sim_dice(weather.nodes * weather.cpus_in_a_node);
     while (!cpus_has(&thread->allowed, thread->cpu));
-    thread->nodes_visited |= UINT64_C(1) << thread->cpu / CPUS_IN_A_NODE;
+    thread->nodes_visited |= UINT64_C(1) << thread->cpu / weather.cpus_in_a_node;
 }
 
 struct thread *thread_create(void *(*body)(void *), void *arg, const struct cpus *cpus)

@@ -13,7 +13,6 @@ enum {
     MOST_CALLS = 128,
     MOST_KEYS = 8,
     MOST_THREAD_LOCALS = 64,
-    CPUS_IN_A_NODE = 32,
 };
 
 /* The guest's instruction that called the current function. */
@@ -53,6 +52,12 @@ struct thread {
     const void *instruction; /* of its last step */
     void (*handler)(void);
     bool signals_blocked;
+
+    /* cores.c */
+    bool has_core, waits_for_core;
+    uint64_t got_core_at;
+    uint64_t core_time; /* before that */
+    uint64_t share;     /* the same, plus what it did not use while asleep */
 
     /* instrument.c */
     const void *calls[MOST_CALLS];

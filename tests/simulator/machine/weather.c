@@ -38,6 +38,7 @@ void weather_draw(uint64_t seed, unsigned nodes)
 {
     throws = scramble(seed);
     weather.nodes = nodes ? nodes : ONE_OF(1, 1, 1, 2);
+    weather.cpus_in_a_node = 32;
     weather.migration_odds = ONE_OF(0, 0, 4, 64);
     weather.step_time = ONE_OF(100, 250, 1000);
 
@@ -55,6 +56,15 @@ void weather_draw(uint64_t seed, unsigned nodes)
     weather.longest_hold = ONE_OF(100, 1000, 1000, 15000) * MICROSECOND;
     weather.signal_odds = ONE_OF(5, 20, 100);
     weather.spurious_odds = ONE_OF(0, 0, 20);
+}
+
+void weather_calm(void)
+{
+    weather.plain_steps = false;
+    weather.gate_odds = 0;
+    weather.stall_odds = weather.stall_odds ? 500 : 0;
+    weather.longest_hold = 100 * MICROSECOND;
+    weather.longest_lag = 20 * MICROSECOND;
 }
 
 void weather_print(FILE *out)

@@ -8,7 +8,7 @@
 
 /* Odds are "one chance in this many", and 0 is never. */
 extern struct weather {
-    unsigned nodes;
+    unsigned nodes, cpus_in_a_node;
     unsigned migration_odds; /* that a thread wakes on another CPU */
     uint64_t step_time;
 
@@ -29,6 +29,10 @@ extern struct weather {
 } weather;
 
 void weather_draw(uint64_t seed, unsigned nodes);
+
+/* Hold no thread for long, so that how long things take is lull's doing. */
+void weather_calm(void);
+
 void weather_print(FILE *out);
 
 /* A one-to-one scrambling. */

@@ -136,7 +136,7 @@ static void retire_by_node(const struct place *place, struct object *object)
 {
     unsigned flags = object->runs_anywhere ? LULL_RUN_ANYWHERE : 0;
     lull_node *node = &object->node;
-    size_t size = sizeof(*object);
+    size_t size = object->size ? object->size : sizeof(*object);
 
     if (place->cohort)
         lull_hazptr_cohort_retire_node(place->cohort, node, object, run_deleter, size, flags);
@@ -155,7 +155,8 @@ void retire(const struct place *place, struct object *object)
     object->retire_number = number;
     in_retire = true;
     sim_deadline(patience, "a retire returns");
-    if (object->runs_anywhere || one_in(2) || retire_plainly(place, object) == -ENOMEM)
+    if (object->runs_anywhere || object->size || one_in(2) ||
+        retire_plainly(place, object) == -ENOMEM)
         retire_by_node(place, object);
     sim_deadline_met();
     REQUIRE(sim_cancellable() == was_cancellable);

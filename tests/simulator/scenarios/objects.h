@@ -62,6 +62,7 @@ struct object {
     bool runs_anywhere;
     bool leaves_remains; /* `deleter` is the last step of an ordinary one, and may run anywhere */
     bool published;
+    size_t size; /* to state in its retire; 0 leaves that to chance */
     unsigned retire_number;
     lull_node node;
 };

@@ -1,0 +1,315 @@
+/*
+ * The five judges of watch.h. Each allows "a moment": the quarter of a second of
+ * docs/guarantees.md, and a few time slices for each thread that crowds a core.
+ *
+ * A flow is what one thread has retired to one domain, or else all that the deleters of those
+ * objects have retired. An object may wait for its readers and for the deleters of its own flow.
+ * For anything else it may wait a moment.
+ */
+#include "watch.h"
+
+#include "holds.h"
+#include "tests/simulator/machine/cores.h"
+#include "tests/simulator/machine/weather.h"
+
+#include <inttypes.h>
+#include <string.h>
+
+enum {
+    STEPS_FOR_AN_OBJECT = 60, /* that lull may take to accept it, and again to reclaim it */
+    SOME_OBJECTS = 4,         /* a retire may wait until so many have gone */
+    MOST_FENCES_A_SECOND = 10000,
+    IDLE_FENCES_A_SECOND = 300,
+};
+
+struct flow {
+    struct tally *tally;
+    unsigned thread;
+    bool of_descendants;
+    struct flow *descendants;
+    struct watched *oldest, **end; /* in the order of their retires */
+    unsigned deleters_running;
+    uint64_t running_since;
+    uint64_t time_used; /* before that */
+    struct flow *next;
+};
+
+struct watched {
+    struct flow *flow;
+    const void *held_by;
+    uint64_t retired_at;
+    uint64_t flows_time; /* as of then */
+    bool reclaimed;
+    struct hold *deleter;
+    struct watched *next;
+};
+
+struct tally {
+    unsigned writer, limit;
+    struct flow *flow; /* of the writer's present thread */
+    uint64_t nodes;    /* a bit for each that the writer has run on */
+    uint64_t pending;
+
+    /* Deleters that have returned, less what deleters have retired; and the most that has been. */
+    int64_t progress, best_progress;
+    int64_t eighths_allowed; /* of an object, that the writer may still add above its limit */
+
+    struct call {
+        uint64_t began; /* 0 outside one */
+        bool was_far_below_limit;
+        int64_t progress, best_progress; /* as it began, and since */
+        uint64_t progressed_at;
+    } call;
+    uint64_t steps; /* its thread's, as the call began */
+    struct tally *next;
+};
+
+static unsigned promises, crowding;
+static uint64_t moment, stall_timeout;
+static struct tally *tallies;
+static struct flow *flows;
+static uint64_t events, writers_steps; /* retires and deleters; steps inside the writers' calls */
+
+void judge_promises(unsigned chosen, unsigned most_threads, uint64_t timeout)
+{
+    promises = chosen;
+    crowding = most_threads;
+    moment = 250 * MILLISECOND + (crowding - 1) * 5 * MILLISECOND;
+    stall_timeout = timeout;
+}
+
+static uint64_t ago(uint64_t duration)
+{
+    return running_time() > duration ? running_time() - duration : 0;
+}
+
+/* Turns */
+
+static uint64_t time_used(const struct flow *flow)
+{
+    return flow->time_used + (flow->deleters_running ? running_time() - flow->running_since : 0);
+}
+
+static void require_turn(const struct watched *object)
+{
+    const struct flow *flow = object->flow;
+    uint64_t waited = running_time() - object->retired_at;
+    /* A flow has only its share of a core, and lull's own work comes on top. */
+    uint64_t for_own = (time_used(flow) - object->flows_time) * 2 * crowding;
+
+    if (!(promises & TURNS) || waited <= moment + for_own)
+        return;
+
+    uint64_t for_reader =
+        held_by_a_reader(object->held_by, object->retired_at, object->retired_at + moment);
+
+    if (waited > moment + for_own + for_reader)
+        sim_fail("no turn: %s of writer %u has waited %" PRIu64 " ms; a reader explains %" PRIu64
+                 " ms, and the deleters before it %" PRIu64 " ms",
+                 flow->of_descendants ? "a descendant" : "an object", flow->tally->writer,
+                 waited / MILLISECOND, for_reader / MILLISECOND, for_own / MILLISECOND);
+}
+
+static void require_turn_of_oldest(struct flow *flow)
+{
+    while (flow->oldest && flow->oldest->reclaimed)
+        flow->oldest = flow->oldest->next;
+    if (flow->oldest)
+        require_turn(flow->oldest);
+    else
+        flow->end = &flow->oldest;
+}
+
+/* Garbage */
+
+static uint64_t bound_of(const struct tally *tally)
+{
+    return tally->limit * (uint64_t)__builtin_popcountll(tally->nodes);
+}
+
+/* Above its limit, a writer must add less than is reclaimed, unless something is stalled. */
+static void require_room(struct tally *tally)
+{
+    tally->nodes |= self->nodes_visited;
+    if (tally->pending <= bound_of(tally) || has_stalled(tally, stall_timeout / 2, ago(moment))) {
+        tally->eighths_allowed = 8 * (int64_t)(bound_of(tally) / 2 + 16);
+        tally->best_progress = tally->progress;
+    } else if ((tally->eighths_allowed -= 8) < 0 && promises & GARBAGE) {
+        sim_fail("too much garbage: writer %u has %" PRIu64 " objects pending with a limit of "
+                 "%" PRIu64 ", and is not held back although nothing is stalled",
+                 tally->writer, tally->pending, bound_of(tally));
+    }
+}
+
+static void note_progress(struct tally *tally)
+{
+    struct call *call = &tally->call;
+
+    if (++tally->progress > tally->best_progress) {
+        tally->best_progress++;
+        tally->eighths_allowed += 7;
+    }
+    if (tally->progress > call->best_progress &&
+        call->best_progress < call->progress + SOME_OBJECTS) {
+        call->best_progress++;
+        call->progressed_at = running_time();
+    }
+}
+
+/* Waits */
+
+static void require_return(const struct tally *tally)
+{
+    const struct call *call = &tally->call;
+    const char *although = NULL;
+
+    if (!(promises & WAITS) || !call->began)
+        return;
+    if (call->was_far_below_limit && call->began < ago(moment))
+        although = "it was far below its limit";
+    else if (call->best_progress >= call->progress + SOME_OBJECTS &&
+             call->progressed_at < ago(moment))
+        although = "some of its objects have gone";
+    else if (call->progressed_at < ago(2 * stall_timeout + moment))
+        although = "the stall timeout has passed twice";
+    if (although)
+        sim_fail("long wait: writer %u has been in one retire for %" PRIu64 " ms, although %s",
+                 tally->writer, (running_time() - call->began) / MILLISECOND, although);
+}
+
+/* Overhead */
+
+static uint64_t steps_of_lull(void)
+{
+    uint64_t steps = writers_steps;
+
+    FOR_EACH_THREAD(thread)
+        steps += strncmp(thread->name, "lull-", 5) ? 0 : thread->steps;
+    return steps;
+}
+
+/* Beyond what the objects themselves cost, lull may use a quarter of a core on each node. */
+static void require_thrift(void)
+{
+    static struct totals {
+        uint64_t time, events, steps, fences;
+    } before;
+
+    if (running_time() - before.time < SECOND / 2)
+        return;
+
+    struct totals totals = {running_time(), events, steps_of_lull(), sim_heavy_fences()};
+    uint64_t time = totals.time - before.time;
+    uint64_t objects = totals.events - before.events;
+    uint64_t steps = totals.steps - before.steps;
+    uint64_t fences = totals.fences - before.fences;
+    uint64_t steps_allowed =
+        objects * STEPS_FOR_AN_OBJECT + weather.nodes * time / 4 / weather.step_time;
+
+    if (promises & OVERHEAD &&
+        (steps > steps_allowed || fences > MOST_FENCES_A_SECOND * time / SECOND ||
+         fences > 2 * objects + weather.nodes * IDLE_FENCES_A_SECOND * time / SECOND))
+        sim_fail("overhead: in %" PRIu64 " ms, %" PRIu64 " retires and deleters took %" PRIu64
+                 " steps of lull's (%" PRIu64 " are allowed) and %" PRIu64 " heavy fences",
+                 time / MILLISECOND, objects, steps, steps_allowed, fences);
+    before = totals;
+}
+
+/* Reports */
+
+void judge_log_line(const char *line)
+{
+    if (promises & REPORTS && strstr(line, "stall") &&
+        !has_stalled(NULL, stall_timeout / 2, ago(stall_timeout + moment)))
+        sim_fail("false report: no section or deleter has been slow, but lull says \"%s\"", line);
+}
+
+/* What the workload tells them */
+
+struct tally *judge_new_tally(unsigned writer, unsigned limit)
+{
+    struct tally *tally = resize(NULL, 0, sizeof(*tally));
+
+    *tally = (struct tally){.writer = writer, .limit = limit, .next = tallies};
+    return tallies = tally;
+}
+
+void judge_call_begins(struct tally *tally)
+{
+    tally->call = (struct call){running_time(), tally->pending < tally->limit / 2, tally->progress,
+                                tally->progress, running_time()};
+    tally->steps = self->steps;
+}
+
+void judge_call_ends(struct tally *tally)
+{
+    require_return(tally);
+    tally->call.began = 0;
+    writers_steps += self->steps - tally->steps;
+}
+
+static struct flow *new_flow(struct tally *tally, struct flow *descendants)
+{
+    struct flow *flow = resize(NULL, 0, sizeof(*flow));
+
+    *flow = (struct flow){.tally = tally,
+                          .thread = self->id,
+                          .of_descendants = !descendants,
+                          .descendants = descendants ? descendants : flow,
+                          .end = &flow->oldest,
+                          .next = flows};
+    return flows = flow;
+}
+
+struct watched *judge_watch(struct tally *tally, const struct watched *parent, const void *held_by)
+{
+    if (!parent && (!tally->flow || tally->flow->thread != self->id))
+        tally->flow =
+            new_flow(tally, tally->flow ? tally->flow->descendants : new_flow(tally, NULL));
+
+    struct flow *flow = parent ? parent->flow->descendants : tally->flow;
+    struct watched *object = *flow->end = resize(NULL, 0, sizeof(*object));
+
+    *object = (struct watched){flow, held_by, running_time(), .flows_time = time_used(flow)};
+    flow->end = &object->next;
+    events++;
+    tally->pending++;
+    if (parent)
+        tally->progress--;
+    else
+        require_room(tally);
+    return object;
+}
+
+void judge_reclaim_begins(struct watched *object)
+{
+    struct flow *flow = object->flow;
+
+    require_turn(object);
+    object->reclaimed = true;
+    object->deleter = hold_by_deleter(flow->tally);
+    if (!flow->deleters_running++)
+        flow->running_since = running_time();
+}
+
+void judge_reclaim_ends(struct watched *object)
+{
+    struct flow *flow = object->flow;
+
+    judge_hold_ends(object->deleter);
+    if (!--flow->deleters_running)
+        flow->time_used += running_time() - flow->running_since;
+    flow->time_used += STEPS_FOR_AN_OBJECT * weather.step_time;
+    events++;
+    flow->tally->pending--;
+    note_progress(flow->tally);
+}
+
+void judge_look(void)
+{
+    for (struct flow *flow = flows; flow; flow = flow->next)
+        require_turn_of_oldest(flow);
+    for (const struct tally *tally = tallies; tally; tally = tally->next)
+        require_return(tally);
+    require_thrift();
+}
