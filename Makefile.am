@@ -39,6 +39,7 @@ include lib/cxx/local.mk
 include tools/local.mk
 include tests/local.mk
 include tests/torture/local.mk
+include tests/blocks/local.mk
 include tests/numa/local.mk
 include tests/containers/local.mk
 include tests/urcu/local.mk

@@ -1,4 +1,6 @@
 lib_libcore_la_SOURCES += \
+	kernel-shims/blocks.c \
+	kernel-shims/blocks.h \
 	kernel-shims/clock.h \
 	kernel-shims/copies.c \
 	kernel-shims/copies.h \
@@ -8,6 +10,7 @@ lib_libcore_la_SOURCES += \
 	kernel-shims/cpus.h \
 	kernel-shims/descriptors.c \
 	kernel-shims/descriptors.h \
+	kernel-shims/dynamic-section.h \
 	kernel-shims/eventfd.c \
 	kernel-shims/eventfd.h \
 	kernel-shims/futex.c \

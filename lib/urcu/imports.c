@@ -11,6 +11,7 @@
  */
 #include "imports.h"
 
+#include "kernel-shims/dynamic-section.h"
 #include "urcu.h"
 
 #include <errno.h>
@@ -68,28 +69,6 @@ void lull__urcu_refuse(const char *user, const char *name)
     fprintf(stderr, "lull: %s uses %s, %s\n", *user ? user : program_invocation_name, name,
             lull__urcu_remedy);
     _exit(EXIT_REFUSED);
-}
-
-/* An entry of an object's dynamic section, or 0. */
-static uintptr_t dynamic_value(const struct dl_phdr_info *object, int tag)
-{
-    for (size_t i = 0; i < object->dlpi_phnum; i++) {
-        if (object->dlpi_phdr[i].p_type != PT_DYNAMIC)
-            continue;
-        for (const Elf64_Dyn *entry = (void *)(object->dlpi_addr + object->dlpi_phdr[i].p_vaddr);
-             entry->d_tag != DT_NULL; entry++)
-            if (entry->d_tag == tag)
-                return entry->d_un.d_val;
-    }
-    return 0;
-}
-
-/* Some loaders have added the object's base to these entries, and some have not. */
-static const void *dynamic_table(const struct dl_phdr_info *object, int tag)
-{
-    uintptr_t address = dynamic_value(object, tag);
-
-    return (const void *)(address < object->dlpi_addr ? object->dlpi_addr + address : address);
 }
 
 /* All of lull's architectures are 64-bit and relocate with addends. */
