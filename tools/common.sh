@@ -1,6 +1,9 @@
 # shellcheck shell=bash
 # What ./run and the scripts in tools/checks/ share. They run at the top of the source tree.
 
+# `set -e` holds inside $(...), and `COMMAND | mapfile` fills an array without losing the status.
+shopt -s inherit_errexit lastpipe
+
 top=$PWD
 jobs=$(nproc)
 results=$top/build/results
@@ -54,10 +57,34 @@ need_cross_compilers() {
         gcc-powerpc64le-linux-gnu libc6-dev-ppc64el-cross
 }
 
-# quietly COMMAND...: show its output only if it fails.
+# COMMAND | some: pass on the lines that are not empty, and fail if there is none. For any list that
+# a check goes through.
+some() {
+    grep -a . && return
+    echo "${FUNCNAME[*]:1}: expected some lines, and got none" >&2
+    return 1
+}
+
+# COMMAND | none GREP-ARGUMENT...: there are lines, and grep selects none. Unlike `! COMMAND | grep`,
+# this fails if the command or grep does.
+none() {
+    local lines status=0
+    lines=$(some) || return
+    grep "$@" <<<"$lines" || status=$?
+    [ $status = 1 ]
+}
+
+# quietly COMMAND...: show its output only if it fails. A function runs under `set -e`, unless this
+# call is a condition or is followed by && or ||, where bash ignores that option.
 quietly() {
-    local output
-    output=$("$@" 2>&1) && return
+    local - output status
+    set +e
+    output=$(
+        set -e
+        "$@" 2>&1
+    )
+    status=$?
+    [ $status = 0 ] && return
     printf '%s\n' "$output" >&2
     return 1
 }
@@ -78,9 +105,10 @@ build() {
 build_address() { build address --disable-static CFLAGS="$sanitize_address"; }
 
 # Build the ordinary library in build/default and install it under $scratch, where pkg-config and
-# the loader will then find it.
+# the loader will then find it. Nothing is left there from an earlier install.
 scratch=$top/build/prefix
 install_scratch() {
+    rm -rf "$scratch"
     build default --prefix="$scratch" && quietly make -C build/default install || return
     export PKG_CONFIG_PATH=$scratch/lib/pkgconfig LD_LIBRARY_PATH=$scratch/lib
 }
@@ -92,11 +120,23 @@ record() {
     echo "$result: $*" | tee -a "$results"
 }
 
-# step DESCRIPTION COMMAND...: a command as one test.
+# step DESCRIPTION COMMAND...: a command as one test. A function runs under `set -e`.
 step() {
-    local description=$1
-    shift
-    if quietly "$@"; then record PASS "$description"; else record FAIL "$description"; fi
+    local - status
+    set +e
+    quietly "${@:2}"
+    status=$?
+    if [ $status = 0 ]; then record PASS "$1"; else record FAIL "$1"; fi
+}
+
+# start COMMAND...: run it in the background once a core is free. It records its own results, and a
+# failure is recorded if it stops early. Follow the last with `wait`.
+start() {
+    while [ "$(jobs -rp | wc -l)" -ge "$jobs" ]; do wait -n || true; done
+    {
+        "$@" &
+        wait $! || record FAIL "$* did not finish"
+    } &
 }
 
 # make_check NAME [MAKE ARGUMENT...]: run the tests in build/NAME, and count them. They spend much
@@ -113,6 +153,8 @@ make_check() {
     echo "$dir: $(grep -c '^PASS: ' "$dir/check.out") passed"
     if [ $status != 0 ] && ! grep -qE '^(FAIL|ERROR): ' "$dir/check.out"; then
         record FAIL "make check in $dir"
+    elif ! grep -qE '^(PASS|FAIL|ERROR): ' "$dir/check.out"; then
+        record FAIL "make check in $dir ran no test"
     fi
     rm "$dir/check.out"
 }

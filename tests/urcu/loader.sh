@@ -13,11 +13,17 @@ skip() {
     exit
 }
 
+bail_out() {
+    echo "Bail out! $1"
+    exit 1
+}
+
 # compile OUTPUT FLAG...
 compile() {
     output=$1
     shift
-    $CC $CFLAGS $LDFLAGS -w -o "$output" "$top_srcdir/tests/urcu/client.c" -Wl,--no-as-needed "$@" -ldl
+    $CC $CFLAGS $LDFLAGS -w -o "$output" "$top_srcdir/tests/urcu/client.c" -Wl,--no-as-needed "$@" -ldl ||
+        bail_out "$output does not build"
 }
 
 # expect NAME STATUS WANTED UNWANTED COMMAND...: two patterns for what it prints.
@@ -34,9 +40,13 @@ expect() {
     fi
 }
 
-[ -f "$drop_in/liburcu.so.8" ] || skip "shared libraries are disabled"
+"$top_builddir/libtool" --features | grep -q '^disable shared' && skip "shared libraries are disabled"
+[ -f "$drop_in/liburcu.so.8" ] || bail_out "the drop-in has not been built"
 [ -z "$TEST_EMULATOR" ] || skip "this is a cross build"
-compile called -lurcu 2>/dev/null || skip "liburcu's headers are not installed"
+echo 'int main(void) { return 0; }' |
+    $CC $CFLAGS $LDFLAGS -w -include urcu.h -xc - -lurcu -o probe 2>/dev/null ||
+    skip "liburcu's headers are not installed"
+compile called -lurcu
 readelf -d called | grep -q 'liburcu\.so\.8' || skip "the installed liburcu is not liburcu.so.8"
 compile called-memb -lurcu-memb
 compile inlined -D_LGPL_SOURCE -Wl,-z,lazy -lurcu -lurcu-common
@@ -72,6 +82,7 @@ expect preloading_over_the_real_library_is_refused 127 "$ours" started \
 # Every function of the real library's, and any that it may gain, is either there or refused.
 functions=$(nm -D --defined-only "$($CC -print-file-name=liburcu.so)" | awk '$2 == "T" { print $3 }')
 provided=$(nm -D --defined-only "$drop_in/liburcu.so.8" | awk '$2 == "T" { print $3 }')
+[ -n "$functions" ] || bail_out "nm finds no function in the real library"
 
 # needing OUTPUT NAME...: a program that would call these some day, linked against a stand-in.
 needing() {

@@ -7,9 +7,9 @@ need_build_tools check abigail-tools
 install_scratch
 
 exports() { nm -D --defined-only "$scratch/lib/$1.so" | awk '$2 != "A" { print $3 }'; }
-only_public_names() { ! exports "$1" | grep -vE '^lull_[a-z][a-z0-9_]*@@LULL_[0-9]+\.[0-9]+$'; }
+only_public_names() { exports "$1" | none -vE '^lull_[a-z][a-z0-9_]*@@LULL_[0-9]+\.[0-9]+$'; }
 static_names_are_prefixed() {
-    ! nm -g --defined-only "$scratch/lib/$1.a" | awk 'NF == 3 { print $3 }' | grep -v '^lull_'
+    nm -g --defined-only "$scratch/lib/$1.a" | awk 'NF == 3 { print $3 }' | none -v '^lull_'
 }
 
 # declared LIBRARY: the names that its headers mark as exported or inline.
@@ -18,7 +18,18 @@ declared() {
     [ "$1" = liblull ] || headers=("$scratch/include/lull/uring.h")
     grep -Pohz '(?m)^LULL_ABI_(EXPORT|INLINE)\s[^;{]*?\K\blull_\w+(?=[(;])' "${headers[@]}" | tr '\0' '\n'
 }
-exports_what_is_declared() { diff <(declared "$1" | sort -u) <(exports "$1" | cut -d@ -f1 | sort -u); }
+exports_what_is_declared() {
+    local names
+    names=$(declared "$1" | some | sort -u)
+    exports "$1" | cut -d@ -f1 | sort -u | diff <(echo "$names") -
+}
+
+# same_abi STORED NEW: without debugging information there are no types, and abidiff compares only names.
+same_abi() {
+    grep -q '<function-decl' "$1"
+    grep -q '<function-decl' "$2"
+    abidiff "$1" "$2"
+}
 
 for library in liblull liblull-uring; do
     step "$library exports only lull_* at LULL_x.y" only_public_names $library
@@ -36,5 +47,5 @@ for library in liblull liblull-uring liblull-urcu; do
         --exported-interfaces-only --no-corpus-path --no-comp-dir-path --no-show-locs --short-locs \
         --no-elf-needed --type-id-style hash "$scratch/lib/$library.so" >build/abi/$library.abi
     [ -z "${UPDATE_ABI:-}" ] || cp build/abi/$library.abi $stored
-    step "$library has the stored ABI" abidiff $stored build/abi/$library.abi
+    step "$library has the stored ABI" same_abi $stored build/abi/$library.abi
 done

@@ -19,16 +19,10 @@ cflags=$(pkg-config --cflags lull-cxx)
 libs=$(pkg-config --libs lull-cxx)
 cxx20="-std=c++20 $strict $cflags"
 suite=(tests/cxx/{boundary,containers,deleters,exceptions,hazptr,lifetime,map,rcu,spellings,values}.cpp)
-c_headers=$(find "$scratch/include" -name '*.h' -not -path '*/lull-urcu/*' -printf '%P\n')
-cxx_headers=$(find "$scratch/include" -name '*.hpp' -printf '%P\n')
-spellings=$(find "$scratch/include/lull-cxx" -type f -printf '%P\n')
+c_headers=$(find "$scratch/include" -name '*.h' -not -path '*/lull-urcu/*' -printf '%P\n' | some)
+cxx_headers=$(find "$scratch/include" -name '*.hpp' -printf '%P\n' | some)
+spellings=$(find "$scratch/include/lull-cxx" -type f -printf '%P\n' | some)
 wraps=$(sed -nE 's/^WRAP\(([^,]+),.*/-Wl,--wrap=\1/p' tests/cxx/boundary.cpp)
-
-# start COMMAND...: run it in the background once a core is free. It records its own result.
-start() {
-    while [ "$(jobs -rp | wc -l)" -ge "$jobs" ]; do wait -n || true; done
-    "$@" &
-}
 
 # The library stays the ordinary one under the sanitizers, as it does for a user.
 run_suite() {
@@ -47,10 +41,13 @@ run_suite() {
 }
 
 stress_queue() {
-    local program=$work/queue-$1-$2
+    local program=$work/queue-$1-$2 count output
 
-    ${compilers[$1]} ${modes[$2]} $cxx20 examples/queue.cpp $libs -o "$program" &&
-        timeout 60 "$program" "$3" && ! "$program" 0 && ! "$program" 1x
+    ${compilers[$1]} ${modes[$2]} $cxx20 examples/queue.cpp $libs -o "$program"
+    timeout 60 "$program" "$3"
+    for count in 0 1x; do
+        ! output=$("$program" $count 2>&1) && grep 'must be from 1' <<<"$output" || return
+    done
 }
 
 # refuses WORDS COMMAND...
@@ -65,7 +62,7 @@ refuses() {
 rejects_misuse() {
     local compile="$1 -std=c++20 $cflags -fsyntax-only tests/cxx/rejected.cpp" macro words cases
 
-    cases=$(sed -nE 's,^#(el)?if defined\((.*)\) +/\* (.*) \*/,\2 \3,p' tests/cxx/rejected.cpp)
+    cases=$(sed -nE 's,^#(el)?if defined\((.*)\) +/\* (.*) \*/,\2 \3,p' tests/cxx/rejected.cpp | some)
     $compile && $compile -DRCU || return
     while read -r macro words; do
         if [ "$words" = -protectable ]; then
@@ -135,12 +132,7 @@ shared_objects_agree() {
         $compile "$work/$1.so" $libs -o "$work/two-objects-$1" && "$work/two-objects-$1"
 }
 
-needs_no_unwinder() {
-    local symbols
-
-    symbols=$(nm -u "$scratch/lib/liblull.so") &&
-        ! grep -E '_Unwind_|_personality_' <<<"$symbols"
-}
+needs_no_unwinder() { nm -Du "$scratch/lib/liblull.so" | none -E '_Unwind_|_personality_'; }
 
 tidy() {
     clang-tidy --quiet --header-filter='/lull/.*hpp|/lull-cxx/|/tests/cxx/' "$@" -- -std=c++20 $cflags

@@ -99,15 +99,15 @@ light_fence_is_no_instruction() {
 # Every load in the library has the acquire fence and nothing else, every store the release fence,
 # and none calls out, as it would if the compiler had turned a loop into memcpy().
 library_copies_have_one_kind_of_fence() {
-    local name expected names
+    local name expected names code
     names=$("$host-nm" "$dir/copy.o" | awk '$2 ~ /[tT]/ && $3 ~ /(load|store)_/ { print $3 }')
     [ "$(wc -w <<<"$names")" -ge 2 ] || return
     for name in $names; do
         if [[ $name = *load_* ]]; then expected=$fence_acquire; else expected=$fence_release; fi
-        same "$name" "$(instructions "$dir/copy.o" "$name" | grep -E "$ordering" | sort -u)" \
-            "$expected" || return
+        code=$(instructions "$dir/copy.o" "$name" | some)
+        same "$name" "$(grep -E "$ordering" <<<"$code" | sort -u)" "$expected"
     done
-    ! "$host-nm" -u "$dir/copy.o" | grep -E 'mem(cpy|move)|__atomic|__sync|__aarch64'
+    "$host-nm" "$dir/copy.o" | none -E ' [Uw] .*(mem(cpy|move)|__atomic|__sync|__aarch64)'
 }
 
 # use_directory NAME: work there, with the headers that configure would make for $arch.

@@ -5,7 +5,8 @@ set -euo pipefail
 need_build_tools knot dnsperf
 PATH=$PATH:/usr/sbin
 
-if ! readelf -d "$(command -v knotd)" | grep -q 'liburcu\.so\.8'; then
+needed=$(readelf -d "$(command -v knotd)")
+if [[ $needed != *liburcu.so.8* ]]; then
     record SKIP "knot: this knotd does not use liburcu.so.8"
     exit
 fi

@@ -8,14 +8,20 @@ need_build_tools check
 layers='kernel-shims=0 arch=0 lib/base=1 lib/thread=2 lib/rcu=3 lib/hazptr=3 lib/reclaim=4
         lib/api=5 lib/containers=6 lib/values=6 lib/uring=7 lib/urcu=7 lib=7'
 
+# Print "source type name" for each symbol of each source file, which must have been compiled.
+symbols() {
+    local source object
+    find lib arch/"$(uname -m)" kernel-shims -name '*.c' | some | while read -r source; do
+        for object in build/default/"${source%/*}"/.libs/{,*-}"$(basename "$source" .c)".o; do
+            [ ! -f "$object" ] || echo "$object"
+        done | some | xargs nm -gA | awk -v file="$source" '{ print file, $(NF - 1), $NF }' ||
+            die "cannot read the object of $source"
+    done
+}
+
 # Print "caller callee" for each pair of source files, from the symbols in their objects.
 calls() {
-    local source object
-    while read -r source; do
-        for object in build/default/"${source%/*}"/.libs/{,*-}"$(basename "$source" .c)".o; do
-            [ ! -f "$object" ] || nm -g "$object" | awk -v file="$source" '{ print file, $(NF - 1), $NF }'
-        done
-    done < <(find lib arch kernel-shims -name '*.c') | awk '
+    symbols | awk '
         $2 == "U" { wanted[$1, $3] }
         $2 ~ /[TDBR]/ { home[$3] = $1 }
         END {
@@ -24,7 +30,7 @@ calls() {
                 if (part[2] in home)
                     print part[1], home[part[2]]
             }
-        }' | sort -u
+        }' | some | sort -u
 }
 
 only_downwards() {
@@ -36,7 +42,7 @@ only_downwards() {
             print $1 " calls " $2
             wrong = 1
         }
-        END { exit wrong || !NR }' build/calls
+        END { exit wrong }' build/calls
 }
 
 # A circle that spans folders has a call that goes upwards, so only the size is left to check.

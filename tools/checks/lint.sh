@@ -5,7 +5,8 @@ set -euo pipefail
 need_build_tools check git clang clang-format clang-tidy shellcheck mandoc liburcu-dev libck-dev
 need_cross_compilers
 
-files() { git ls-files --cached --others --exclude-standard -- "$@"; }
+# files PATTERN...: fails if one of them matches nothing.
+files() { git ls-files --cached --others --exclude-standard --error-unmatch -- "$@"; }
 
 tidy() {
     # Another architecture's code is checked as that architecture.
@@ -41,15 +42,15 @@ no_compare_and_swap_names_an_order() {
     local argument='((?:[^(),]++|\((?:(?-1)|,)*+\))++)' shipped status=0
     local member="[.>]compare_exchange_\\w+\\($argument,$argument,"
 
-    mapfile -t shipped < <(files lib arch kernel-shims examples)
+    files lib arch kernel-shims examples | mapfile -t shipped
     grep -lPz "$others|$member" "${shipped[@]}" || status=$?
     echo "use atomic_compare_exchange_strong or _weak, or in C++ the member with two arguments"
     [ $status = 1 ]
 }
 
-mapfile -t sources < <(files '*.c' '*.h' '*.cpp' '*.hpp')
-mapfile -t scripts < <(files '*.sh' run bootstrap .ci/run)
-mapfile -t pages < <(files 'man/*.[137]')
+files '*.c' '*.h' '*.cpp' '*.hpp' | mapfile -t sources
+files '*.sh' run bootstrap .ci/run | mapfile -t scripts
+files 'man/*.[137]' | mapfile -t pages
 
 step "clang-format" clang-format --dry-run --Werror "${sources[@]}"
 step "shellcheck" shellcheck -x "${scripts[@]}"

@@ -9,17 +9,19 @@ out=build/manual
 rm -rf $out && mkdir -p $out
 
 functions_have_pages() {
-    local name status=0
-    for name in $(nm -D --defined-only "$scratch"/lib/liblull{,-uring}.so |
-        sed -n 's/.* T \(lull_[a-z0-9_]*\)@.*/\1/p' | grep -v '^lull_abi_'); do
+    local names name status=0
+    names=$(nm -D --defined-only "$scratch/lib/$1.so" |
+        sed -n 's/.* T \(lull_[a-z0-9_]*\)@.*/\1/p' | grep -v '^lull_abi_' | some)
+    for name in $names; do
         [ -e "$scratch/share/man/man3/$name.3" ] || { echo "no page for $name" && status=1; }
     done
     return $status
 }
 
 settings_are_described() {
-    ! "$scratch/bin/lull-info" | sed -n 's/^\(LULL_[A-Z_]*\)=.*/\1/p' |
-        grep -vxFf <(sed -n 's/^\.It Ev \(LULL_[A-Z_]*\) .*/\1/p' man/lull.7)
+    local described
+    described=$(sed -n 's/^\.It Ev \(LULL_[A-Z0-9_]*\) .*/\1/p' "$scratch/share/man/man7/lull.7" | some)
+    "$scratch/bin/lull-info" | sed -n 's/^\(LULL_[A-Z0-9_]*\)=.*/\1/p' | none -vxF "$described"
 }
 
 runs() {
@@ -30,7 +32,9 @@ runs() {
         timeout 60 "$1.out"
 }
 
-step "man finds every public function" functions_have_pages
+for library in liblull liblull-uring; do
+    step "man finds every public function of $library" functions_have_pages $library
+done
 step "lull(7) describes every setting" settings_are_described
 
 # Write each block of code to a file of its own, with roff's escapes undone.
@@ -44,8 +48,9 @@ awk -v out=$out '
     }' README.md docs/*.md man/*.[137]
 
 cp examples/{config.c,clients.cpp} $out/
-mapfile -t programs < <(grep -l '^int main(' $out/*)
+grep -l '^int main(' $out/* | mapfile -t programs
 step "the README has a complete program" grep -q '^int main(' $out/README.md-*
+step "so has the manual" grep -q '^int main(' $out/*.[137]-*
 for program in "${programs[@]}"; do
     step "the program at ${program#"$out"/}" runs "$program"
 done

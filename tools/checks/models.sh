@@ -6,10 +6,19 @@ need gcc libc6-dev spin
 
 # A model's "check:" lines give the options under which it must hold. Each variant's "fails:"
 # comment gives those under which it must not.
+checks_of() { grep '^ \* check:' "$1" | sed 's/^[^:]*: *//'; }
+variants_of() { sed -n "s|^ *\([a-z0-9_]*\),\? */\* fails: *$2 \*/|\1|p" "$1"; }
+
+every_variant_is_searched() {
+    local options searched
+    searched=$(checks_of "$1" | while read -r options; do variants_of "$1" "$options"; done | some)
+    grep 'fails:' "$1" | none -vwF "$searched"
+}
+
 search() {
     local model=$1 options=$2 variants
-    mapfile -t variants < <(sed -n "s|^ *\([a-z_]*\),\? */\* fails: *$options \*/|\1|p" "$model")
-    tests/models/run.sh "$(basename "$model" .pml)" "$options" whole "${variants[@]}" |
+    variants_of "$model" "$options" | mapfile -t variants
+    tests/models/run.sh "$(basename "$model" .pml)" "$options" whole "${variants[@]}" | some |
         while read -r variant verdict reason; do
             case $variant:$verdict in
             whole:holds) record PASS "$model $options holds $reason" ;;
@@ -21,10 +30,10 @@ search() {
 }
 
 for model in tests/models/*.pml; do
-    while read -r options; do
-        [ "$(jobs -r | wc -l)" -lt "$jobs" ] || wait -n
-        search "$model" "$options" &
-    done < <(sed -n 's/^ \* check://p' "$model")
+    [ "$model" != tests/models/memory.pml ] || continue
+    step "$model: every variant is searched" every_variant_is_searched "$model"
+    checks_of "$model" | mapfile -t checks
+    for options in "${checks[@]}"; do start search "$model" "$options"; done
 done
 wait
 step "every mutant of tools/mutants.txt still applies" tools/mutate.sh --check

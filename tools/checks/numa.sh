@@ -61,6 +61,10 @@ boot() {
         tail -n 30 "$work/$machine.console"
         record FAIL "numa: the $machine machine did not finish"
     fi
+    for program in $tests; do
+        tr -d '\r' <"$tap" | sed -n "/^program $program\$/,/^program /p" | grep -E '^(not )?ok ' >/dev/null ||
+            record FAIL "numa: $program ran no test"
+    done
 }
 
 mkdir -p "$work"

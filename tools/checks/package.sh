@@ -21,7 +21,7 @@ consume() (
     unset LD_LIBRARY_PATH
     cmake -DCMAKE_PREFIX_PATH="$1" "$consumer" && make -j"$jobs" &&
         ./c-lull && ./c-static && ./cxx-lull && ./cxx-static &&
-        ! ldd c-static cxx-static | grep liblull
+        readelf -d c-static cxx-static | none liblull
 )
 
 stays_mapped() { readelf -d "$1" | grep NODELETE; }
@@ -31,12 +31,12 @@ nodelete_has_a_switch() (
     flags() { PKG_CONFIG_PATH=$1/lib/pkgconfig pkg-config "${@:2}" --libs lull-cxx; }
     cd "$(mktemp -d -p "$work")" || exit
     flags "$1" | grep nodelete &&
-        ! flags "$1" --define-variable=nodelete= | grep nodelete &&
+        flags "$1" --define-variable=nodelete= | none nodelete &&
         flags "$1" --define-variable=nodelete= --static | grep nodelete &&
         cmake -DCMAKE_PREFIX_PATH="$1" "$consumer" && make plugin-lull &&
         stays_mapped libplugin-lull.so &&
         cmake -Dlull_NODELETE=OFF . && make plugin-lull plugin-static &&
-        ! stays_mapped libplugin-lull.so && stays_mapped libplugin-static.so
+        readelf -d libplugin-lull.so | none NODELETE && stays_mapped libplugin-static.so
 )
 
 # The tools that a user of the tarball need not have are replaced by ones that fail.
@@ -52,15 +52,17 @@ install_tarball() (
 # As a distribution would build it: hardened, with LTO, through DESTDIR.
 install_clone() (
     git clone -q "file://$top" "$work/src" && cd "$work/src" && ./bootstrap || exit
-    eval "$(DEB_BUILD_MAINT_OPTIONS='hardening=+all optimize=+lto' dpkg-buildflags --export=sh)"
+    settings=$(DEB_BUILD_MAINT_OPTIONS='hardening=+all optimize=+lto' dpkg-buildflags --export=sh | some)
+    eval "$settings"
     ./configure --prefix="$work/clone" && make -j"$jobs" install DESTDIR="$work/stage" &&
-        mv "$work/stage$work/clone" "$work/clone" && [ -z "$(git status --porcelain)" ]
+        mv "$work/stage$work/clone" "$work/clone" && git status --porcelain --branch | none -v '^## '
 )
 
 # Everything that git has, but for its own files and CI's, is in the tarball.
 tarball_is_complete() {
-    ! comm -23 <(git ls-files | grep -v '^\.ci/\|^\.gitignore' | sort) \
-        <(tar tf build/default/lull-*.tar.gz | cut -d/ -f2- | sort) | grep .
+    local packed
+    packed=$(tar tf build/default/lull-*.tar.gz | cut -d/ -f2- | some)
+    git ls-files | grep -v '^\.ci/\|^\.gitignore' | none -vxF "$packed"
 }
 
 names_the_missing_package() (
@@ -73,7 +75,9 @@ advises_only_for_unsearched_folders() (
     cd "$(mktemp -d -p "$work")" && mkdir -p usr/lib opt && ln -s usr/lib lib || exit
     printf '#!/bin/sh\necho "%s/lib:"\n' "$PWD" >ldconfig && chmod +x ldconfig || exit
     advice() { PATH=$PWD:/usr/bin:/bin sh "$top/tools/after-install.sh" "$PWD/$1"; }
-    advice opt | grep LD_LIBRARY_PATH && ! advice usr/lib | grep LD_LIBRARY_PATH
+    for_unsearched=$(advice opt)
+    for_searched=$(advice usr/lib)
+    [[ $for_unsearched == *LD_LIBRARY_PATH* && $for_searched != *LD_LIBRARY_PATH* ]]
 )
 
 build default --prefix="$scratch"

@@ -8,7 +8,7 @@ install_scratch
 # check_server NAME CFLAGS
 check_server() {
     build_server "$1" CFLAGS="$2 -Wall -Wextra -Werror"
-    python3 -B tests/server/promises.py "build/server/$1/cache-server" |
+    python3 -B tests/server/promises.py "build/server/$1/cache-server" | some |
         while read -r result promise; do record "$result" "server, $1: $promise"; done
 }
 

@@ -9,10 +9,15 @@ install_scratch
 out=$top/build/urcu
 rm -rf "$out" && mkdir -p "$out"
 rebuild=$scratch/lib/lull/rebuild
+drop_in=$scratch/lib/lull/urcu
 declare -A modules=([MEMB]=liburcu [BP]=liburcu-bp [QSBR]=liburcu-qsbr)
 
 real() { pkg-config "$@"; }
 lull() { PKG_CONFIG_PATH=$rebuild:$PKG_CONFIG_PATH pkg-config "$@"; }
+
+# Where one of lull's files is missing, pkg-config and the loader take the real library's.
+is_lulls_module() { [ "$(lull --variable=pcfiledir "$1")" = "$rebuild" ]; }
+loads_the_drop_in() { ldd "$1" | grep -F "$drop_in/liburcu.so.8"; }
 
 # suite NAME real|lull FLAVOUR FLAG...
 suite() {
@@ -22,7 +27,7 @@ suite() {
 }
 
 has_only_lulls_readers() {
-    ! ldd "$1" | grep -E 'liburcu(-bp|-qsbr|-memb)?\.so' &&
+    ldd "$1" | none -E 'liburcu(-bp|-qsbr|-memb)?\.so' &&
         [[ $(nm -D "$1") == *lull_abi_rcu_epoch* || $1 == *QSBR* ]]
 }
 
@@ -39,10 +44,11 @@ client() { cc -w tests/urcu/client.c -o "$out/$1" -Wl,--no-as-needed "${@:2}"; }
 client_runs() { client "$@" && "$out/$1" ${plugin:+"$out/$plugin"}; }
 
 headers_are_clean() {
-    local header compiler
+    local header compiler flags
+    flags=$(lull --cflags liburcu)
     for header in urcu.h urcu-{bp,qsbr}.h urcu/urcu-{memb,bp,qsbr}.h; do
         for compiler in 'gcc -xc -std=gnu89' 'clang -xc -D_LGPL_SOURCE' 'g++ -xc++ -D_LGPL_SOURCE'; do
-            $compiler -Wall -Wextra -Werror $(lull --cflags liburcu) -include $header -c \
+            $compiler -Wall -Wextra -Werror $flags -include $header -c \
                 -o /dev/null /dev/null || return
         done
     done
@@ -52,12 +58,14 @@ for source in harness support; do
     cc -D_GNU_SOURCE -O1 -g -c tests/harness/$source.c -o "$out/$source.o"
 done
 for flavour in "${!modules[@]}"; do
+    step "$flavour: pkg-config finds lull's module" is_lulls_module "${modules[$flavour]}"
     step "$flavour: on the real library" suite "real-$flavour" real "$flavour" -D_LGPL_SOURCE
     step "$flavour: rebuilt on lull" suite "lull-$flavour" lull "$flavour" -D_LGPL_SOURCE
     step "$flavour: which is all that it uses" has_only_lulls_readers "$out/lull-$flavour"
     step "$flavour: rebuilt without _LGPL_SOURCE" suite called lull "$flavour" -Og
 done
-LD_LIBRARY_PATH=$scratch/lib/lull/urcu step "MEMB: on the drop-in" suite drop-in real MEMB
+LD_LIBRARY_PATH=$drop_in step "MEMB: on the drop-in" suite drop-in real MEMB
+LD_LIBRARY_PATH=$drop_in step "MEMB: which is what it loads" loads_the_drop_in "$out/drop-in"
 step "memb beside QSBR" suite two lull QSBR -DBESIDE_MEMB
 step "the headers are clean C89 and C++" headers_are_clean
 

@@ -24,7 +24,7 @@ rebuild() {
 }
 
 reads_with_lull() {
-    [[ $(nm -D "$1") == *lull_abi_rcu_epoch* && $(ldd "$1") != *liburcu.so* ]]
+    [[ $(nm -D "$1") == *lull_abi_rcu_epoch* ]] && ldd "$1" | none -F liburcu.so
 }
 
 # Several threads mend an inode's link count, and the next run finds nothing wrong.
