@@ -1,80 +1,153 @@
 #!/usr/bin/env bash
-# programs written for each release, built with its headers, work on today's library
+# programs written for each release work on today's library, and compile with today's headers
 set -euo pipefail
 . tools/common.sh
-need_build_tools check git netbase
+need_build_tools check git netbase g++ liburcu-dev
 
-declare -A releases=([0.1.0]=82e44a9)
+declare -A commits=([0.1.0]=82e44a9 [0.2.0]=6a1447a)
 
-# link OUTPUT ARGUMENT...: against the release, whose inline code the program then contains.
-link() {
-    cc -O2 -pthread -D_GNU_SOURCE -o "$out/$1" "${@:2}" -I"$old/prefix/include" -L"$old/prefix/lib" -llull
+# For each release, its tests that count a cost which has since gone.
+declare -A outdated=([0.1.0]=threads_that_have_not_hinted_need_one_for_each_grace_period)
+
+# compile PREFIX MODULES ARGUMENT...: with the lull that is installed there, through pkg-config.
+compile() {
+    local flags compiler=(cc)
+    [[ $2 != *lull-cxx* ]] || compiler=(g++ -std=c++20)
+    PKG_CONFIG_PATH=$1/lib/lull/rebuild:$1/lib/pkgconfig pkg-config --cflags --libs "$2" | read -ra flags
+    "${compiler[@]}" -O2 -D_GNU_SOURCE -I"$old" "${@:3}" "${flags[@]}"
 }
 
 on_todays() { LD_LIBRARY_PATH=$scratch/lib timeout 120 "$@"; }
-runs() { link "$@" && on_todays "$out/$1"; }
-uses_todays() { on_todays ldd "$1" | grep -F "$scratch/lib/liblull.so" >/dev/null; }
+
+# link PREFIX OUTPUT MODULES ARGUMENT...: a program with the inline code of the lull that is
+# installed there, which will load today's libraries.
+link() {
+    compile "$1" "${@:3}" -o "$out/$2"
+    on_todays ldd "$out/$2" | grep liblull | none -vF "=> $scratch/lib/"
+}
+
+# runs PREFIX OUTPUT MODULES ARGUMENT...
+runs() {
+    link "$@"
+    on_todays "$out/$2"
+}
+
+# example NAME MODULES FILE...: as a binary of the release's, and built again.
+example() {
+    start step "$release: the $1 example" runs "$old/prefix" "$1" "${@:2}"
+    start step "$release: the $1 example, with today's headers" runs "$scratch" "$1-anew" "${@:2}"
+}
 
 plugin_works() {
-    link plugin.so -shared -fPIC -Wl,-z,nodelete "$installed/plugin.c" &&
-        cc -I"$old/prefix/include" -pthread -o "$out/host" "$installed/host.c" &&
-        on_todays "$out/host" "$out/plugin.so"
+    link "$old/prefix" plugin.so lull -shared -fPIC "$old/tests/installed/plugin.c"
+    cc -I"$old/prefix/include" -pthread -o "$out/host" "$old/tests/installed/host.c"
+    on_todays "$out/host" "$out/plugin.so"
 }
 
-# This one counted a cost, which has since gone.
-outdated=threads_that_have_not_hinted_need_one_for_each_grace_period
+flood_is_bounded() {
+    link "$old/prefix" "flood-$1" lull "$old/tests/installed/flood.c"
+    on_todays "$out/flood-$1" "$1" 1
+}
 
-# The release's own tests of the public interface.
+# suite_passes NAME MODULES ARGUMENT...: the release's own tests of the public interface.
 suite_passes() {
-    local flags names
-    read -ra flags < <(pkg-config --cflags --libs check)
-    link "$1" "$old/tests/$1.c" "$old"/tests/harness/*.c -I"$old" -I"$old/tests" "${flags[@]}" || return
-    on_todays "$out/$1" >"$out/$1.tap" || true
-    names=$(grep -E '^(not )?ok ' "$out/$1.tap") &&
-        grep -qx "1\.\.$(wc -l <<<"$names")" "$out/$1.tap" &&
-        ! grep '^not ok' <<<"$names" | grep -v " $outdated\$"
+    local program=${1//\//-}.test verdicts
+    link "$old/prefix" "$program" "${@:2}" "$out"/harness/*.o
+    on_todays "$out/$program" >"$out/$program.tap" || true
+    grep -v '^ok ' "$out/$program.tap"
+    verdicts=$(grep -E '^(not )?ok ' "$out/$program.tap")
+    grep -qx "1\.\.$(wc -l <<<"$verdicts")" "$out/$program.tap"
+    none -P "^not ok \d+ (?!${outdated[$release]:-}\$)" <<<"$verdicts"
 }
 
-queue_runs() {
-    g++ -std=c++20 -O2 -pthread -o "$out/queue" "$old/examples/queue.cpp" \
-        -I"$old/prefix/include" -I"$old/lib/cxx/include" -L"$old/prefix/lib" -llull &&
-        on_todays "$out/queue"
+# suite NAME MODULES ARGUMENT...
+suite() {
+    start step "$release: its $1 tests" suite_passes "$@"
+    start step "$release: its $1 tests compile with today's headers" \
+        compile "$scratch" "${@:2}" -fsyntax-only
 }
 
-builds_anew() { cc -O2 -pthread -o "$out/anew" "$@" -I"$scratch/include" -L"$scratch/lib" -llull; }
+c_suites() {
+    local name
+    for name; do suite "$name" lull "$old/tests/$name.c"; done
+}
 
+# Each release has a function, which calls that of the one before.
+check_0.1.0() {
+    local program scheme
+
+    example services lull "$old"/examples/services/*.c
+    example queue lull-cxx "$old/examples/queue.cpp"
+    for program in early drained races; do
+        start step "$release: $program.c" runs "$old/prefix" $program lull "$old/tests/installed/$program.c"
+    done
+    start step "$release: a plugin" plugin_works
+    for scheme in rcu hazptr; do
+        start step "$release: flood.c with $scheme" flood_is_bounded $scheme
+    done
+    c_suites rcu hazptr reclaimer throttle events
+}
+
+check_0.2.0() {
+    local name flavour
+
+    # The slowest comes first.
+    suite C++ lull-cxx -xc "$old/tests/cxx/register.c" -xnone \
+        "$old"/tests/cxx/{containers,deleters,exceptions,hazptr,lifetime,map,rcu,spellings,values}.cpp
+    check_0.1.0
+    example config lull "$old/examples/config.c"
+    example clients lull-cxx "$old/examples/clients.cpp"
+    c_suites fence domains home containers/{cell,list,map,map-handles,queue} \
+        values/{memcpy,seqlock,synchronized}
+    for name in chain pin; do
+        suite uring/$name lull-uring "$old"/tests/uring/{$name,ring}.c
+    done
+    for flavour in memb bp qsbr; do
+        suite urcu/$flavour "liburcu-$flavour liburcu-cds" -D"${flavour^^}" -D_LGPL_SOURCE \
+            "$old/tests/urcu/flavours.c"
+    done
+}
+
+# Its library is only linked against and never runs, so it is not optimised.
 install_release() {
-    [ -d "$old/prefix" ] && return
-    mkdir -p "$old" && git archive "$1" | tar -x -C "$old" &&
-        (cd "$old" && ./bootstrap && ./configure --prefix="$old/prefix" --disable-static \
-            --without-check && make -j"$jobs" install)
+    [ ! -f "$old/installed" ] || return 0
+    rm -rf "$old" && mkdir -p "$old"
+    git archive "$1" | tar -x -C "$old"
+    cd "$old"
+    ./bootstrap
+    ./configure --prefix="$old/prefix" --disable-static --without-check \
+        --disable-dependency-tracking CFLAGS=-O0
+    make -j"$jobs" install
+    touch installed
 }
 
-need g++
+compile_harness() {
+    rm -rf "$out" && mkdir -p "$out/harness"
+    cd "$out/harness"
+    compile "$old/prefix" lull -c "$old"/tests/harness/*.c
+}
+
+select_release() { release=$1 old=$top/build/release-$1 out=$top/build/release-$1/programs; }
+
 install_scratch
 unset LD_LIBRARY_PATH
-for release in "${!releases[@]}"; do
-    old=$top/build/release-$release out=$top/build/release-$release/programs
-    installed=$old/tests/installed
-    if ! git cat-file -e "${releases[$release]}^{commit}" 2>/dev/null; then
+
+# The installs run side by side, since configure keeps only one core busy.
+declare -A installs=()
+for name in "${!commits[@]}"; do
+    select_release "$name"
+    if git cat-file -e "${commits[$release]}^{commit}" 2>/dev/null; then
+        quietly install_release "${commits[$release]}" &
+        installs[$release]=$!
+    else
         record SKIP "$release: its commit is not in this copy of the history"
-        continue
     fi
-    quietly install_release "${releases[$release]}"
-    mkdir -p "$out"
-    step "$release: the services example" runs services "$old"/examples/services/*.c
-    step "$release: which loads today's library" uses_todays "$out/services"
-    step "$release: and builds with today's headers" builds_anew "$old"/examples/services/*.c
-    step "$release: the queue example" queue_runs
-    for program in early drained races; do
-        step "$release: $program.c" runs $program "$installed/$program.c"
-    done
-    step "$release: a plugin" plugin_works
-    link flood "$installed/flood.c"
-    for scheme in rcu hazptr; do
-        step "$release: flood.c with $scheme" on_todays "$out/flood" $scheme 1
-    done
-    for suite in rcu hazptr reclaimer throttle events; do
-        step "$release: its $suite tests" suite_passes $suite
-    done
 done
+for pid in "${installs[@]}"; do wait "$pid"; done
+
+for name in "${!installs[@]}"; do
+    select_release "$name"
+    quietly compile_harness
+    "check_$release"
+done
+wait
