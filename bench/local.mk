@@ -35,9 +35,9 @@ EXTRA_DIST += \
 # Install under bench-build/, and measure that. BENCH_ARGS=--help lists the arguments.
 bench_root = $(abs_top_builddir)/bench-build/root
 
-# With -C a header that has not changed keeps its date, and causes no compiling.
+# With -p a header keeps its date, so that only a change to it causes any compiling.
 bench-programs: all
-	$(MAKE) -s install DESTDIR=$(bench_root) INSTALL_HEADER='$(INSTALL_DATA) -C' >/dev/null 2>&1
+	$(MAKE) -s install DESTDIR=$(bench_root) INSTALL_HEADER='$(INSTALL_DATA) -p' >/dev/null 2>&1
 	$(MAKE) -s -C bench-build -f $(abs_top_srcdir)/bench/bench.mk CC='$(CC)' \
 		LULL_CFLAGS=-I$(bench_root)$(includedir) \
 		LULL_LIBS='-L$(bench_root)$(libdir) -llull -Wl,-rpath,$(bench_root)$(libdir)'
