@@ -1,5 +1,6 @@
 # Builds the benchmarks in the current folder, against an installed lull that pkg-config can find,
 # and with whichever peers are installed. `make bench` and `./run bench` both come here.
+# FOLLY is the prefix of an installation of folly, if there is one.
 src := $(dir $(lastword $(MAKEFILE_LIST)))
 VPATH = $(src) $(src)schemes $(src)sustained
 
@@ -10,7 +11,7 @@ FLAGS = -O2 -g -pthread -Wall -Wextra -D_GNU_SOURCE -MMD $(LULL_CFLAGS) $(WERROR
 has = $(shell $(1) -include $(2) -E /dev/null >/dev/null 2>&1 && echo yes)
 
 objects = main.o harness.o options.o report.o system.o twin.o contests.o process.o \
-	reclamation.o sleepers.o values.o copy.o containers.o \
+	reclamation.o sleepers.o values.o copy.o containers.o wake.o \
 	bare.o rwlock.o lull-rcu.o lull-hazptr-held.o lull-hazptr-acquired.o \
 	lull-reads.o lull-rcu-safe-point.o lull-rcu-two-domains.o lull-hazptr-cohorts.o
 shared = lull-rcu.pic.o
@@ -46,6 +47,10 @@ endif
 ifeq ($(call has,$(CXX) -xc++ -std=c++20,xenium/reclamation/hazard_pointer.hpp),yes)
 objects += xenium.o
 endif
+ifneq ($(FOLLY),)
+objects += folly-start.o folly-schemes.o folly-containers.o folly-maps.o
+cxx_peers += -L$(FOLLY)/lib -Wl,-rpath,$(FOLLY)/lib -lfolly -lglog -lfmt
+endif
 endif
 
 all: bench map $(footprints)
@@ -53,7 +58,12 @@ all: bench map $(footprints)
 map: map.o
 	$(CC) -o $@ $< -pthread $(LULL_LIBS) $(peers)
 
-bench: $(objects) libschemes.so
+# Rewritten when FOLLY changes, so that what depends on it is made again.
+folly-prefix: FORCE
+	@echo '$(FOLLY)' | cmp -s - $@ || echo '$(FOLLY)' >$@
+FORCE:
+
+bench: $(objects) libschemes.so folly-prefix
 	$(linker) -o $@ $(objects) -Wl,--no-as-needed,-rpath,'$$ORIGIN' -L. -lschemes $(LULL_LIBS) \
 		$(peers) $(cxx_peers)
 
@@ -72,5 +82,12 @@ footprint-%: footprint.c %.o system.o
 
 %.o: %.cpp
 	$(CXX) -std=c++20 -DNDEBUG $(FLAGS) -c -o $@ $<
+
+# Without SSE 4.2, folly's SIMD map is its plain one under another name.
+folly-maps.o: FLAGS += $(if $(findstring x86_64,$(shell $(CXX) -dumpmachine)),-msse4.2)
+
+folly-%.o: folly/%.cpp folly-prefix
+	$(CXX) -std=c++20 -DNDEBUG $(FLAGS) -DGLOG_USE_GLOG_EXPORT \
+		$(addprefix -isystem ,$(filter-out /usr/include,$(FOLLY)/include)) -c -o $@ $<
 
 -include $(wildcard *.d)

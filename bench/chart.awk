@@ -1,7 +1,7 @@
 # Draws docs/performance.svg: awk -f bench/chart.awk results.csv
 # Each bar is a peer's time as a multiple of lull's, on a logarithmic scale. The last is the largest
 # loss in the first figure of any contest, so that the choice of the others cannot hide it. The
-# sustained loads have tables of their own, and are left out.
+# sustained loads and folly have tables of their own, and are left out.
 function x_of(ratio) { return 560 + 62 * log(ratio) }
 
 function text(x, y, anchor, words) {

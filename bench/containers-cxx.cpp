@@ -1,9 +1,8 @@
 /* The contenders of containers.c that are written in C++. */
-extern "C" {
-#include "containers.h"
-}
+#include "containers.hpp"
 
 #include <lull/cell.hpp>
+#include <lull/hazptr.h>
 #include <lull/queue.hpp>
 
 #include <atomic>
@@ -21,32 +20,35 @@ extern "C" {
 namespace
 {
 
-void consume(long value)
-{
-    __asm__ volatile("" : : "r"(value));
-}
+struct by_cell {
+    long read() const { return *cell.read(); }
+    void store(long value) { cell.store(value); }
+    static void finish_frees() { lull_hazptr_cleanup(); }
 
-/* Each is made at its first use, so that other contests run in a process without it. */
-template <class T>
-T &the()
-{
-    alignas(128) static T *const object = new T;
+    lull::cell<long> cell;
+};
 
-    return *object;
-}
+struct by_queue {
+    void push(uintptr_t item) { queue.push(item); }
+
+    bool try_pop(uintptr_t *item)
+    {
+        std::optional<uintptr_t> popped = queue.try_pop();
+
+        *item = popped.value_or(0);
+        return popped.has_value();
+    }
+
+    uintptr_t pop() { return *queue.pop(); }
+    static void finish_frees() { lull_hazptr_cleanup(); }
+
+    lull::queue<uintptr_t> queue;
+};
 
 struct locked_deque {
     std::mutex lock;
     std::deque<uintptr_t> items;
 };
-
-} // namespace
-
-LOOP(read_cell)
-{
-    for (const auto &cell = the<lull::cell<long>>(); count; count--)
-        consume(*cell.read());
-}
 
 LOOP(read_bare_hazptr)
 {
@@ -60,25 +62,17 @@ LOOP(read_bare_hazptr)
     }
 }
 
-#ifdef __cpp_lib_atomic_shared_ptr
-LOOP(read_atomic_shared_ptr)
-{
-    alignas(128) static std::atomic<std::shared_ptr<long>> shared = std::make_shared<long>(0);
+} // namespace
 
-    for (; count; count--)
-        consume(*shared.load(std::memory_order_acquire));
-}
+const shared_value value_cell = value_of<by_cell>;
+const shared_value value_bare_hazptr = {read_bare_hazptr, nullptr, nullptr};
+
+#ifdef __cpp_lib_atomic_shared_ptr
+const shared_value value_std_atomic =
+    value_of<by_shared_pointer<std::atomic<std::shared_ptr<long>>>>;
 #endif
 
-const fifo fifo_lull_cxx = {[](uintptr_t item) { the<lull::queue<uintptr_t>>().push(item); },
-                            [](uintptr_t *item) {
-                                std::optional<uintptr_t> popped =
-                                    the<lull::queue<uintptr_t>>().try_pop();
-
-                                *item = popped.value_or(0);
-                                return popped.has_value();
-                            },
-                            nullptr};
+const fifo fifo_lull_cxx = fifo_of<by_queue>;
 
 const fifo fifo_locked = {[](uintptr_t item) {
                               auto &queue = the<locked_deque>();
@@ -96,13 +90,14 @@ const fifo fifo_locked = {[](uintptr_t item) {
                               queue.items.pop_front();
                               return true;
                           },
-                          nullptr};
+                          nullptr, nullptr, nullptr};
 
 #ifdef HAVE_TBB
 using tbb_queue = tbb::concurrent_queue<uintptr_t>;
 
 const fifo fifo_tbb = {[](uintptr_t item) { the<tbb_queue>().push(item); },
-                       [](uintptr_t *item) { return the<tbb_queue>().try_pop(*item); }, nullptr};
+                       [](uintptr_t *item) { return the<tbb_queue>().try_pop(*item); }, nullptr,
+                       nullptr, nullptr};
 #endif
 
 #ifdef HAVE_MOODYCAMEL
@@ -110,5 +105,5 @@ using camel = moodycamel::ConcurrentQueue<uintptr_t>;
 
 const fifo fifo_moodycamel = {[](uintptr_t item) { the<camel>().enqueue(item); },
                               [](uintptr_t *item) { return the<camel>().try_dequeue(*item); },
-                              nullptr};
+                              nullptr, nullptr, nullptr};
 #endif

@@ -20,7 +20,7 @@ static bool lull_try_pop(uintptr_t *item)
     return !lull_queue_try_pop(queue, (void **)item);
 }
 
-const struct fifo fifo_lull = {lull_push, lull_try_pop, NULL};
+const struct fifo fifo_lull = {.push = lull_push, .try_pop = lull_try_pop};
 
 enum {
     MOST_THREADS = 8
@@ -65,15 +65,32 @@ static double time_team(size_t threads, void (*work)(size_t index))
 static void read_often(size_t index)
 {
     (void)index;
-    (__extension__(loop *) team.contender)(team.each);
+    ((const struct shared_value *)team.contender)->read(team.each);
 }
 
 static void measure_readers(const void *arg, long threads, double *results)
 {
     team.contender = arg;
-    team.each =
-        scaled(arg == __extension__(const void *) read_atomic_shared_ptr ? 300000 : 5000000);
+    team.each = scaled(arg == &value_std_atomic || arg == &value_folly_atomic ? 300000 : 5000000);
     results[0] = time_team((size_t)threads, read_often) / (double)team.each;
+}
+
+static void measure_stores(const void *arg, long unused, double *results)
+{
+    (void)unused;
+    results[0] = time_one_of_many(((const struct shared_value *)arg)->store);
+}
+
+static void measure_new_values(const void *arg, long unused, double *results)
+{
+    (void)unused;
+    results[0] = time_one_of_many(((const struct shared_value *)arg)->make_and_destroy);
+}
+
+static void measure_new_queues(const void *arg, long unused, double *results)
+{
+    (void)unused;
+    results[0] = time_one_of_many(((const struct fifo *)arg)->make_and_destroy);
 }
 
 static uintptr_t push_some(const struct fifo *fifo, size_t count)
@@ -146,20 +163,35 @@ static void measure_stream(const void *arg, long pairs, double *results)
 void run_container_contests(void)
 {
     /* clang-format off */
-#define READS {{"lull cell", __extension__(const void *) read_cell},                               \
-               {"lull hazard pointer", __extension__(const void *) read_bare_hazptr},              \
-               {"atomic<shared_ptr>", __extension__(const void *) read_atomic_shared_ptr}}
-#define FIFOS {{"lull queue", &fifo_lull}, {"lull::queue", &fifo_lull_cxx}, {"TBB", &fifo_tbb},    \
-               {"ck_hp_fifo", &fifo_ck}, {"moodycamel", &fifo_moodycamel},                         \
-               {"a deque and a mutex", &fifo_locked}}
+#define CELL      {"lull cell", &value_cell}
+#define POINTERS  {"atomic<shared_ptr>", &value_std_atomic},                                       \
+                  {"folly atomic_shared_ptr", &value_folly_atomic},                                \
+                  {"folly ReadMostly", &value_folly_read_mostly},                                  \
+                  {"folly CoreCached", &value_folly_core_cached}
+#define READS     {CELL, {"lull hazard pointer", &value_bare_hazptr}, POINTERS}
+#define LULL_CXX  {"lull::queue", &fifo_lull_cxx}
+#define FOLLY     {"folly UMPMCQueue", &fifo_folly_unbounded}
+#define BOUNDED   {"folly MPMCQueue", &fifo_folly_bounded}
+#define UNBOUNDED {"lull queue", &fifo_lull}, LULL_CXX, {"TBB", &fifo_tbb},                        \
+                  {"ck_hp_fifo", &fifo_ck}, {"moodycamel", &fifo_moodycamel},                      \
+                  {"a deque and a mutex", &fifo_locked}, FOLLY
+#define FIFOS     {UNBOUNDED, BOUNDED}
     const struct contest contests[] = {
         {"cell-1", "read and release", {"ns"}, measure_readers, 1, 11, READS},
         {"cell-2", "the same on two threads", {"ns"}, measure_readers, 2, 11, READS},
+        {"cell-store", "store a new value, with no reader", {"ns"}, measure_stores, 0, 7, {CELL, POINTERS}},
+        {"cell-new", "make one, read it and destroy it", {"ns"}, measure_new_values, 0, 7, {CELL, POINTERS}},
         {"queue-alone", "one thread pushes and pops in turn", {"ns"}, measure_turns, 1, 7, FIFOS},
         {"queue-turns", "two threads do", {"ns"}, measure_turns, 2, 7, FIFOS},
-        {"queue-backlog", "one pushes a million and then pops them", {"ns"}, measure_backlog, 1000000, 5, FIFOS},
+        {"queue-backlog", "one pushes a million and then pops them", {"ns"}, measure_backlog, 1000000, 5, {UNBOUNDED}},
         {"queue-stream", "one producer and one consumer", {"ns"}, measure_stream, 1, 7, FIFOS},
         {"queue-crowd", "four of each", {"ns"}, measure_stream, 4, 7, FIFOS},
+        {"queue-wake-1us", "from a push to the return of a pop that has waited 1 us", {"median us", "p99 us"},
+         measure_wake, 1, 5, {LULL_CXX, FOLLY, BOUNDED}},
+        {"queue-wake-1ms", "the same after 1 ms", {"median us", "p99 us"}, measure_wake, 1000, 5,
+         {LULL_CXX, FOLLY, BOUNDED}},
+        {"queue-new", "make one, push, pop and destroy it", {"ns"}, measure_new_queues, 0, 7,
+         {LULL_CXX, FOLLY, BOUNDED}},
     };
     /* clang-format on */
 

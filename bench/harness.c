@@ -48,6 +48,20 @@ size_t scaled(size_t count)
     return options.quick ? count / 50 + 1 : count;
 }
 
+double time_one_of_many(void (*turns)(size_t count))
+{
+    for (size_t count = 1;; count *= 2) {
+        double start = nanoseconds();
+
+        turns(count);
+
+        double elapsed = nanoseconds() - start;
+
+        if (count >= scaled(16) && elapsed >= (double)scaled(10000000))
+            return elapsed / (double)count;
+    }
+}
+
 void harness_note(const char *note)
 {
     snprintf(this_round.note, sizeof(this_round.note), "%s", note);

@@ -50,4 +50,7 @@ int harness_finish(void);
 /* `count`, or a small fraction of it under --quick. */
 size_t scaled(size_t count);
 
+/* Nanoseconds for each turn of a loop, in a call with enough turns to take 10 ms or more. */
+double time_one_of_many(void (*turns)(size_t count));
+
 #endif

@@ -6,9 +6,11 @@ EXTRA_DIST += \
 	bench/containers-cxx.cpp \
 	bench/containers.c \
 	bench/containers.h \
+	bench/containers.hpp \
 	bench/copy.c \
 	bench/copy.h \
 	bench/cxx.cpp \
+	bench/folly \
 	bench/footprint.c \
 	bench/harness.c \
 	bench/harness.h \
@@ -16,6 +18,7 @@ EXTRA_DIST += \
 	bench/main.c \
 	bench/map.c \
 	bench/maps.cpp \
+	bench/maps.hpp \
 	bench/options.c \
 	bench/options.h \
 	bench/reclamation.c \
@@ -30,7 +33,8 @@ EXTRA_DIST += \
 	bench/system.h \
 	bench/twin.c \
 	bench/twin.h \
-	bench/values.c
+	bench/values.c \
+	bench/wake.c
 
 # Install under bench-build/, and measure that. BENCH_ARGS=--help lists the arguments.
 bench_root = $(abs_top_builddir)/bench-build/root

@@ -1,6 +1,7 @@
 /* lull beside its peers: the list of contests. docs/performance.md has the results. */
 #include "containers.h"
 #include "copy.h"
+#include "folly/start.h"
 #include "harness.h"
 #include "loop.h"
 #include "reclamation.h"
@@ -23,6 +24,8 @@
 #define CK_EPOCH  {"ck_epoch", &ck_epoch_scheme}
 #define CK_HP     {"ck_hp", &ck_hp_scheme}
 #define XENIUM    {"xenium hazard_pointer", &xenium_hp}
+#define FOLLY_RCU {"folly RCU", &folly_rcu}
+#define FOLLY_HP  {"folly hazptr", &folly_hazptr_held}
 #define RWLOCK    {"pthread_rwlock", &rwlock}
 #define BARE      {"no protection", &bare}
 #define EVERYONE  {LULL_RCU, LULL_HP, MEMB, QSBR, CK_EPOCH, CK_HP, RWLOCK}
@@ -70,7 +73,7 @@ int main(int argc, char **argv)
     /* clang-format off */
     const struct contest contests[] = {
         {"read", "RCU lock, load, unlock", {"ns"}, measure_read, 0, 21,
-         {LULL_RCU, MEMB, QSBR, BP, CK_EPOCH, RWLOCK, BARE}},
+         {LULL_RCU, MEMB, QSBR, BP, CK_EPOCH, FOLLY_RCU, RWLOCK, BARE}},
         {"read-pic", "the same inside a shared object", {"ns"}, measure_read, 0, 21,
          {{"lull RCU", &lull_rcu_pic}, {"liburcu memb", &urcu_memb_pic}}},
         {"read-nested", "the same inside another section", {"ns"}, measure_read, 1, 21,
@@ -83,9 +86,10 @@ int main(int argc, char **argv)
          {{"lull RCU", &lull_guard}, CK_EPOCH}},
         {"read-hint", "a section and then lull_rcu_idle", {"ns"}, measure_read, 0, 21,
          {{"lull RCU", &lull_hint}, CK_EPOCH}},
-        {"protect", "protect and reset", {"ns"}, measure_read, 0, 21, {LULL_HP, CK_HP, XENIUM}},
+        {"protect", "protect and reset", {"ns"}, measure_read, 0, 21, {LULL_HP, CK_HP, XENIUM, FOLLY_HP}},
         {"protect-acquire", "acquire, protect, release; ck_hp only protects", {"ns"}, measure_read, 0, 21,
-         {{"lull hazard pointers", &lull_hazptr_acquired}, CK_HP, XENIUM}},
+         {{"lull hazard pointers", &lull_hazptr_acquired}, CK_HP, XENIUM,
+          {"folly hazptr", &folly_hazptr_acquired}, {"folly hazptr_local", &folly_hazptr_local}}},
         {"protect-holding", "the same while holding others", {"ns"}, measure_read, 0, 21,
          {{"lull with 7 held", &lull_holding_7}, {"lull with 3 held", &lull_holding_3},
           {"lull with 1000 held", &lull_holding_1000}, CK_HP}},
@@ -95,7 +99,7 @@ int main(int argc, char **argv)
          {{"lull hazard pointers", &lull_three_at_once}, CK_HP}},
 
         {"synchronize-busy", "beside a busy reader", {"us"}, measure_synchronize, READING_ONE, 11,
-         {LULL_RCU, MEMB, QSBR, BP, CK_EPOCH}},
+         {LULL_RCU, MEMB, QSBR, BP, CK_EPOCH, FOLLY_RCU}},
         {"synchronize-silent", "beside a thread that runs and does not read", {"us"},
          measure_synchronize, NOT_READING, 11, {LULL_RCU, MEMB, BP, CK_EPOCH}},
         {"synchronize-sleepers", "beside 4 threads that read every 100 ms", SLEEPER_METRICS,
@@ -104,7 +108,8 @@ int main(int argc, char **argv)
          measure_beside_sleepers, 150, 3, {LULL_RCU, MEMB, CK_EPOCH}},
 
         {"retire-remote", "malloc and retire with the user's deleter, the reclaimer on another core",
-         {"ns"}, measure_retire_with_deleter, RECLAIMING, 9, {LULL_RCU, LULL_HP, MEMB, CK_EPOCH}},
+         {"ns"}, measure_retire_with_deleter, RECLAIMING, 9,
+         {LULL_RCU, LULL_HP, MEMB, CK_EPOCH, FOLLY_RCU, FOLLY_HP}},
         {"retire-remote-cxx", "the same, with new and a destructor for lull", {"ns"},
          measure_retire_with_deleter, RECLAIMING, 9, {{"lull RCU", &lull_cxx_destructor}, MEMB, CK_EPOCH}},
         {"retire-remote-safe", "the same with a safe point every 16 retires", {"ns"},
@@ -122,12 +127,13 @@ int main(int argc, char **argv)
         {"retire-cohorts", "the same to 64 cohorts in turn", {"ns"}, measure_retire_with_free,
          READING_ONE, 9, {{"lull hazard pointers", &lull_hazptr_cohorts}, CK_EPOCH}},
         {"retire-deleter", "malloc and retire with the user's deleter, beside a reader of one entry",
-         {"ns"}, measure_retire_with_deleter, READING_ONE, 9, {LULL_RCU, LULL_HP, MEMB, QSBR, CK_EPOCH}},
+         {"ns"}, measure_retire_with_deleter, READING_ONE, 9,
+         {LULL_RCU, LULL_HP, MEMB, QSBR, CK_EPOCH, FOLLY_RCU, FOLLY_HP}},
 
         {"tail-free", "malloc and retire with free, and a clock read", {"p99 ns", "p99.9 ns", "p99.999 ns"},
          measure_retire_tail, 0, 5, {LULL_RCU, LULL_HP, MEMB, CK_EPOCH, CK_HP}},
         {"tail-deleter", "the same with the user's deleter", {"p99 ns", "p99.9 ns", "p99.999 ns"},
-         measure_retire_tail, 1, 5, {LULL_RCU, LULL_HP, MEMB, CK_EPOCH, CK_HP}},
+         measure_retire_tail, 1, 5, {LULL_RCU, LULL_HP, MEMB, CK_EPOCH, CK_HP, FOLLY_RCU, FOLLY_HP}},
         {"delay", "from retire to reclaim, at 50,000 a second", {"median ms", "p99 ms"},
          measure_time_to_reclaim, 0, 3, {LULL_RCU, LULL_HP, MEMB, CK_EPOCH, CK_HP}},
         {"slowdown", "a read, alone and beside a million writes a second", {"alone ns", "beside ns"},
@@ -171,6 +177,7 @@ int main(int argc, char **argv)
     run_load_if_asked(argc, argv);
     folder = dirname(strdup(argv[0]));
     harness_start(argc, argv);
+    call(start_folly);
     for (size_t i = 0; i < LENGTH_OF(contests); i++)
         harness_run(&contests[i]);
     run_sustained_contests();

@@ -1,23 +1,21 @@
 /*
- * lull::map beside TBB's concurrent_hash_map and libcuckoo, with 64-bit keys and values under one
- * hash. Two threads each follow a list of keys, drawn evenly or by Zipf's law with exponent 0.99.
- * There are two kinds of contest:
+ * lull::map beside TBB's concurrent_hash_map, libcuckoo and folly's maps, with 64-bit keys and
+ * values under one hash. Two threads each follow a list of keys, drawn evenly or by Zipf's law with
+ * exponent 0.99. There are two kinds of contest:
  *
  *   - Half of the keys are present. A write is an insert or an erase, which half the time finds
  *     nothing to do.
- *   - All are present, and a write assigns to one. The peers do that in place.
+ *   - All are present, and a write assigns to one. TBB and libcuckoo do that in place.
  *
- * lull's deferred frees are completed on the clock.
+ * Deferred frees are completed on the clock.
  */
-extern "C" {
-#include "containers.h"
-#include "harness.h"
-}
+#include "maps.hpp"
 
 #include <lull/map.hpp>
 
 #include <array>
 #include <cmath>
+#include <deque>
 #include <err.h>
 #include <malloc.h>
 #include <random>
@@ -35,21 +33,6 @@ extern "C" {
 namespace
 {
 
-using word = std::uint64_t;
-
-struct mix {
-    std::size_t operator()(word key) const noexcept
-    {
-        key = (key ^ key >> 33) * 0xff51afd7ed558ccd;
-        return key ^ key >> 33;
-    }
-
-    /* For TBB. */
-    static std::size_t hash(word key) { return mix()(key); }
-    static bool equal(word a, word b) { return a == b; }
-};
-
-/* A value is its key's complement, which a lookup also gives for a key that is absent. */
 struct by_handle {
     word get(word key) const
     {
@@ -64,6 +47,7 @@ struct by_handle {
     }
     void set(word key) { map.insert_or_assign(key, ~key); }
     void erase(word key) { map.erase(key); }
+    static void finish_frees() { lull::rcu_barrier(); }
 
     lull::map<word, word, mix> map;
 };
@@ -79,7 +63,7 @@ struct in_section : by_handle {
 };
 
 #ifdef HAVE_TBB
-struct by_tbb {
+struct by_tbb : frees_at_once {
     using type = tbb::concurrent_hash_map<word, word, mix>;
 
     word get(word key) const
@@ -105,7 +89,7 @@ struct by_tbb {
 #endif
 
 #ifdef HAVE_CUCKOO
-struct by_cuckoo {
+struct by_cuckoo : frees_at_once {
     word get(word key) const
     {
         word value = ~key;
@@ -128,16 +112,6 @@ struct workload {
     unsigned percent_writes;
 };
 
-struct step {
-    word key;
-    enum {
-        GET,
-        SET,
-        INSERT,
-        ERASE
-    } call;
-};
-
 /* The hot keys are scattered over the order in which the map was filled. */
 std::vector<step> draw_steps(const workload &load)
 {
@@ -158,32 +132,9 @@ std::vector<step> draw_steps(const workload &load)
     return steps;
 }
 
-template <class Map>
-void follow(Map &map, const std::vector<step> &steps, int cpu)
-{
-    word wrong = 0;
-
-    pin(cpu);
-    for (auto [key, call] : steps) {
-        if (call == step::GET)
-            wrong |= map.get(key) ^ ~key;
-        else if (call == step::SET)
-            map.set(key);
-        else if (call == step::INSERT)
-            map.insert(key);
-        else
-            map.erase(key);
-    }
-    if (wrong)
-        errx(1, "a map gave a wrong answer");
-}
-
 /* A contender's map, which lasts from one contest to the next of the same size. */
 struct entrant {
-    void *(*fill)(std::size_t keys);
-    void (*destroy)(void *map);
-    double (*time)(void *map, const workload &load);
-
+    const map_kind *kind;
     void *map = nullptr;
     double bytes_for_each_key = 0;
 
@@ -195,50 +146,36 @@ struct entrant {
 
         double before = status_kib("VmRSS:");
 
-        map = fill(keys);
-        lull::rcu_barrier();
+        map = kind->fill(keys);
+        kind->finish_frees();
         malloc_trim(0);
         bytes_for_each_key = (status_kib("VmRSS:") - before) * 1024 / static_cast<double>(keys);
     }
 };
 
-template <class Map>
-entrant entrant_for{[](std::size_t keys) -> void * {
-                        Map *map = new Map;
+/* A contender for the harness, whose argument is an entrant. A null kind is not installed. */
+contender enter(const char *name, const map_kind *kind)
+{
+    static std::deque<entrant> entrants;
 
-                        for (word key = 0; key < keys; key++)
-                            map->set(key);
-                        return map;
-                    },
-                    [](void *map) { delete static_cast<Map *>(map); },
-                    [](void *map, const workload &load) {
-                        std::array steps{draw_steps(load), draw_steps(load)};
-                        auto work = [&](int cpu) {
-                            follow(*static_cast<Map *>(map), steps.at(cpu), cpu);
-                        };
-                        double start = nanoseconds();
-                        std::thread first(work, 0);
-                        std::thread second(work, 1);
-
-                        first.join();
-                        second.join();
-                        lull::rcu_barrier();
-                        return (nanoseconds() - start) / static_cast<double>(steps[0].size());
-                    }};
+    return {name, kind ? &entrants.emplace_back(entrant{kind}) : nullptr};
+}
 
 const contender contenders[] = {
-    {"lull::map find", &entrant_for<by_handle>},
-    {"lull::map lookup", &entrant_for<in_section>},
+    enter("lull::map find", &kind_of<by_handle>),
+    enter("lull::map lookup", &kind_of<in_section>),
 #ifdef HAVE_TBB
-    {"TBB", &entrant_for<by_tbb>},
+    enter("TBB", &kind_of<by_tbb>),
 #else
-    {"TBB", nullptr},
+    enter("TBB", nullptr),
 #endif
 #ifdef HAVE_CUCKOO
-    {"libcuckoo", &entrant_for<by_cuckoo>},
+    enter("libcuckoo", &kind_of<by_cuckoo>),
 #else
-    {"libcuckoo", nullptr},
+    enter("libcuckoo", nullptr),
 #endif
+    enter("folly ConcurrentHashMap", &folly_map),
+    enter("folly ConcurrentHashMapSIMD", &folly_map_simd),
 };
 
 entrant &entrant_at(const void *arg)
@@ -252,7 +189,21 @@ void measure_mix(const void *arg, long parameter, double *results)
     entrant &who = entrant_at(arg);
 
     who.prepare(load.keys);
-    results[0] = who.time(who.map, load);
+
+    std::array steps{draw_steps(load), draw_steps(load)};
+    double start = nanoseconds();
+    std::thread first(who.kind->follow, who.map, std::cref(steps[0]), 0);
+    std::thread second(who.kind->follow, who.map, std::cref(steps[1]), 1);
+
+    first.join();
+    second.join();
+    who.kind->finish_frees();
+    results[0] = (nanoseconds() - start) / static_cast<double>(steps[0].size());
+}
+
+void measure_new_maps(const void *arg, long, double *results)
+{
+    results[0] = time_one_of_many(entrant_at(arg).kind->make_and_destroy);
 }
 
 void measure_memory(const void *arg, long keys, double *results)
@@ -284,7 +235,7 @@ void run_mixes(const std::string &prefix, std::size_t keys, bool assigns)
     }
     for (const contender &each : contenders)
         if (each.arg)
-            entrant_at(each.arg).destroy(std::exchange(entrant_at(each.arg).map, nullptr));
+            entrant_at(each.arg).kind->destroy(std::exchange(entrant_at(each.arg).map, nullptr));
 }
 
 /* The batched lookup, which is C's. */
@@ -361,6 +312,13 @@ void run_map_contests()
                              11,
                              {{"lull_map_lookup_many", &yes}, {"lull_map_lookup", &no}}};
 
+    run_among_maps({"map-new",
+                    "make one, set and get a key, and destroy it",
+                    {"ns"},
+                    measure_new_maps,
+                    0,
+                    7,
+                    {}});
     run_mixes("map-10k", 10000, false);
     run_mixes("map-10k", 10000, true);
     run_among_maps(

@@ -32,7 +32,8 @@ void report_start(bool continued)
     if (continued)
         return;
     if (csv && !ftruncate(fileno(csv), 0))
-        fputs("contest,contender,metric,median,first_quartile,third_quartile,ratio,note\n", csv);
+        fputs("contest,contender,metric,median,first_quartile,third_quartile,ratio,note,rounds\n",
+              csv);
     puts("Median, +-half the interquartile range, and the ratio to the first line.\n"
          "Less is better, so a ratio over 1 means that the first line wins.");
     if (options.against)
@@ -67,8 +68,8 @@ static void print_figures(const char *name, const struct contest *contest, const
         printf(" %10.2f +-%2.0f%% %7.2fx", q.median,
                q.median > 0 ? 50 * (q.high - q.low) / q.median : 0, ratio);
         if (csv)
-            fprintf(csv, "%s,%s,%s,%g,%g,%g,%g,%s\n", name, contender, contest->metrics[m],
-                    q.median, q.low, q.high, ratio, note);
+            fprintf(csv, "%s,%s,%s,%g,%g,%g,%g,%s,%d\n", name, contender, contest->metrics[m],
+                    q.median, q.low, q.high, ratio, note, series->count);
     }
     printf("%s%s\n", *note ? "  " : "", note);
 }

@@ -55,6 +55,6 @@ extern const struct scheme __attribute__((weak)) bare, rwlock, lull_rcu, lull_rc
     ck_epoch_scheme, ck_hp_scheme, xenium_hp, lull_rcu_safe_point, lull_rcu_two_domains,
     lull_hazptr_cohorts, lull_cxx_destructor, lull_one_domain, lull_64_domains, lull_guard,
     lull_hint, lull_holding_3, lull_holding_7, lull_holding_1000, lull_hazptr_in_domain,
-    lull_three_at_once;
+    lull_three_at_once, folly_rcu, folly_hazptr_held, folly_hazptr_acquired, folly_hazptr_local;
 
 #endif

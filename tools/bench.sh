@@ -1,5 +1,6 @@
 # shellcheck shell=bash disable=SC2154 # $top, $jobs and $scratch are common.sh's
 # Building the benchmarks, for ./run bench and its check.
+. tools/folly.sh
 
 # shellcheck disable=SC2034 # for the scripts that include this
 bench_programs=$top/build/default/bench-build
@@ -8,6 +9,7 @@ bench_programs=$top/build/default/bench-build
 build_bench() {
     need_build_tools g++ liburcu-dev libck-dev libxenium-dev libjemalloc2 libmimalloc2.0 \
         libtbb-dev libconcurrentqueue-dev libcuckoo-dev
+    find_folly || echo "folly's rows will be skipped, because $no_folly."
     build default --prefix="$scratch" &&
         quietly make -C build/default -j"$jobs" bench-programs WERROR="${bench_werror:-}"
 }

@@ -13,6 +13,7 @@ EXTRA_DIST += \
 	tools/count-work.sh \
 	tools/debian.sh \
 	tools/dns.sh \
+	tools/folly.sh \
 	tools/mutants.txt \
 	tools/mutate.mk \
 	tools/mutate.sh \

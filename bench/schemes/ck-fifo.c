@@ -45,4 +45,4 @@ static void thread_end(void)
     ck_hp_unregister(record);
 }
 
-const struct fifo fifo_ck = {push, try_pop, thread_end};
+const struct fifo fifo_ck = {.push = push, .try_pop = try_pop, .thread_end = thread_end};

@@ -234,8 +234,7 @@ static inline void dispose(void *untyped, void (*deleter)(void *), size_t nth_wr
 
 static void fill(size_t bytes)
 {
-    for (size_t i = 0; i < LOAD_PLACES; i++)
-        exchange_object(i, bytes);
+    load_fill(exchange_object, bytes);
 }
 
 LOOP sustain(struct worker *worker)

@@ -95,8 +95,7 @@ void dispose(void *old, void (*)(void *), size_t)
 
 void fill(size_t bytes)
 {
-    for (size_t i = 0; i < LOAD_PLACES; i++)
-        exchange(i, bytes);
+    load_fill(exchange, bytes);
 }
 
 void sustain(worker *self)

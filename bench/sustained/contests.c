@@ -1,5 +1,6 @@
 #include "contests.h"
 
+#include "../folly/start.h"
 #include "../harness.h"
 #include "../options.h"
 #include "process.h"
@@ -19,6 +20,7 @@ static const struct entrant {
     const char *name;
     const struct scheme *scheme;
     bool with_free;
+    void (*start)(void);
 } entrants[] = {
     {.name = "ck_epoch", &ck_epoch_scheme},
     {.name = "lull RCU deleter", &lull_rcu},
@@ -27,6 +29,9 @@ static const struct entrant {
     {.name = "lull hazptr free", &lull_hazptr_held, .with_free = true},
     {.name = "ck_hp", &ck_hp_scheme},
     {.name = "liburcu memb", &urcu_memb},
+    {.name = "folly RCU", &folly_rcu, .start = start_folly},
+    {.name = "folly hazptr", &folly_hazptr_held, .start = start_folly},
+    {.name = "folly hazptr without Init", &folly_hazptr_held},
     {.name = "xenium hazard_pointer", &xenium_hp},
 };
 _Static_assert(LENGTH_OF(entrants) <= MOST_CONTENDERS, "a contest has room for all");
@@ -52,6 +57,7 @@ void run_load_if_asked(int argc, char **argv)
                             .seconds = number_between(argv[5], 0.01, 600),
                             .cap_mib = CAP_MIB};
 
+        call(each->start);
         run_load_and_exit(&load);
     }
     errx(2, "no contender that is installed has the name '%s'", argv[2]);

@@ -41,6 +41,12 @@ static inline void load_touch(void *object, size_t bytes)
         ((volatile char *)object)[i] = 1;
 }
 
+static inline void load_fill(void *(*exchange)(size_t place, size_t bytes), size_t bytes)
+{
+    for (size_t place = 0; place < LOAD_PLACES; place++)
+        exchange(place, bytes);
+}
+
 /*
  * read(random)                      protect and check the objects at LOAD_READS places
  * exchange(place, bytes)            put a new object there, and return the old one

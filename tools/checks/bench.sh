@@ -17,4 +17,9 @@ bench_werror=-Werror build_bench
 step "make bench" make -C build/default bench BENCH_ARGS="--quick --csv quick.csv"
 step "it writes CSV" has_row 'read,liburcu memb,ns'
 step "with the sustained loads" has_row 'sustained-1000x4KiB,lull RCU deleter,peak MiB'
+if [ "$FOLLY" ]; then
+    step "with folly" has_row 'sustained-64x48B,folly hazptr,peak MiB'
+else
+    record SKIP "folly's rows: $no_folly"
+fi
 step "it takes turns with another build" takes_turns
