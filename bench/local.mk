@@ -31,6 +31,7 @@ EXTRA_DIST += \
 	bench/sustained \
 	bench/system.c \
 	bench/system.h \
+	bench/tables.awk \
 	bench/twin.c \
 	bench/twin.h \
 	bench/values.c \

@@ -6,6 +6,7 @@ EXTRA_DIST += \
 	examples \
 	tools/abi \
 	tools/after-install.sh \
+	tools/bench-docs.sh \
 	tools/bench.sh \
 	tools/build-server.sh \
 	tools/checks \
