@@ -13,7 +13,10 @@
 struct version {
     struct lull_abi_version inlined;
     void (*deleter)(void *);
-    lull_node node;
+    union {
+        size_t size;    /* until it is retired */
+        lull_node node; /* from then on */
+    };
 };
 
 struct lull_cell {
@@ -21,7 +24,8 @@ struct lull_cell {
 
     /* Written once. */
     void (*deleter)(void *);
-    size_t size;
+    size_t size; /* of every value, if there is no size_of */
+    size_t (*size_of)(const void *value);
     lull_hazptr_cohort *cohort;
 };
 
@@ -29,8 +33,11 @@ static struct version *version_new(const lull_cell *cell, void *value)
 {
     struct version *version = allocate_zeroed(_Alignof(struct version), sizeof(*version));
 
-    if (version)
-        *version = (struct version){.inlined = {value}, .deleter = cell->deleter};
+    if (version) {
+        version->inlined.value = value;
+        version->deleter = cell->deleter;
+        version->size = cell->size_of ? cell->size_of(value) : cell->size;
+    }
     tsan_release(&cell->current);
     return version;
 }
@@ -48,10 +55,11 @@ static void retire(lull_cell *cell, struct version *version)
 {
     tsan_acquire(&cell->current);
     lull_hazptr_cohort_retire_node(cell->cohort, &version->node, version, version_delete,
-                                   cell->size, 0);
+                                   version->size, 0);
 }
 
-lull_cell *lull_cell_create(void *value, void (*deleter)(void *), size_t size)
+static lull_cell *create(void *value, void (*deleter)(void *), size_t size,
+                         size_t (*size_of)(const void *value))
 {
     KEEP_ERRNO;
 
@@ -64,6 +72,7 @@ lull_cell *lull_cell_create(void *value, void (*deleter)(void *), size_t size)
         return NULL;
     cell->deleter = deleter;
     cell->size = size;
+    cell->size_of = size_of;
 
     struct version *first = version_new(cell, value);
 
@@ -73,6 +82,17 @@ lull_cell *lull_cell_create(void *value, void (*deleter)(void *), size_t size)
     free(first);
     free(cell);
     return NULL;
+}
+
+lull_cell *lull_cell_create(void *value, void (*deleter)(void *), size_t size)
+{
+    return create(value, deleter, size, NULL);
+}
+
+lull_cell *lull_abi_cell_create(void *value, void (*deleter)(void *),
+                                size_t (*size_of)(const void *value))
+{
+    return create(value, deleter, 0, size_of);
 }
 
 void lull_cell_destroy(lull_cell *cell)

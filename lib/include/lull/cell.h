@@ -91,6 +91,13 @@ LULL_ABI_EXPORT int lull_cell_replace(lull_cell *cell, const lull_handle *expect
 LULL_ABI_EXPORT int lull_cell_update(lull_cell *cell, void *(*make)(void *context, const void *old),
                                      void *context);
 
+/*
+ * For <lull/cell.hpp>: as lull_cell_create(), for values whose sizes differ. Each call that is
+ * given a value calls size_of(value) before any reader can see it. That must not throw.
+ */
+LULL_ABI_EXPORT lull_cell *lull_abi_cell_create(void *value, void (*deleter)(void *),
+                                                size_t (*size_of)(const void *value));
+
 LULL_ABI_END
 
 #endif
