@@ -10,6 +10,7 @@ pkginclude_HEADERS += \
 	lib/include/lull/queue.hpp \
 	lib/include/lull/rcu.hpp \
 	lib/include/lull/retire.hpp \
+	lib/include/lull/retired-size.hpp \
 	lib/include/lull/synchronized.hpp
 
 # The standard spellings have a folder of their own, which only lull-cxx.pc puts on the path.

@@ -13,6 +13,7 @@ EXTRA_DIST += \
 	tests/cxx/rcu.cpp \
 	tests/cxx/register.c \
 	tests/cxx/rejected.cpp \
+	tests/cxx/sizes.cpp \
 	tests/cxx/spellings.cpp \
 	tests/cxx/spellings.sh \
 	tests/cxx/support.hpp \

@@ -18,7 +18,7 @@ strict='-Werror -Wall -Wextra -Wpedantic -Wshadow -Wconversion -Wsign-conversion
 cflags=$(pkg-config --cflags lull-cxx)
 libs=$(pkg-config --libs lull-cxx)
 cxx20="-std=c++20 $strict $cflags"
-suite=(tests/cxx/{boundary,containers,deleters,exceptions,hazptr,lifetime,map,rcu,spellings,values}.cpp)
+suite=(tests/cxx/{boundary,containers,deleters,exceptions,hazptr,lifetime,map,rcu,sizes,spellings,values}.cpp)
 c_headers=$(find "$scratch/include" -name '*.h' -not -path '*/lull-urcu/*' -printf '%P\n' | some)
 cxx_headers=$(find "$scratch/include" -name '*.hpp' -printf '%P\n' | some)
 spellings=$(find "$scratch/include/lull-cxx" -type f -printf '%P\n' | some)

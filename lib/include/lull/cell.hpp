@@ -32,7 +32,10 @@ public:
     {
         owner first = std::make_unique<plain>(std::forward<Args>(args)...);
 
-        cell_ = lull_cell_create(first.get(), destroy, sizeof(T));
+        if constexpr (detail::can_own<plain>())
+            cell_ = lull_abi_cell_create(first.get(), destroy, size_of);
+        else
+            cell_ = lull_cell_create(first.get(), destroy, sizeof(T));
         hand_over(first, cell_ ? 0 : -ENOMEM);
     }
 
@@ -101,6 +104,11 @@ public:
 
 private:
     static void destroy(void *value) noexcept { owner{static_cast<plain *>(value)}.reset(); }
+
+    static std::size_t size_of(const void *value) noexcept
+    {
+        return sizeof(T) + detail::owned_by(*static_cast<const plain *>(value));
+    }
 
     /* Whether the cell has taken the value, given what C returned. */
     static bool hand_over(owner &value, int error)

@@ -323,6 +323,13 @@ private:
         return static_cast<const entry *>(found);
     }
 
+    static std::size_t size_of(const void *address) noexcept
+    {
+        const entry &e = *static_cast<const entry *>(address);
+
+        return sizeof(e) + detail::owned_by(e.key) + detail::owned_by(e.value);
+    }
+
     lull_map *create()
     {
         using deleter = std::default_delete<entry>;
@@ -337,7 +344,7 @@ private:
         };
         config.context = this;
         config.deleter = detail::call_stateless<entry, deleter>;
-        config.size = [](const void *) { return sizeof(entry); };
+        config.size = size_of;
         config.flags = detail::retire_flags<entry, deleter> | LULL_ABI_MAP_HANDLES;
 
 #pragma GCC diagnostic push

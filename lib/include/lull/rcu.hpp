@@ -114,7 +114,7 @@ void rcu_retire_in(T *p, D &d, Where *...where)
     static_assert(std::is_move_constructible_v<D>, "the deleter must be move constructible");
     static_assert(std::is_invocable_v<D &, T *&>, "the deleter must be callable with the pointer");
 
-    constexpr std::size_t size = detail::retire_size<T>();
+    std::size_t size = detail::retire_size<D>(p);
 
     if constexpr (fits_c<D> && !std::is_function_v<T>) {
         if (LULL_ABI_LIKELY(RetireSized(where..., detail::address_of_object(p), detail::to_c<T>(d),

@@ -7,6 +7,7 @@
 
 #include <lull/abi.hpp>
 #include <lull/retire.h>
+#include <lull/retired-size.hpp>
 
 #include <cstddef>
 #include <exception>
@@ -102,16 +103,6 @@ concept destroys_then_frees =
 
 template <class T, class D>
 inline constexpr unsigned retire_flags = only_frees<T, D> ? LULL_RUN_ANYWHERE : 0;
-
-/* rcu_retire() also takes pointers to void and to incomplete types. */
-template <class T>
-constexpr std::size_t retire_size() noexcept
-{
-    if constexpr (requires { sizeof(T); })
-        return sizeof(T);
-    else
-        return 0;
-}
 
 template <class T>
 void *address_of_object(T *p) noexcept
@@ -295,7 +286,7 @@ public:
             deleter = detail::unless_null(d, reclaim<Self>);
             self.room_.put(d);
         }
-        return {&self.node_.value, object, deleter, sizeof(T), retire_flags<T, D>};
+        return {&self.node_.value, object, deleter, detail::retire_size<D>(p), retire_flags<T, D>};
     }
 
 private:
