@@ -13,6 +13,16 @@ bool lull__cpus_empty(const struct cpus *set)
     return true;
 }
 
+unsigned lull__cpus_count(const struct cpus *set)
+{
+    unsigned count = 0;
+
+    for (size_t i = 0; i < MAX_CPUS / 64; i++)
+        for (uint64_t word = set->words[i]; word; word &= word - 1)
+            count++;
+    return count;
+}
+
 bool lull__cpus_narrow(struct cpus *set, const struct cpus *other)
 {
     struct cpus both;

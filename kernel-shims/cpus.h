@@ -24,6 +24,7 @@ static inline void cpus_add(struct cpus *set, unsigned cpu)
 }
 
 bool lull__cpus_empty(const struct cpus *set);
+unsigned lull__cpus_count(const struct cpus *set);
 
 /* Reduce `set` to the CPUs that are also in `other`, unless that would leave none. */
 bool lull__cpus_narrow(struct cpus *set, const struct cpus *other);

@@ -37,6 +37,13 @@ void lull__futex_wake_all(_Atomic uint32_t *word)
     syscall(SYS_futex, word, WAKE_PRIVATE, INT_MAX, NULL, NULL, 0);
 }
 
+void lull__yield(void)
+{
+    KEEP_ERRNO;
+
+    syscall(SYS_sched_yield);
+}
+
 void lull__nap(uint64_t duration)
 {
     _Atomic uint32_t unshared = 0;

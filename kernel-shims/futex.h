@@ -10,6 +10,9 @@ void lull__futex_wait(_Atomic uint32_t *word, uint32_t expected, uint64_t deadli
 void lull__futex_wake_one(_Atomic uint32_t *word);
 void lull__futex_wake_all(_Atomic uint32_t *word);
 
+/* Let another thread have the core, if one is waiting for it. */
+void lull__yield(void);
+
 /* Sleep for at most `duration`. */
 void lull__nap(uint64_t duration);
 

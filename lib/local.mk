@@ -18,17 +18,20 @@ lib_libcore_la_LDFLAGS =
 lib_libcore_la_LIBTOOLFLAGS = --tag=disable-static
 lib_libcore_la_LIBADD = $(DL_LIBS)
 lib_libcore_la_SOURCES = \
+	lib/base/checks.c lib/base/checks.h \
 	lib/base/common.h \
 	lib/base/counters.c lib/base/counters.h \
 	lib/base/event.h \
 	lib/base/exceptions.c lib/base/exceptions.h \
 	lib/base/fence.c lib/base/fence.h \
 	lib/base/list.h \
+	lib/base/locks.c lib/base/locks.h \
 	lib/base/log.c lib/base/log.h \
 	lib/base/parse.c lib/base/parse.h \
 	lib/base/registry.c lib/base/registry.h \
 	lib/base/sanitizer.h \
 	lib/base/settings.c lib/base/settings.h \
+	lib/base/timeouts.h \
 	lib/thread/roster.c lib/thread/roster.h \
 	lib/thread/shortcuts.c lib/thread/shortcuts.h \
 	lib/thread/thread.c lib/thread/thread.h \
@@ -38,25 +41,42 @@ lib_libcore_la_SOURCES = \
 	lib/rcu/records.h \
 	lib/hazptr/scan.c lib/hazptr/scan.h \
 	lib/hazptr/slots.c lib/hazptr/slots.h \
-	lib/reclaim/account.h \
+	lib/reclaim/account.c lib/reclaim/account.h \
+	lib/reclaim/amount.h \
 	lib/reclaim/batch.h \
+	lib/reclaim/budget.h \
+	lib/reclaim/check.c lib/reclaim/check.h \
 	lib/reclaim/debug.c lib/reclaim/debug.h \
 	lib/reclaim/deleting.h \
+	lib/reclaim/descendants.c lib/reclaim/descendants.h \
 	lib/reclaim/domain.c lib/reclaim/domain.h \
+	lib/reclaim/exit.c lib/reclaim/exit.h \
 	lib/reclaim/flush.c lib/reclaim/flush.h \
+	lib/reclaim/help.c lib/reclaim/help.h \
+	lib/reclaim/hold.c lib/reclaim/hold.h \
 	lib/reclaim/home.c lib/reclaim/home.h \
+	lib/reclaim/intake.c lib/reclaim/intake.h \
 	lib/reclaim/lifecycle.c lib/reclaim/lifecycle.h \
+	lib/reclaim/limit.c lib/reclaim/limit.h \
+	lib/reclaim/line.c lib/reclaim/line.h \
+	lib/reclaim/looks.c lib/reclaim/looks.h \
 	lib/reclaim/node.c lib/reclaim/node.h \
+	lib/reclaim/notices.c lib/reclaim/notices.h \
 	lib/reclaim/outbox.c lib/reclaim/outbox.h \
 	lib/reclaim/overflow.h \
 	lib/reclaim/pass.c lib/reclaim/pass.h \
+	lib/reclaim/pause.c lib/reclaim/pause.h \
 	lib/reclaim/pool.c lib/reclaim/pool.h \
-	lib/reclaim/reclaimer.c lib/reclaim/reclaimer.h \
-	lib/reclaim/intake.c lib/reclaim/intake.h \
+	lib/reclaim/reclaimer.c \
 	lib/reclaim/run.c lib/reclaim/run.h \
+	lib/reclaim/staffing.c lib/reclaim/staffing.h \
 	lib/reclaim/stall.c lib/reclaim/stall.h \
 	lib/reclaim/throttle.c lib/reclaim/throttle.h \
+	lib/reclaim/watchdog.c \
+	lib/reclaim/window.c lib/reclaim/window.h \
+	lib/reclaim/worker.h \
 	lib/reclaim/workers.c lib/reclaim/workers.h \
+	lib/api/blocks.c lib/api/blocks.h \
 	lib/api/domains.h \
 	lib/exports.c \
 	lib/api/fences.c \

@@ -125,7 +125,7 @@ static void use_everything(void)
 
 /* More than use_everything() makes, as the first test checks. */
 enum {
-    MOST_ALLOCATIONS = 80
+    MOST_ALLOCATIONS = 120
 };
 
 TEST(the_scenario_allocates_within_the_range_that_is_tried)
@@ -258,7 +258,8 @@ static void delete_or_try_later(void *address)
 }
 
 TEST_BOTH_WITH(a_retire_returns_while_deleters_retire_themselves_without_memory,
-               .env = "LULL_MAX_PENDING=50 LULL_STALL_TIMEOUT=20ms", .seconds = 20)
+               .env = "LULL_MAX_PENDING=50 LULL_STALL_TIMEOUT=20ms", .seconds = 20,
+               .prints = "garbage limit")
 {
     /* This starts a reclaimer, while that can be done. */
     REQUIRE(!scheme->retire(object_new(), object_delete));

@@ -58,6 +58,7 @@ TEST(values_are_taken_as_people_type_them)
         {"LULL_NUMA", "Off", "off"},
         {"LULL_NUMA", "0", "off"},
         {"LULL_RECLAIMERS", "0", "0"},
+        {"LULL_RECLAIMERS", " Auto", "auto"},
         {"LULL_RECLAIMER_CPUS", "8, 0-2,3", "0-3,8"},
         {"LULL_RECLAIMER_CPUS", "1 3", "1,3"},
         {"LULL_RECLAIMER_CPUS", "all", "all"},

@@ -138,8 +138,58 @@ TEST_BOTH_WITH(large_objects_are_bounded_in_bytes, .env = PATIENT)
         scheme->retire_sized(object_new(), delete_very_slowly, 20 << 20, 0);
         REQUIRE(pending() * 20 <= 64);
     }
-    scheme->retire_sized(object_new(), delete_very_slowly, SIZE_MAX, 0);
-    ck_assert_uint_eq(pending(), 0);
+    scheme->flush();
+}
+
+static void delete_under_lock(void *object)
+{
+    pthread_mutex_lock(&mutex);
+    object_delete(object);
+    pthread_mutex_unlock(&mutex);
+}
+
+TEST_BOTH_WITH(an_object_above_the_limit_makes_the_next_retire_wait_and_not_its_own, .env = PATIENT)
+{
+    pthread_mutex_lock(&mutex);
+    scheme->retire_sized(object_new(), delete_under_lock, SIZE_MAX, 0);
+    pthread_mutex_unlock(&mutex);
+    for (int i = 0; i < 5; i++) {
+        scheme->retire_sized(object_new(), delete_very_slowly, 100 << 20, 0);
+        REQUIRE(pending() <= 1);
+    }
+    scheme->retire(object_new(), delete_very_slowly);
+    ck_assert_uint_le(pending(), 1);
+}
+
+static void retire_blocks(int count, size_t size)
+{
+    while (count--)
+        REQUIRE(!scheme->retire(malloc(size), free));
+}
+
+TEST_BOTH_WITH(blocks_that_are_retired_with_free_count_in_bytes, .env = "LULL_MAX_DELAY=1min")
+{
+    retire_blocks(1, 5000);
+    if (!stats_now().pending_bytes)
+        test_skip("this allocator cannot be asked for the size of a block");
+    scheme->flush();
+
+    /* Small ones are sampled. */
+    retire_blocks(5000, 100);
+    ck_assert_uint_ge(stats_now().pending_bytes, 5000 * 100);
+    ck_assert_uint_le(stats_now().pending_bytes, 5000 * 130);
+    retire_blocks(100, 2000);
+    scheme->flush();
+
+    /* Once a large one has been met, none is missed among the small. */
+    for (int i = 0; i < 20; i++) {
+        retire_blocks(99, 10);
+        retire_blocks(1, 100000);
+    }
+    ck_assert_uint_ge(stats_now().pending_bytes, 20 * 100000);
+    ck_assert_uint_le(stats_now().pending_bytes, 22 * 100000);
+    scheme->flush();
+    ck_assert_uint_eq(stats_now().pending_bytes, 0);
 }
 
 TEST_WITH(protected_objects_do_not_count, .env = PATIENT "LULL_MAX_PENDING=100")
@@ -219,13 +269,6 @@ TEST_WITH(the_bound_returns_after_many_give_ups,
         lull_rcu_retire(object_new(), delete_after_delay);
     }
     lull_rcu_barrier();
-}
-
-static void delete_under_lock(void *object)
-{
-    pthread_mutex_lock(&mutex);
-    object_delete(object);
-    pthread_mutex_unlock(&mutex);
 }
 
 TEST_BOTH_WITH(retiring_under_a_lock_that_deleters_want_makes_progress,

@@ -14,6 +14,7 @@
 #include "lib/base/log.h"
 #include "lib/rcu/grace.h"
 #include "lib/rcu/guard.h"
+#include "lib/reclaim/exit.h"
 #include "lib/reclaim/flush.h"
 #include "lib/reclaim/outbox.h"
 #include "lib/reclaim/run.h"
@@ -23,12 +24,12 @@ pthread_mutex_t lull__topology_lock = PTHREAD_MUTEX_INITIALIZER;
 
 static void lock_everything(void)
 {
-    lull__lock(&lull__topology_lock);
+    pthread_mutex_lock(&lull__topology_lock);
     FOR_EACH_NODE(node)
-        node_lock_both(node);
+        lull__node_lock_for_fork(node);
     lull__registry_close_gate();
     lull__holds_every_lock = true;
-    lull__workers_before_fork();
+    lull__exit_before_fork();
     lull__guards_before_fork();
 }
 
@@ -37,8 +38,8 @@ static void unlock_everything(void)
     lull__holds_every_lock = false;
     lull__registry_open_gate();
     FOR_EACH_NODE(node)
-        node_unlock_both(node);
-    lull__unlock(&lull__topology_lock);
+        lull__node_unlock_after_fork(node);
+    pthread_mutex_unlock(&lull__topology_lock);
 }
 
 static void resume_parent(void)
@@ -60,6 +61,7 @@ static void repair_child(void)
             lull__slots_after_fork(domain->hazptr);
     }
     lull__thread_after_fork();
+    lull__exit_after_fork();
     lull__workers_after_fork();
     FOR_EACH_NODE(node) {
         lull__runs_after_fork(node);

@@ -1,5 +1,6 @@
 #include "init.h"
 
+#include "blocks.h"
 #include "domains.h"
 #include "fork.h"
 #include "kernel-shims/copies.h"
@@ -26,7 +27,7 @@ static struct copy this_copy = {"a library", &lull_abi_rcu_epoch};
 
 static bool in_section(void)
 {
-    return lull__readers_idle();
+    return lull__open_section();
 }
 
 static void drop_caches(void)
@@ -35,7 +36,7 @@ static void drop_caches(void)
     lull__shortcuts_drop();
     lull__slots_drop_cache();
     lull__outbox = NULL;
-    lull__debts = NULL;
+    lull__owed_reviews = NULL;
 }
 
 static void set_up_default_domains(void)
@@ -61,6 +62,7 @@ static void set_up(void)
     lull__thread_setup((struct thread_hooks){in_section, lull__readers_abandon, drop_caches});
     lull__settings_read();
     lull__observed = tsan_present() || lull__settings.debug;
+    lull__blocks_setup();
     lull__copies_setup(&this_copy);
     lull__scheduling_setup();
     lull__fence_setup();
@@ -114,10 +116,10 @@ void lull__get_ready(enum readiness wanted)
 __attribute__((constructor(101))) static void start(void)
 {
     lull__init_for(SET_UP);
-    lull__lock(&lull__topology_lock);
+    lull__lock(&lull__topology_lock, TOPOLOGY_LOCK);
     bool known = !lull__settings.numa || lull__topology_read();
 
-    lull__unlock(&lull__topology_lock);
+    lull__unlock(&lull__topology_lock, TOPOLOGY_LOCK);
     if (!known)
         lull__log("libnuma cannot be loaded, so all NUMA nodes count as one; install it, link it "
                   "as pkg-config --static says, or set LULL_NUMA=off");

@@ -1,6 +1,7 @@
 /* Every way to retire an object. The fast path is plain loads and stores on the thread's outbox. */
 #include "retire.h"
 
+#include "blocks.h"
 #include "init.h"
 #include "lib/base/log.h"
 #include "lib/reclaim/home.h"
@@ -20,12 +21,12 @@ static NOINLINE int retire_slowly(struct cohort *cohort, void *p, void (*deleter
     return lull__retire_slowly(cohort, (struct entry){p, deleter, size}, anywhere);
 }
 
-static NOINLINE int catch_up(struct outbox *outbox, struct account *account)
+static NOINLINE int catch_up(struct outbox *outbox, struct account *account, size_t size)
 {
     if (outbox->until_reclaim <= 0)
         lull__outbox_reclaim(outbox);
-    if (unlikely(account_is_due(account)))
-        lull__throttle(account);
+    if (unlikely(credit_is_spent(&account->credit)))
+        lull__throttle(account, size);
     return 0;
 }
 
@@ -39,8 +40,8 @@ ALWAYS_INLINE int retire_to(struct outbox *outbox, struct cohort *cohort, unsign
     if (unlikely(!account))
         return retire_slowly(cohort, p, deleter, size, anywhere);
     outbox->until_reclaim--;
-    if (unlikely(account_spend(account, size)) || outbox->until_reclaim <= 0)
-        return catch_up(outbox, account);
+    if (unlikely(credit_spend(&account->credit, size)) || outbox->until_reclaim <= 0)
+        return catch_up(outbox, account, size);
     return 0;
 }
 
@@ -64,6 +65,13 @@ ALWAYS_INLINE int retire_by(struct cohort *cohort, unsigned number, void *p,
     return retire_to(outbox, cohort, number, p, deleter, size, anywhere);
 }
 
+static NOINLINE int retire_block(struct cohort *cohort, unsigned number, void *p)
+{
+    if (unlikely(!lull__outbox))
+        lull__init();
+    return retire_by(cohort, number, p, free, lull__block_measure(p, lull__outbox), true);
+}
+
 /* The number is the cohort's, which for a default domain is known without a load. */
 ALWAYS_INLINE int retire(struct cohort *cohort, unsigned number, void *p, void (*deleter)(void *),
                          size_t size, unsigned flags)
@@ -71,6 +79,8 @@ ALWAYS_INLINE int retire(struct cohort *cohort, unsigned number, void *p, void (
     if (unlikely(!deleter || flags & ~LULL_RUN_ANYWHERE))
         return -EINVAL;
     size = min_u64(size, LARGEST_SIZE);
+    if (deleter == free && !size && unlikely(block_needs_measuring()))
+        return retire_block(cohort, number, p);
     if (flags & LULL_RUN_ANYWHERE || deleter == free)
         return retire_by(cohort, number, p, deleter, size, true);
     return retire_by(cohort, number, p, deleter, size, false);

@@ -4,10 +4,12 @@
 #include "lib/rcu/reader.h"
 #include "lib/reclaim/deleting.h"
 #include "lib/reclaim/flush.h"
+#include "lib/reclaim/help.h"
 #include "lib/reclaim/home.h"
+#include "lib/reclaim/line.h"
+#include "lib/reclaim/notices.h"
 #include "lib/reclaim/pass.h"
 #include "lib/reclaim/run.h"
-#include "lib/reclaim/throttle.h"
 #include "lib/reclaim/workers.h"
 
 #include <lull/runtime.h>
@@ -19,7 +21,7 @@
 
 static bool in_section_or_deleter(void)
 {
-    return lull__deleting || lull__readers_idle();
+    return lull__deleting || lull__open_section();
 }
 
 /* Returns when to come back. */
@@ -33,29 +35,30 @@ static uint64_t poll_node(struct node *node, size_t *budget)
         if (!turns || clock_now() - start < PASSES_IN_A_POLL)
             contended = !lull__pass_if_due(node, false);
         if (!lull__deleting)
-            lull__run_notices(node);
-        ran = lull__run_turn(node, *budget);
+            lull__notices_deliver(node);
+        ran = lull__run_turn(first_in_line(node), *budget);
     }
 
-    uint64_t next_work = contended ? start + MILLISECOND : lull__next_work(node);
+    uint64_t come_back_at = contended ? start + MILLISECOND : next_work(node);
 
-    /* Some other thread's run may leave more to do, or get stuck. */
+    /* Some other thread's run may leave more to do, or block. */
     if (node->running.first)
-        next_work = min_u64(next_work, start + STUCK_AFTER);
-    next_work = node->batches ? next_work : NEVER;
+        come_back_at = min_u64(come_back_at, start + LONGEST_NAP);
+    come_back_at = node->batches ? come_back_at : NEVER;
     lull__node_unlock(node);
-    return next_work;
+    return come_back_at;
 }
 
 int lull_poll(size_t budget)
 {
     static _Atomic unsigned turn;
-    uint64_t next_work = NEVER;
+    uint64_t come_back_at = NEVER;
 
     lull__init();
-    lull__throttle_note_poller();
+    lull__note_poller();
     if (lull__holds_every_lock)
         return 1;
+    lull__readers_idle();
     if (in_section_or_deleter())
         budget = 0;
     else
@@ -66,10 +69,11 @@ int lull_poll(size_t budget)
     unsigned first = nodes > 1 ? add_relaxed(&turn, 1) : 0;
 
     for (unsigned i = 0; i < nodes; i++)
-        next_work = min_u64(next_work, poll_node(&lull__nodes[(first + i) % nodes], &budget));
-    if (next_work == NEVER)
+        come_back_at = min_u64(come_back_at, poll_node(&lull__nodes[(first + i) % nodes], &budget));
+    if (come_back_at == NEVER)
         return -1;
-    return (int)min_u64((excess(next_work, clock_now()) + MILLISECOND - 1) / MILLISECOND, INT_MAX);
+    return (int)min_u64((excess(come_back_at, clock_now()) + MILLISECOND - 1) / MILLISECOND,
+                        INT_MAX);
 }
 
 static NOINLINE void stop_at_safe_point(void)

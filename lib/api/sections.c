@@ -52,7 +52,7 @@ void lull_abi_rcu_domain_lock(lull_rcu_domain *domain)
 void lull_abi_rcu_domain_unlock(lull_rcu_domain *domain)
 {
     fence_light();
-    lull__reader_unlock(find_reader(domain), lull__throttle_pay_debts);
+    lull__reader_unlock(find_reader(domain), lull__throttle_after_section);
 }
 
 void lull_abi_rcu_lock(void)
@@ -62,7 +62,7 @@ void lull_abi_rcu_lock(void)
 
 void lull_abi_rcu_unlock(void)
 {
-    lull__reader_unlock(find_reader(&lull__default_rcu), lull__throttle_pay_debts);
+    lull__reader_unlock(find_reader(&lull__default_rcu), lull__throttle_after_section);
 }
 
 bool lull_rcu_domain_locked(lull_rcu_domain *domain)
@@ -111,6 +111,6 @@ void lull_rcu_guard_begin(lull_rcu_guard *guard)
 void lull_rcu_guard_end(lull_rcu_guard *guard)
 {
     guard_give_back(guard_empty(guard));
-    if (unlikely(lull__debts))
-        lull__throttle_pay_debts();
+    if (unlikely(lull__owed_reviews))
+        lull__throttle_after_guard();
 }

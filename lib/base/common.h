@@ -74,10 +74,4 @@ static inline uint64_t excess(uint64_t a, uint64_t b)
     return a > b ? a - b : 0;
 }
 
-/* When to look again at something that has been stuck for `waited`: late by a quarter at most. */
-static inline uint64_t backoff(uint64_t waited, uint64_t shortest)
-{
-    return max_u64(shortest, min_u64(waited / 4, 100 * MILLISECOND));
-}
-
 #endif

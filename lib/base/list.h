@@ -36,6 +36,17 @@ static inline void list_insert_after(struct link *place, struct link *link)
     link->previous->next = link->next->previous = link;
 }
 
+/* Behind `place`, or first if that is NULL. */
+static inline void list_insert(struct list *list, struct link *place, struct link *link)
+{
+    if (place) {
+        list_insert_after(place, link);
+    } else {
+        list_append(list, link);
+        list->first = link;
+    }
+}
+
 static inline void list_remove(struct list *list, struct link *link)
 {
     link->previous->next = link->next;

@@ -12,7 +12,6 @@ enum {
     RESERVE = 512 * 1024
 };
 
-LULL_ABI_TLS bool lull__holds_every_lock;
 unsigned lull__forks;
 
 static pthread_mutex_t gate = PTHREAD_MUTEX_INITIALIZER;
@@ -41,18 +40,6 @@ static struct arena {
 static OWN_LINE char reserve[RESERVE];
 static size_t reserve_used;
 
-void lull__lock(pthread_mutex_t *mutex)
-{
-    if (!lull__holds_every_lock)
-        pthread_mutex_lock(mutex);
-}
-
-void lull__unlock(pthread_mutex_t *mutex)
-{
-    if (!lull__holds_every_lock)
-        pthread_mutex_unlock(mutex);
-}
-
 bool lull__in_unrepaired_child(void)
 {
     int parent = forking_process;
@@ -65,8 +52,8 @@ static void mind_unrepaired_child(void)
 {
     if (!lull__in_unrepaired_child())
         return;
-    lull__lock(&gate);
-    lull__unlock(&gate);
+    lull__lock(&gate, GATE_LOCK);
+    lull__unlock(&gate, GATE_LOCK);
     if (lull__holds_every_lock)
         registry = FREE;
 }
@@ -105,16 +92,21 @@ bool lull__registry_is_reentered(void)
     return holds > 1;
 }
 
+bool lull__registry_is_locked(void)
+{
+    return holds;
+}
+
 void lull__registry_lock(void)
 {
-    lull__lock(&gate);
+    lull__lock(&gate, GATE_LOCK);
     lull__registry_lock_ungated();
 }
 
 void lull__registry_unlock(void)
 {
     lull__registry_unlock_ungated();
-    lull__unlock(&gate);
+    lull__unlock(&gate, GATE_LOCK);
 }
 
 void lull__registry_close_gate(void)
@@ -147,6 +139,7 @@ void *lull__arena_take(size_t size, unsigned node)
 {
     struct arena *arena = &arenas[node];
 
+    CHECK(holds);
     size = whole_lines(size);
     if (size > ARENA_STEP / 4)
         return lull__pages_map(size, node);

@@ -1,7 +1,6 @@
 /*
- * The lock for everything that happens once for a thread or domain, and the memory for it. It is
- * the innermost lock, nothing slow or of the user's runs under it, and signals are blocked
- * meanwhile.
+ * The lock for everything that happens once for a thread or domain, and the memory for it.
+ * Nothing slow or of the user's runs under it, and signals are blocked meanwhile.
  *
  * A signal handler's first read section needs it. So a fork must not hold it: the fork goes on to
  * wait for malloc()'s lock, which the interrupted thread may have. A fork holds a gate in front of
@@ -10,9 +9,7 @@
 #ifndef LULL_REGISTRY_H
 #define LULL_REGISTRY_H
 
-#include "common.h"
-
-#include <pthread.h>
+#include "locks.h"
 
 void lull__registry_lock(void);
 void lull__registry_unlock(void);
@@ -26,6 +23,9 @@ void lull__registry_unlock_ungated(void);
  * It is let in, and must make no system call itself. Then this is true.
  */
 bool lull__registry_is_reentered(void);
+
+/* For CHECK(). */
+bool lull__registry_is_locked(void);
 
 /* For fork. Signals are blocked in between, so that no handler finds the child unrepaired. */
 void lull__registry_close_gate(void);
@@ -41,13 +41,6 @@ void *lull__arena_take(size_t size, unsigned node);
 
 /* The same for a reader, which cannot fail. It may draw on a reserve; NULL once that has gone. */
 void *lull__arena_take_for_reader(size_t size, unsigned node);
-
-/* The mutexes that a fork holds are taken through these, which let the forking thread through. */
-void lull__lock(pthread_mutex_t *mutex);
-void lull__unlock(pthread_mutex_t *mutex);
-
-/* Set across a fork, when the program's own fork handlers may call us. */
-extern LULL_ABI_TLS bool lull__holds_every_lock;
 
 /* How many forks lie between this process and the one that loaded lull. */
 extern unsigned lull__forks;

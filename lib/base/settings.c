@@ -34,7 +34,7 @@ static const struct setting {
     const char *choices[4];
 } table[] = {
     {"LULL_BATCH", COUNT, &lull__settings.batch, 8 * KIB, 1, 16 * MIB,
-     .meaning = "retires by one thread that wake the reclaimer early"},
+     .meaning = "retires by one thread that wake the reclaimer; unless it is set, fewer may"},
     {"LULL_MAX_DELAY", DURATION, &lull__settings.max_delay, 10 * MILLISECOND, 100 * MICROSECOND,
      60 * SECOND, .meaning = "how long the reclaimer lets a smaller batch wait"},
     {"LULL_MAX_PENDING", COUNT, &lull__settings.max_pending, 64 * KIB, 1, KIB *MIB,
@@ -50,7 +50,7 @@ static const struct setting {
      .meaning = "whether bytewise copies may use vector registers", .choices = {"auto", "word"}},
     {"LULL_NUMA", SWITCH, &lull__settings.numa, true,
      .meaning = "give each NUMA node its own reclaimers and memory"},
-    {"LULL_RECLAIMERS", COUNT, &lull__settings.reclaimers, 1, 0, 16,
+    {"LULL_RECLAIMERS", COUNT, &lull__settings.reclaimers, RECLAIMERS_AUTO, 0, 16,
      .meaning = "reclaimer threads for each node; with 0 the program calls lull_poll"},
     {"LULL_RECLAIMER_CPUS", CPU_LIST, &lull__settings.reclaimer_cpus,
      .meaning = "the CPUs that lull's threads may use"},
@@ -64,6 +64,11 @@ static const struct setting {
 };
 
 static const char *sources[LENGTH_OF(table)];
+
+static bool may_be_auto(const struct setting *setting)
+{
+    return setting->fallback == RECLAIMERS_AUTO;
+}
 
 /* Write a number in the largest unit that divides it. */
 static void format_number(enum kind kind, uint64_t value, char *text, size_t size)
@@ -89,6 +94,8 @@ static void format_value(const struct setting *setting, char *text, size_t size)
         snprintf(text, size, "%s", value ? "on" : "off");
     else if (setting->kind == CHOICE)
         snprintf(text, size, "%s", setting->choices[value]);
+    else if (may_be_auto(setting) && value == setting->fallback)
+        snprintf(text, size, "auto");
     else if (setting->kind != CPU_LIST)
         format_number(setting->kind, value, text, size);
     else if (lull__cpus_empty(setting->value))
@@ -116,7 +123,8 @@ static void format_accepted(const struct setting *setting, char *text, size_t si
     } else {
         format_number(setting->kind, setting->min, min, sizeof(min));
         format_number(setting->kind, setting->max, max, sizeof(max));
-        snprintf(text, size, "a %s from %s to %s", nouns[setting->kind], min, max);
+        snprintf(text, size, "a %s from %s to %s%s", nouns[setting->kind], min, max,
+                 may_be_auto(setting) ? ", or auto" : "");
     }
 }
 
@@ -157,6 +165,8 @@ static bool set_from(const struct setting *setting, struct text text)
                 return true;
         return false;
     default:
+        if (may_be_auto(setting) && lull__parse_is(text, "auto"))
+            return true;
         return parse_number[setting->kind](text, value) && *value >= setting->min &&
                *value <= setting->max;
     }
@@ -173,7 +183,8 @@ static const char *printable(struct text text, char *copy, size_t size)
     return copy;
 }
 
-static void read_setting(size_t index)
+/* Returns whether the environment gave it a value. */
+static bool read_setting(size_t index)
 {
     const struct setting *setting = &table[index];
     const char *value = secure_getenv(setting->name);
@@ -184,12 +195,13 @@ static void read_setting(size_t index)
     set_default(setting);
     sources[index] = text.start == text.end ? "default" : "environment";
     if (text.start == text.end || set_from(setting, text))
-        return;
+        return text.start != text.end;
     set_default(setting);
     sources[index] = "default, bad value";
     lull__settings_view(index, &view);
     lull__log("%s=\"%s\" is not %s; using %s", view.name, printable(text, copy, sizeof(copy)),
               view.accepted, view.value);
+    return false;
 }
 
 static void check_name(const char *variable)
@@ -221,7 +233,8 @@ void lull__settings_read(void)
     struct setting_view view;
 
     for (size_t i = 0; i < LENGTH_OF(table); i++)
-        read_setting(i);
+        if (read_setting(i) && table[i].value == &lull__settings.batch)
+            lull__settings.batch_is_given = true;
     /* As secure_getenv() does, a privileged program ignores its environment. */
     for (char **variable = environ; variable && *variable && !getauxval(AT_SECURE); variable++)
         if (!strncasecmp(*variable, "LULL_", 5) && !is_build_variable(*variable))

@@ -14,6 +14,9 @@ enum {
     MEMCPY_WORD
 };
 
+/* The value of `reclaimers` for "auto". */
+#define RECLAIMERS_AUTO UINT64_MAX
+
 /* Written once, by lull__init(). Times are in nanoseconds. */
 extern struct settings {
     uint64_t batch;
@@ -30,6 +33,7 @@ extern struct settings {
     uint64_t debug;
     uint64_t stats;
     uint64_t verbose;
+    bool batch_is_given; /* so it is exact, and not only the most */
 } lull__settings;
 
 /* Read the environment, with one line of complaint for each variable that is wrong. */

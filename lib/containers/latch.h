@@ -46,6 +46,7 @@ static inline bool latch_lock(struct latch *latch)
 
 static inline void latch_unlock(struct latch *latch)
 {
+    CHECK(load_relaxed(&latch->word) & LATCH_HELD);
     tsan_release(latch);
     if (unlikely(atomic_exchange_explicit(&latch->word, 0, memory_order_release) & LATCH_WANTED))
         lull__futex_wake_all(&latch->word);

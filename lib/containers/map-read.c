@@ -137,7 +137,7 @@ NOINLINE void lull__map_allow_handles(const lull_map *map)
 {
     if (!map->config.deleter)
         lull__die("a map with no deleter cannot keep an entry for a handle; use lull_map_lookup");
-    store_relaxed(&map->cohort->hazptr, &lull__default_hazptr.hazptr);
+    lull__cohort_protect_with(map->cohort, &lull__default_hazptr.hazptr);
 }
 
 /* An exception would leave the section open. */
@@ -165,7 +165,7 @@ static NOINLINE int find(const lull_map *map, const void *key, lull_handle *hand
 
 int lull_map_find(const lull_map *map, const void *key, lull_handle *handle, void **entry)
 {
-    if (unlikely(!load_relaxed(&map->cohort->hazptr)))
+    if (unlikely(!cohort_has_hazptr(map->cohort)))
         lull__map_allow_handles(map);
     return find(map, key, handle, entry, hash_of(map, key));
 }

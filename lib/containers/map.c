@@ -46,8 +46,7 @@ lull_map *lull_map_create(const lull_map_config *config, size_t size, size_t nod
         free(map);
         return NULL;
     }
-    map->cohort->overflow.offset = node_offset;
-    map->cohort->overflow.deleter = checked.deleter;
+    lull__cohort_declare_links(map->cohort, node_offset, checked.deleter);
     if (checked.flags & LULL_ABI_MAP_HANDLES)
         lull__map_allow_handles(map);
     return map;

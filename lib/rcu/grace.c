@@ -39,7 +39,7 @@
 #include "lib/base/counters.h"
 #include "lib/base/fence.h"
 #include "lib/base/sanitizer.h"
-#include "lib/base/settings.h"
+#include "lib/base/timeouts.h"
 #include "lib/thread/shortcuts.h"
 #include "reader.h"
 
@@ -48,6 +48,9 @@
 
 /* How long a section is in the way before we wonder whether its thread still exists. */
 #define SUSPICION (10 * MILLISECOND)
+
+/* So many surveys of a record cost about as much as its return to the roster. */
+#define IDLE_EPOCHS UINT64_C(256)
 
 struct lull_abi_epoch lull_abi_rcu_epoch = {EPOCH_STEP};
 
@@ -140,11 +143,20 @@ static bool keep_spinning(struct survey *survey, uint64_t state, unsigned turn)
     return true;
 }
 
+/* A guard that was needed again after it had been pruned stays until it has been idle for a while.
+ */
+static bool is_unused(const struct reader *reader, uint64_t state)
+{
+    return is_idle_outside(state) &&
+           (!load_relaxed(&reader->is_recurring) ||
+            load_relaxed(reader->rcu->epoch) > epoch_of(state) + IDLE_EPOCHS * EPOCH_STEP);
+}
+
 static bool is_idle(struct member *member)
 {
     struct reader *reader = CONTAINER(member, struct reader, member);
     /* Pairs with reader_rest(): those who skip the record know that its reads are over. */
-    bool idle = is_idle_outside(load_acquire(&reader->state));
+    bool idle = is_unused(reader, load_acquire(&reader->state));
 
     tsan_acquire(&reader->state);
     return idle;
@@ -181,7 +193,7 @@ struct holdup lull__grace_survey(struct rcu *rcu, uint64_t cookie)
         tsan_acquire(&reader->state);
 
         census.all++;
-        census.prunable += is_idle_outside(state) && member_is_spare(&reader->member);
+        census.prunable += is_unused(reader, state) && member_is_spare(&reader->member);
         passed_by_all = min_u64(passed_by_all, passed);
         if (passed >= cookie)
             continue;
@@ -215,24 +227,45 @@ struct reader *lull__grace_push(struct rcu *rcu, uint64_t cookie)
     return NULL;
 }
 
+bool lull__grace_is_held_up(const struct reader *reader, uint64_t cookie)
+{
+    uint64_t state = load_relaxed(&reader->state);
+
+    return state & INSIDE && epoch_of(state) < cookie;
+}
+
+/* Several threads may look. Whoever moves `looked_at` forwards counts the time up to there. */
+static uint64_t add_time_blocked(struct reader *reader, uint32_t now)
+{
+    uint32_t before = load_relaxed(&reader->looked_at);
+    uint64_t gap = (now - before) * MICROSECOND;
+    bool is_earlier = before - now < LONGEST_NAP / MICROSECOND;
+
+    if (!is_earlier && atomic_compare_exchange_strong(&reader->looked_at, &before, now))
+        add_relaxed(&reader->blocked_for, running_part(gap));
+    return load_relaxed(&reader->blocked_for);
+}
+
 uint64_t lull__grace_blocked_for(struct reader *reader)
 {
     uint64_t state = load_relaxed(&reader->state);
-    uint64_t now = clock_now();
+    uint32_t now = (uint32_t)(clock_now() / MICROSECOND);
 
     if (!(state & INSIDE) || epoch_of(state) == load_relaxed(reader->rcu->epoch))
         return 0;
 
     /* The same stale epoch means the same section, unless grace periods have gone past it. */
-    uint64_t epoch = max_u64(epoch_of(state), load_relaxed(&reader->rcu->completed));
+    uint32_t epoch =
+        (uint32_t)(max_u64(epoch_of(state), load_relaxed(&reader->rcu->completed)) / EPOCH_STEP);
+    uint64_t blocked = 0;
 
-    if (load_acquire(&reader->blocking_epoch) != epoch) {
-        store_relaxed(&reader->blocking_since, now);
+    if (load_acquire(&reader->blocking_epoch) == epoch) {
+        blocked = add_time_blocked(reader, now);
+    } else {
+        store_relaxed(&reader->looked_at, now);
+        store_relaxed(&reader->blocked_for, 0);
         store_release(&reader->blocking_epoch, epoch);
     }
-
-    uint64_t blocked = excess(now, load_relaxed(&reader->blocking_since));
-
     if (blocked > SUSPICION && reader_thread(reader) && lull__thread_reap(reader_thread(reader)))
         return 0;
     return blocked;

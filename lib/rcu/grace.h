@@ -36,6 +36,9 @@ struct reader *lull__grace_push(struct rcu *rcu, uint64_t cookie);
  */
 struct reader *lull__grace_wait(struct rcu *rcu, uint64_t cookie);
 
+/* Whether a record is in a section that began before the cookie. That may be out of date. */
+bool lull__grace_is_held_up(const struct reader *reader, uint64_t cookie);
+
 /* For how long a section has been seen to be in the way. Ends it if its thread is gone. */
 uint64_t lull__grace_blocked_for(struct reader *reader);
 

@@ -87,6 +87,7 @@ struct guard_pool *lull__guard_pool_stock(struct rcu *rcu)
 
 void lull__guard_rejoin(struct guard *guard)
 {
+    store_relaxed(&guard->reader.is_recurring, guard->reader.member.surplus);
     lull__roster_rejoin(&guard->reader.rcu->readers, &guard->reader.member);
     /* Pairs with the fence in a survey: it sees us on the roster, or we see its unlinks. */
     fence_full();

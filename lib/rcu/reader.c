@@ -167,17 +167,14 @@ void lull__reader_unlock(struct reader *reader, void (*if_owing)(void))
         if_owing();
 }
 
-static NOINLINE struct reader *drop_idle(struct thread *thread)
+static NOINLINE void drop_idle(struct thread *thread)
 {
-    struct reader *inside = NULL;
-
     for (struct reader *next, *reader = atomic_exchange(&thread->awake, NULL); reader;
          reader = next) {
         next = reader->next_awake;
         fence_signals();
         if (reader_is_inside(reader)) {
             push_shared(&thread->awake, reader, next_awake);
-            inside = reader;
         } else {
             store_relaxed(&reader->is_awake, false);
             /* Again, since a handler may have woken it without putting it back. */
@@ -185,28 +182,34 @@ static NOINLINE struct reader *drop_idle(struct thread *thread)
             reader_rest(reader);
         }
     }
-    return inside;
 }
 
-struct reader *lull__readers_idle(void)
+void lull__readers_idle(void)
 {
     struct thread *thread = lull__thread;
-    struct reader *inside = NULL;
     size_t idle = 0;
 
     if (!thread)
-        return NULL;
+        return;
     FOR_EACH(reader, load_acquire(&thread->awake), next_awake) {
         uint64_t state = load_relaxed(&reader->state);
 
         if (likely(!(state & (INSIDE | IDLE))))
             reader_rest(reader);
-        else if (state & INSIDE)
-            inside = reader;
         else
-            idle++;
+            idle += !(state & INSIDE);
     }
-    return unlikely(idle > USUAL_DOMAINS) ? drop_idle(thread) : inside;
+    if (unlikely(idle > USUAL_DOMAINS))
+        drop_idle(thread);
+}
+
+struct reader *lull__open_section(void)
+{
+    if (lull__thread)
+        FOR_EACH(reader, load_acquire(&lull__thread->awake), next_awake)
+            if (reader_is_inside(reader))
+                return reader;
+    return NULL;
 }
 
 void lull__reader_abandon(struct reader *reader)

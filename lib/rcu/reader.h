@@ -69,8 +69,11 @@ ALWAYS_INLINE void reader_rest(struct reader *reader)
     reader_show(reader, epoch | IDLE);
 }
 
-/* Make the caller's records idle. Returns one that could not be, because it is in a section. */
-struct reader *lull__readers_idle(void);
+/* Make the caller's records idle, but for those that are in a section. */
+void lull__readers_idle(void);
+
+/* A record of the caller's that is in a section, or NULL. */
+struct reader *lull__open_section(void);
 
 /* End the sections on a record whose thread is exiting or gone; or on all of that thread's. */
 void lull__reader_abandon(struct reader *reader);

@@ -37,15 +37,18 @@ struct reader {
             _Atomic uint64_t state;
         };
     };
-    size_t deeper; /* sections that the state has no room for */
     struct reader *next_awake;
-    _Atomic bool is_awake; /* it is on its thread's list */
-    bool is_guard;         /* written once */
-    uint16_t rests;        /* how many more sections are to end idle */
+    uint32_t deeper;           /* sections that the state has no room for */
+    _Atomic bool is_recurring; /* a guard's: it has been pruned, and used again */
+    _Atomic bool is_awake;     /* it is on its thread's list */
+    bool is_guard;             /* written once */
+    uint16_t rests;            /* how many more sections are to end idle */
 
     /* Written by writers that it holds up. */
-    _Atomic uint32_t wanted; /* one sleeps here; the owner clears it */
-    _Atomic uint64_t blocking_epoch, blocking_since;
+    _Atomic uint32_t wanted;         /* one sleeps here; the owner clears it */
+    _Atomic uint32_t blocking_epoch; /* these two wrap: a count of epochs, and microseconds */
+    _Atomic uint32_t looked_at;
+    _Atomic uint64_t blocked_for;
 };
 
 struct rcu {

@@ -1,20 +1,108 @@
 /*
- * An account is what one thread has pending in one domain on one node, with all that those objects'
- * deleters have retired in turn, to whichever domain. The garbage limit applies to it, and
- * reclaimers take turns among accounts. It passes to the next thread with the thread's struct, so
- * that a stream of short threads is limited like one long one.
+ * Who has what pending.
+ *
+ * An account is what one thread has pending in one domain on one node, with its descendants: all
+ * that those objects' deleters have retired in turn, to whichever domain. The garbage limit applies
+ * to it. It passes to the next thread with the thread's struct, so that a stream of short threads
+ * is limited like one long one.
+ *
+ * Each of those threads is a writer in the account, for as long as any of its objects is pending. A
+ * writer has three flows, and reclaimers take turns among flows. So nothing waits behind the
+ * backlog of a thread that has ended, or behind a chain of descendants.
+ *
+ *     account->pending     = the sum of its flows' `pending`, and likewise `kept`
+ *     account->descendants = the same for its DESCENDANTS flows, less their `kept`
+ *     flow->pending        = what is in its batches, but for those that are FILLING or REMAINS
+ *     flow->ripe           = the ripe part of that
+ *
+ * Each group of fields names the one file that writes it, under the node's lock.
  */
 #ifndef LULL_RECLAIM_ACCOUNT_H
 #define LULL_RECLAIM_ACCOUNT_H
 
 #include "batch.h"
+#include "budget.h"
+#include "lib/base/checks.h"
 #include "lib/base/event.h"
-#include "lib/base/settings.h"
 #include "lib/thread/thread.h"
 
-/* For how long a ripe batch may be held for the thread that retired it: see home.c. */
-enum {
-    HOLDING_TICKS = 2
+enum flow_kind {
+    ORDINARY, /* the thread's own objects */
+    ANYWHERE, /* those whose deleters may run anywhere */
+    DESCENDANTS,
+    FLOW_KINDS
+};
+
+struct flow {
+    /* account.c */
+    struct writer *writer;
+    struct amount pending, kept, ripe;
+    uint64_t ripe_since; /* when `ripe` was last empty; this and the next by the node's clock */
+    uint64_t moved_at;   /* when it last made progress, or first had a batch under way */
+    unsigned under_way;  /* batches that wait for readers or deleters, and not for a timer */
+    unsigned running;    /* batches that are RUNNING or EMPTYING */
+    bool given_up;       /* it counts as stalled until it moves */
+
+    /* descendants.c */
+    bool multiplies; /* as its last turn ended, deleters were retiring more than they freed */
+
+    /* line.c */
+    struct list *line; /* node->line, node->held, node->deferred or NULL */
+    struct link in_line;
+    uint64_t joined_at, due; /* by the node's clock */
+
+    /* lifecycle.c */
+    struct list batches;    /* the RIPE ones, the next to run first */
+    struct batch *fresh[2]; /* the newest, by `anywhere`, if it is still FRESH */
+
+#if LULL_SELF_CHECKS
+    /* check.c */
+    struct recount {
+        struct amount pending, kept, ripe;
+        unsigned batches, running, under_way;
+    } recount;
+#endif
+};
+
+struct writer {
+    /* account.c */
+    struct slab *slab; /* NULL for an overflow's */
+    struct account *account;
+    struct link link;
+    int tid;
+    size_t batches;
+
+    /* descendants.c */
+    struct budget chain_budget;
+    uint64_t rest_until;
+
+    struct flow flows[FLOW_KINDS];
+};
+
+/* Only the account's thread uses this, and without the lock. throttle.c writes it. */
+struct credit {
+    int64_t objects, bytes; /* what it may retire before the next review */
+    int64_t granted;        /* objects, at the last */
+    uint64_t unpaced;       /* retires since it was last free to pause */
+    size_t oversize;        /* of the newest object, if that alone reaches the limit */
+    uint64_t overdrawn;     /* objects that it has retired at the limit, where it could not wait */
+    bool is_overdrawing;
+    struct account *next_owed; /* in the thread's list of reviews that were put off */
+};
+
+/* window.c */
+struct window {
+    uint64_t step; /* retires between two reviews, by the thread's rate alone */
+    uint64_t adjusted_at, full_at;
+};
+
+/* pause.c */
+struct pauses {
+    uint64_t ended_at;                   /* the last, however short */
+    int64_t progress;                    /* the account's, then */
+    uint64_t last_free_wait;             /* the part of the last wait that cost nothing */
+    uint64_t standing_until;             /* it waits in full until then */
+    struct budget for_waits, for_yields; /* that cost the program time */
 };
 
 struct account {
@@ -25,84 +113,126 @@ struct account {
     struct domain *domain;
     struct thread *thread; /* NULL for one that threads share */
 
-    /* Written by its thread. */
-    int64_t credit, byte_credit; /* what it may retire before the next review */
-    struct account *next_debt;
+    struct credit credit;
+    struct window window;
+    struct pauses pauses;
 
-    /* The rest is written under the node's lock. What is in an outbox is not yet counted. */
-    OWN_LINE struct amount pending, kept;
-    int64_t progress;       /* deleters that have returned, less the objects that they retired */
-    struct batch *fresh[2]; /* the newest, by `anywhere`, if it is still fresh */
-    struct list ripe[2];    /* oldest first, by `anywhere` */
-    size_t ripe_batches;    /* those, and the ones that are running or lent */
-    struct list *line;      /* node->line, node->holding or NULL */
-    struct link in_line;
-    uint64_t turns;
-    unsigned running;       /* ordinary batches, but for those that are stuck */
-    bool emptying;          /* a batch whose deleters may run anywhere is running or lent */
-    bool oldest_next;       /* see run.c */
+    /* account.c */
+    OWN_LINE struct amount pending, kept, descendants;
+    int64_t progress;   /* deleters that have returned, less the objects that they retired */
+    uint64_t own_freed; /* objects that were not descendants */
+    uint64_t resumed_at[FLOW_KINDS]; /* when a stalled flow last moved, by the node's clock */
+    struct list writers;
+    struct writer *newest_writer;
+    struct event moved; /* objects have ripened, or gone */
+    struct event freed; /* only the second */
+
+    /* limit.c */
+    uint64_t passed_at[FLOW_KINDS]; /* when a wait last ended with such a flow stalled, or 0 */
+
+    /* run.c */
+    struct cost {
+        uint64_t each;      /* the time of one deleter, as estimated */
+        uint64_t last_each; /* as measured in the last turn */
+        bool sleeps;
+    } costs[FLOW_KINDS];
+
+    /* outbox.c */
     uint64_t tick, retires; /* those made under the lock during that tick */
-    bool excused;           /* see throttle.c */
-    int64_t excused_at;
-    uint64_t stalled_at;
-    unsigned waiters;
-    struct event moved;
+
+    /* hold.c */
     uint64_t calls_until; /* a tick, while it is in thread->calling; otherwise 0 */
     struct account *next_calling;
 
-    /* The part of `pending` that deleters retired. */
-    struct descendants {
-        struct amount pending;
-        uint64_t moved_at, moved_turn; /* when their count last fell, or left zero */
-        uint64_t owed_until;           /* rest that their deleters have earned */
-        uint64_t rest_until;           /* no pass seals them before this */
-    } descendants;
+#if LULL_SELF_CHECKS
+    /* check.c */
+    struct {
+        bool is_met;
+        struct account *next;
+    } recount;
+#endif
 };
 
-/* What counts towards the limit. */
+#define FOR_EACH_WRITER(writer_, account)                                                          \
+    FOR_EACH_IN(struct writer, writer_, &(account)->writers, link)
+
+#define FOR_EACH_FLOW(flow_, writer)                                                               \
+    for (struct flow * (flow_) = (writer)->flows; (flow_) < (writer)->flows + FLOW_KINDS; (flow_)++)
+
+/* The caller's account, made on first use. NULL without memory. No lock may be held. */
+struct account *lull__account_get(struct domain *domain, struct node *node);
+
+/* Make zeroed memory an account that threads share, with one writer for them all. */
+void lull__account_share(struct account *account, struct writer *writer, struct domain *domain);
+
+/* The rest need the node's lock. */
+
+static inline enum flow_kind kind_of(const struct flow *flow)
+{
+    return (enum flow_kind)(flow - flow->writer->flows);
+}
+
+static inline bool is_running(enum batch_state state)
+{
+    return state == RUNNING || state == EMPTYING;
+}
+
+/* A fresh batch may have to wait for LULL_MAX_DELAY, unless it has descendants in it. */
+static inline bool is_under_way(const struct flow *flow, enum batch_state state)
+{
+    return state == SEALED || state == RIPE || is_running(state) ||
+           (state == FRESH && kind_of(flow) == DESCENDANTS);
+}
+
+static inline struct cost *cost_of(const struct flow *flow)
+{
+    return &flow->writer->account->costs[kind_of(flow)];
+}
+
+/* What is pending and not under a hazard pointer. */
 static inline struct amount account_usage(const struct account *account)
 {
-    struct amount usage = account->pending;
-
-    amount_take(&usage, account->kept);
-    return usage;
+    return amount_less(account->pending, account->kept);
 }
 
-static inline bool is_at_limit(struct amount usage)
+static inline struct amount flow_usage(const struct flow *flow)
 {
-    return usage.objects >= lull__settings.max_pending ||
-           usage.bytes >= lull__settings.max_pending_bytes;
+    return amount_less(flow->pending, flow->kept);
 }
 
-/* Whether its thread has so much pending that it is likely to retire again soon. */
-static inline bool account_is_busy(const struct account *account)
+/* The writer for the account's present thread, if that is the caller and has anything pending. */
+static inline struct writer *own_writer(const struct account *account)
 {
-    return account_usage(account).objects >= 32;
+    struct writer *writer = account->newest_writer;
+
+    return writer && writer->tid == lull__thread_id() ? writer : NULL;
 }
 
-/* Whether the thread that retired a batch's objects is still there. Descendants have no home. */
-static inline bool batch_has_home(const struct batch *batch)
-{
-    struct thread *thread = batch->label.account->thread;
+/* The same, made if need be, or NULL without memory. */
+struct writer *lull__writer_get(struct account *account);
 
-    return thread && !batch->label.depth && load_relaxed(&thread->tid) == batch->label.origin;
-}
+/* Free a writer if it has no batch. */
+void lull__writer_release(struct writer *writer);
 
-static inline bool account_is_due(const struct account *account)
-{
-    return account->credit <= 0 || account->byte_credit <= 0;
-}
+/* A batch of the flow has changed state. */
+void lull__flow_count_batch(struct flow *flow, enum batch_state from, enum batch_state to);
 
-/* Count a retire by the account's thread. True if the account is due for review. */
-ALWAYS_INLINE bool account_spend(struct account *account, size_t size)
-{
-    bool due = --account->credit <= 0;
+/* Objects have come to the flow, or left it. */
+void lull__flow_charge(struct flow *flow, struct amount amount);
+void lull__flow_discharge(struct flow *flow, struct amount amount);
 
-    if (size) {
-        account->byte_credit -= (int64_t)size;
-        due |= account->byte_credit <= 0;
-    }
-    return due;
-}
+/* What a batch has of the flow's protected objects, or of its ripe ones, has changed. */
+void lull__flow_count_kept(struct flow *flow, struct amount before, struct amount after);
+void lull__flow_count_ripe(struct flow *flow, struct amount before, struct amount after);
+
+/* So many deleters have returned, which freed so many objects and retired so many. */
+void lull__flow_progress(struct flow *flow, uint64_t returned, uint64_t freed, uint64_t children);
+
+/*
+ * A flow is stalled if it has made no progress for LULL_STALL_TIMEOUT, or has been given up on. Its
+ * own objects make progress as their deleters return, and descendants as their number falls.
+ */
+bool lull__flow_is_stalled(const struct flow *flow);
+void lull__flow_give_up(struct flow *flow);
 
 #endif

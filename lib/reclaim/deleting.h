@@ -5,10 +5,17 @@
 #include "batch.h"
 #include "debug.h"
 #include "lib/base/exceptions.h"
+#include "lib/base/locks.h"
 #include "lib/base/sanitizer.h"
 
 /* The batch whose deleter the caller is in. What that retires goes to the same account. */
 extern LULL_ABI_TLS struct batch *lull__deleting;
+
+/* The batch whose deleter called the flush that is running this one, if any. */
+static inline struct batch *outer_batch(const struct batch *batch)
+{
+    return batch->state == RUNNING ? batch->run.outer : NULL;
+}
 
 /* An object has gone cold while it waited, so it is fetched this many deleters before its own. */
 enum {
@@ -43,7 +50,8 @@ ALWAYS_INLINE void batch_delete(struct batch *batch, unsigned next)
 
     store_relaxed(&batch->next, next + 1);
     prefetch(batch, next + AHEAD);
-    if (unlikely(lull__observed)) {
+    CHECK(lull__holds_no_lock());
+    if (unlikely(lull__observed) && batch->label.account) {
         tsan_acquire(batch->label.account);
         lull__debug_forget(entry->object);
     }

@@ -16,13 +16,13 @@ static unsigned cohorts_made;
 
 void lull__domain_enlist(struct domain *domain)
 {
+    CHECK(domain->is_default || lull__registry_is_locked());
     domain->whole.domain = domain;
     domain->whole.number = cohorts_made++;
     store_relaxed(&domain->whole.hazptr, domain->hazptr);
     domain->first_backlog = (struct backlog){.domain = domain, .node = &lull__nodes[0]};
     domain->backlogs[0] = &domain->first_backlog;
-    domain->overflow_account.node = &lull__nodes[0];
-    domain->overflow_account.domain = domain;
+    lull__account_share(&domain->overflow_account, &domain->overflow_writer, domain);
     push_shared(&lull__domains, domain, next);
 }
 
@@ -83,10 +83,22 @@ void lull__cohort_release(struct cohort *cohort)
     lull__registry_unlock();
 }
 
+void lull__cohort_declare_links(struct cohort *cohort, size_t offset, void (*deleter)(void *))
+{
+    cohort->overflow.offset = offset;
+    cohort->overflow.deleter = deleter;
+}
+
+void lull__cohort_protect_with(struct cohort *cohort, struct hazptr *hazptr)
+{
+    store_relaxed(&cohort->hazptr, hazptr);
+}
+
 struct backlog *lull__backlog_get(struct domain *domain, struct node *node)
 {
     struct backlog **backlog = &domain->backlogs[node_index(node)];
 
+    CHECK(node_is_locked(node));
     if (likely(*backlog))
         return *backlog;
     lull__registry_lock();

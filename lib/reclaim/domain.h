@@ -29,20 +29,31 @@ struct cohort {
     struct overflow overflow;
 };
 
-/* A domain's batches on one node that are not ripe. Written under that node's lock. */
+/* A domain's batches on one node that are not ripe. lifecycle.c writes it, under that node's lock.
+ */
 struct backlog {
     struct domain *domain;
     struct node *node;
     struct link link; /* in node->backlogs, while one of the lists has a batch */
     struct list fresh, kept;
     struct amount pending; /* the ripe ones too; for stall reports */
+    struct list sealed;    /* written under both of its locks, and so read under either */
 
-    /* Written under both of its locks, and so read under either. */
-    struct list sealed;
+    /* looks.c, likewise */
+    struct budget budget;
+    uint64_t look_time; /* of one, as estimated */
+    bool needed_fence;  /* the last did */
+
+    /* pass.c, under the pass lock */
     struct backlog *next_in_pass;
+    struct look {
+        uint64_t time;
+        bool needs_fence;
+    } look;                           /* in this pass */
     uint64_t epoch;                   /* RCU: what this pass's heavy fence vouches for */
     uint64_t rescan_at, rescan_after; /* when to look at `kept` again */
     struct reader *in_the_way;        /* RCU: what the last survey found */
+    uint64_t chosen_at;               /* for a report of that */
 };
 
 struct domain {
@@ -63,6 +74,7 @@ struct domain {
     /* So that an intrusive retire needs no memory. */
     struct backlog first_backlog;
     struct account overflow_account;
+    struct writer overflow_writer;
 };
 
 /* Every domain, live or waiting to be reused. Grows under the registry lock. */
@@ -80,10 +92,11 @@ static inline bool cohort_has(const struct cohort *cohort, const struct batch *b
 
 static inline struct backlog *backlog_of(const struct batch *batch)
 {
-    return batch->label.cohort->domain->backlogs[node_index(batch->label.account->node)];
+    return batch->label.cohort->domain->backlogs[node_index(batch->node)];
 }
 
-/* Set up zeroed memory, with its scheme filled in, as a domain. The registry lock must be held. */
+/* Set up zeroed memory, with its scheme filled in, as a domain. After start-up the registry lock
+ * must be held. */
 void lull__domain_enlist(struct domain *domain);
 
 /*
@@ -97,6 +110,17 @@ void lull__domain_release(struct domain **destroyed, struct domain *domain);
 /* The same for a cohort. */
 struct cohort *lull__cohort_create(struct domain *domain);
 void lull__cohort_release(struct cohort *cohort);
+
+/* Say where a cohort's objects have their bare links (overflow.h), before it is used. */
+void lull__cohort_declare_links(struct cohort *cohort, size_t offset, void (*deleter)(void *));
+
+/* From now on the hazard pointers of `hazptr` protect the objects of a cohort in an RCU domain. */
+void lull__cohort_protect_with(struct cohort *cohort, struct hazptr *hazptr);
+
+static inline bool cohort_has_hazptr(const struct cohort *cohort)
+{
+    return load_relaxed(&cohort->hazptr);
+}
 
 /* A domain's backlog, made on first use, or NULL without memory. Needs the node's lock. */
 struct backlog *lull__backlog_get(struct domain *domain, struct node *node);

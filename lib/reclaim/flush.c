@@ -20,6 +20,7 @@
 #define REMOTE_PATIENCE (250 * MILLISECOND)
 
 #define SHORTEST_WAIT (50 * MICROSECOND)
+#define LATE_PASS (200 * MICROSECOND)
 
 void lull__await_grace(struct domain *domain, uint64_t cookie)
 {
@@ -31,9 +32,9 @@ static void refuse_in_own_deleter(struct cohort *cohort, const char *call)
 {
     struct batch *batch = lull__deleting;
 
-    if (batch && batch->lent)
+    if (batch && batch->state == EMPTYING)
         lull__die("%s in a deleter that may run anywhere; such a deleter may only retire", call);
-    for (; batch; batch = batch->run.outer)
+    for (; batch; batch = outer_batch(batch))
         if (cohort_has(cohort, batch))
             lull__die("%s in a deleter of the same domain or cohort would wait for itself; call it "
                       "from outside the deleter",
@@ -42,7 +43,7 @@ static void refuse_in_own_deleter(struct cohort *cohort, const char *call)
 
 static bool is_empty(struct cohort *cohort)
 {
-    /* Pairs with the release as a batch ceases to be. */
+    /* Pairs with the release as a batch is freed. */
     bool empty = !load_acquire(&cohort->batches);
 
     tsan_acquire(&cohort->batches);
@@ -65,7 +66,7 @@ static void take_back_lent(struct node *node, struct cohort *cohort)
     lull__outboxes_recall(node, cohort);
     for (uint64_t since = 0; !lull__outboxes_collect(node, cohort); node_lock_both(node)) {
         since = since ? since : clock_now();
-        lull__unlock(&node->pass_lock);
+        node_unlock_pass(node);
         wait_for_others(node, since);
         lull__node_unlock(node);
     }
@@ -80,6 +81,7 @@ static void ripen(struct cohort *cohort)
         take_back_lent(node, cohort);
 
         struct backlog *backlog = domain->backlogs[node_index(node)];
+        bool pass_is_late = excess(lull__node_read_clock(node), lull__node_due(node)) > LATE_PASS;
 
         if (backlog)
             cookie = max_u64(cookie, lull__backlog_seal(backlog, NEVER));
@@ -89,7 +91,11 @@ static void ripen(struct cohort *cohort)
             node_lock(node);
             lull__backlog_ripen(backlog);
         }
-        node_unlock_both(node);
+        node_unlock_pass(node);
+        /* A stream of flushes could keep the reclaimers from the pass lock for ever. */
+        if (pass_is_late && node->reclaimers)
+            lull__pass_if_due(node, true);
+        lull__node_unlock(node);
     }
     if (!cookie)
         return;
@@ -116,7 +122,7 @@ static void run_ripe(struct node *node, struct cohort *cohort)
 {
     /* With the pass lock, so that no scan which began before our call ripens anything later. */
     node_lock_both(node);
-    lull__unlock(&node->pass_lock);
+    node_unlock_pass(node);
 
     uint64_t serial = node->serial;
     uint64_t since = clock_now();
@@ -124,8 +130,7 @@ static void run_ripe(struct node *node, struct cohort *cohort)
     bool recalled = false; /* just now, so that what is in the way must be running */
 
     for (struct batch *last = NULL, *batch; (batch = oldest_ripe(node, cohort, serial));) {
-        /* A batch that is running or lent is its own twin. */
-        bool is_free = !lull__has_running_twin(batch);
+        bool is_free = !lull__batch_is_busy(batch);
         bool recall = !is_free && batch->label.anywhere && !recalled;
 
         if (remote && batch != last)
@@ -133,11 +138,11 @@ static void run_ripe(struct node *node, struct cohort *cohort)
         last = batch;
         remote = remote && clock_now() - since < REMOTE_PATIENCE;
         if (is_free && (!remote || batch->label.anywhere)) {
-            lull__run_batch(batch, SIZE_MAX);
+            lull__run_batch(batch);
         } else if (recall) {
             lull__node_unlock(node);
             take_back_lent(node, NULL);
-            lull__unlock(&node->pass_lock);
+            node_unlock_pass(node);
         } else {
             wait_for_others(node, since);
         }
@@ -193,7 +198,8 @@ static bool used_by_others(struct domain *domain, bool (*in_use)(struct domain *
 bool lull__flush_for_good(struct cohort *cohort, bool (*in_use)(struct domain *))
 {
     struct domain *domain = cohort->domain;
-    uint64_t moved_at = 0;
+    uint64_t looked_at = 0;
+    uint64_t waited = 0;
 
     if (cohort->destroyed)
         lull__die("this domain or cohort has already been destroyed; destroy each once");
@@ -209,12 +215,12 @@ bool lull__flush_for_good(struct cohort *cohort, bool (*in_use)(struct domain *)
 
         uint64_t now = clock_now();
 
-        stuck = moved_at && atomic_load(&cohort->runs_ended) == runs;
+        stuck = looked_at && atomic_load(&cohort->runs_ended) == runs;
+        waited = stuck ? waited + running_part(now - looked_at) : 0;
+        looked_at = now;
         if (stuck) {
-            lull__stall_cohort(domain, now - moved_at);
-            lull__nap(backoff(now - moved_at, SHORTEST_WAIT));
-        } else {
-            moved_at = now;
+            lull__stall_cohort(domain, waited);
+            lull__nap(backoff(waited, SHORTEST_WAIT));
         }
     }
 }

@@ -1,25 +1,22 @@
 /*
- * Most of what a deleter costs on a reclaimer is the allocator's, in moving the memory back to the
- * thread that will use it next. So a ripe batch is held for a tick or two where its own thread, its
- * home, is likely to come for it. After that the reclaimer takes over. A thread comes in two ways:
- *
- *   - In its retires, for deleters that may run anywhere: see outbox.c.
- *   - At its safe points, for any. An account that holds a batch for one is in thread->calling.
- *     Any holder of the account's lock pushes it, and only the thread takes it off.
+ * At a safe point a thread runs the batches that hold.c has left for it.
  *
  * An ordinary deleter may also do its work on the reclaimer, and leave the last step, which frees
- * the memory and may run anywhere. Those steps are the run's remains: a batch that is born ripe.
+ * the memory and may run anywhere. Those steps are the run's remains: a batch that is ripe from the
+ * start, and is left for the thread like any other that may run anywhere.
  */
 #include "home.h"
 
 #include "deleting.h"
+#include "hold.h"
 #include "lifecycle.h"
+#include "line.h"
 #include "outbox.h"
 #include "run.h"
 
 /* The fewest objects that are worth a visit while more are waiting. */
 enum {
-    HELPING = 256
+    SAFE_POINT_QUOTA = 256
 };
 
 static LULL_ABI_TLS struct {
@@ -40,43 +37,40 @@ bool lull__home_is_due(void)
     pace.retired = retired;
     if (!more)
         pace.budget = SIZE_MAX;
+    else if (pace.behind)
+        pace.budget = min_u64(pace.budget, SAFE_POINT_QUOTA) + more + more / 16;
     else
-        pace.budget = pace.behind ? min_u64(pace.budget, HELPING) + more + more / 16 : HELPING;
-    return pace.budget >= HELPING;
+        pace.budget = SAFE_POINT_QUOTA;
+    return pace.budget >= SAFE_POINT_QUOTA;
 }
 
 void lull__home_visit(void)
 {
-    struct thread *self = lull__thread;
-    uint64_t deadline = clock_now() + TURN;
+    uint64_t deadline = clock_now() + LONGEST_TURN;
     size_t budget = pace.budget;
+    bool finished = true;
 
-    pace.behind = false;
-    pace.budget = 0;
     /* The acquire pairs with the push: the account is complete. */
-    for (struct account *account; !pace.behind && (account = load_acquire(&self->calling));) {
-        struct account *first = account;
-
+    for (struct account *account; finished && (account = load_acquire(&lull__thread->calling));) {
         node_lock(account->node);
-        account->calls_until = account->node->ticks + HOLDING_TICKS;
-        pace.behind = !lull__run_at_home(account, &budget, deadline);
-        if (!pace.behind &&
-            atomic_compare_exchange_strong(&self->calling, &first, first->next_calling))
-            account->calls_until = 0;
+        lull__hold_note_visit(account);
+        finished = lull__run_at_safe_point(account, &budget, deadline);
+        if (finished)
+            lull__hold_end_visit(account);
         lull__node_unlock(account->node);
     }
+    pace.behind = !finished;
+    pace.budget = 0;
 }
 
-static NOINLINE struct batch *begin_remains(struct batch *batch, unsigned entries)
+static NOINLINE bool begin_remains(struct batch *batch, unsigned entries)
 {
-    struct label label = batch->label;
-    struct node *node = label.account->node;
+    node_lock(batch->node);
 
-    label.anywhere = true;
-    node_lock(node);
-    batch->run.remains = lull__batch_create(label, lull__pool_size_for(entries));
-    lull__node_unlock(node);
-    return batch->run.remains;
+    bool begun = lull__batch_begin_remains(batch, entries);
+
+    lull__node_unlock(batch->node);
+    return begun;
 }
 
 bool lull__home_send(void *object, void (*release)(void *))
@@ -87,12 +81,11 @@ bool lull__home_send(void *object, void (*release)(void *))
         return false;
 
     unsigned index = load_relaxed(&batch->next) - 1;
-    struct batch *remains = batch->run.remains;
 
     if (batch->entries[index].object != object ||
-        (!remains && !(remains = begin_remains(batch, batch->ripe - index))) ||
-        remains->count == remains->capacity)
+        (!batch->remains && !begin_remains(batch, batch->ripe - index)) ||
+        batch->remains->count == batch->remains->capacity)
         return false;
-    batch_append(remains, (struct entry){object, release, batch->entries[index].size});
+    batch_append(batch->remains, (struct entry){object, release, batch->entries[index].size});
     return true;
 }

@@ -1,4 +1,4 @@
-/* Ways for an object to be freed by the thread that retired it. No lock may be held. */
+/* Two ways for an object to be freed by the thread that retired it. No lock may be held. */
 #ifndef LULL_RECLAIM_HOME_H
 #define LULL_RECLAIM_HOME_H
 

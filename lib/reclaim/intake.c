@@ -5,7 +5,6 @@
 #include "lifecycle.h"
 #include "workers.h"
 
-#include <limits.h>
 #include <stdlib.h>
 
 static void refuse_destroyed(const struct cohort *cohort)
@@ -17,50 +16,49 @@ static void refuse_destroyed(const struct cohort *cohort)
 static bool retire_in_deleter(struct cohort *cohort, struct entry entry, bool anywhere)
 {
     struct batch *parent = lull__deleting;
-    /* The thread that began it all may run the deleter only if it might have made this call. */
-    struct label label = {cohort, parent->label.account, parent->label.origin,
-                          (unsigned)min_u64(parent->label.depth + UINT64_C(1), UINT_MAX),
-                          anywhere && (parent->label.anywhere || entry.deleter == free)};
-    struct node *node = label.account->node;
+    struct account *account = parent->label.account;
 
-    /* A notice is delivered as soon as it is ripe, which a deleter must not be. */
-    if (label.account == &node->notices)
+    /* The delivery of a notice has no account to retire to. */
+    if (!account)
         return false;
-    tsan_release(label.account);
-    node_lock(node);
-    bool added = lull__batch_add(label, entry);
+    /* The thread that began it all may run the deleter only if it might have made this call. */
+    anywhere &= parent->label.anywhere || entry.deleter == free;
+    tsan_release(account);
+    node_lock(account->node);
 
-    parent->children += added;
+    bool added = lull__batch_add_child(parent, cohort, entry, anywhere);
+
     /* We are on the account's own thread, whose next retire should then find its credit spent. */
-    if (added && parent->lent)
-        account_spend(label.account, entry.size);
-    lull__workers_ensure(node);
-    lull__node_unlock(node);
+    if (added && parent->state == EMPTYING)
+        credit_spend(&account->credit, entry.size);
+    lull__workers_ensure(account->node);
+    lull__node_unlock(account->node);
     return added;
 }
 
 static bool retire_in_thread(struct cohort *cohort, struct entry entry, bool anywhere)
 {
     struct node *node = &lull__nodes[lull__topology_current()];
-    struct label label = {cohort, lull__account_get(cohort->domain, node), lull__thread_id(), 0,
-                          anywhere};
+    struct account *account = lull__account_get(cohort->domain, node);
+    struct label label = {.cohort = cohort, .account = account, .anywhere = anywhere};
 
-    if (!label.account)
+    if (!account)
         return false;
-    tsan_release(label.account);
+    tsan_release(account);
 
     struct outbox *outbox = outbox_find(node);
-    bool in_outbox = outbox && outbox->tid == label.origin &&
+    bool in_outbox = outbox && outbox->tid == lull__thread_id() &&
                      outbox_try(outbox, cohort, outbox_slot(cohort->number, anywhere), entry);
     bool added = in_outbox;
-    bool threadless = false;
+    bool needs_review = false;
 
     if (!added) {
         node_lock(node);
+        lull__throttle_prepare(account);
         in_outbox = lull__outbox_add(label, entry);
-        added = in_outbox || lull__batch_add(label, entry);
+        added = in_outbox || lull__batch_add(node, label, entry);
         lull__workers_ensure(node);
-        threadless = node->threadless;
+        needs_review = node->threadless;
         lull__node_unlock(node);
     }
     if (in_outbox) {
@@ -69,13 +67,14 @@ static bool retire_in_thread(struct cohort *cohort, struct entry entry, bool any
         if (--outbox->until_reclaim <= 0)
             lull__outbox_reclaim(outbox);
     }
-    if (added && (account_spend(label.account, entry.size) || threadless))
-        lull__throttle(label.account);
+    if (added && (credit_spend(&account->credit, entry.size) || needs_review))
+        lull__throttle(account, entry.size);
     return added;
 }
 
 int lull__retire_slowly(struct cohort *cohort, struct entry entry, bool anywhere)
 {
+    CHECK(lull__holds_no_lock());
     refuse_destroyed(cohort);
     if (unlikely(lull__observed))
         lull__debug_remember(entry.object);
@@ -91,11 +90,9 @@ void lull__retire_to_overflow(struct cohort *cohort, link_t link)
 
     lull__debug_remember(overflow_entry(&cohort->overflow, link).object);
     node_lock(node);
-    lull__batch_overflow(cohort, link);
-    /* As with a batch's children: a deleter that only retires its object again is no progress. */
-    cohort->domain->overflow_account.progress -= lull__deleting != NULL;
+    lull__batch_overflow(cohort, link, lull__deleting);
     lull__node_unlock(node);
-    lull__throttle(&cohort->domain->overflow_account);
+    lull__throttle(&cohort->domain->overflow_account, 0);
 }
 
 int lull__retire_notice(struct domain *domain, void *notice, void (*deliver)(void *))
@@ -104,10 +101,8 @@ int lull__retire_notice(struct domain *domain, void *notice, void (*deliver)(voi
 
     refuse_destroyed(&domain->whole);
     node_lock(node);
-    if (!node->notices.node)
-        node->notices.node = node;
 
-    bool added = lull__batch_add((struct label){&domain->whole, &node->notices, 0, 0, true},
+    bool added = lull__batch_add(node, (struct label){.cohort = &domain->whole, .anywhere = true},
                                  (struct entry){notice, deliver, 0});
 
     if (added) {

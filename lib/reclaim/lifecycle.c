@@ -1,57 +1,70 @@
 #include "lifecycle.h"
 
+#include "descendants.h"
+#include "hold.h"
 #include "lib/base/sanitizer.h"
+#include "line.h"
 
+#include <limits.h>
 #include <string.h>
-
-/* Deleters that retire may keep a reclaimer busy for one part in this many of its time. */
-#define CHAIN_SHARE 5
-#define SHORTEST_REST (1500 * MICROSECOND)
-#define LONGEST_REST (400 * MILLISECOND)
 
 enum {
     SLABS_KEPT_WHEN_IDLE = 32
 };
 
-static struct node *node_of(const struct batch *batch)
+static const struct amount nothing;
+
+static bool backlog_is_empty(const struct backlog *backlog)
 {
-    return batch->label.account->node;
+    return !backlog->fresh.first && !backlog->sealed.first && !backlog->kept.first;
 }
 
-/*
- * What deleters have retired is seen to at once, since it may be one link of a long chain. But
- * while nobody waits, work that leaves the count level earns a rest, so that a deleter which
- * retires itself for ever cannot keep a core.
- */
-static void pace(struct account *account, uint64_t work)
+/* The one place where a batch changes state. `list` may be NULL, and so may `place`, for first. */
+static void move_after(struct batch *batch, enum batch_state state, struct list *list,
+                       struct link *place)
 {
-    struct descendants *descendants = &account->descendants;
-    uint64_t now = clock_now();
-    uint64_t cost = work + account->node->pass_cost + MICROSECOND;
+    struct node *node = batch->node;
+    struct flow *flow = batch->label.flow;
+    struct backlog *backlog = backlog_of(batch);
 
-    account->node->pass_cost = 0;
-    descendants->owed_until = min_u64(
-        max_u64(descendants->owed_until, now - cost) + CHAIN_SHARE * cost, now + LONGEST_REST);
-    if (descendants->owed_until > now + SHORTEST_REST && !account->waiters)
-        descendants->rest_until = descendants->owed_until;
+    CHECK(node_is_locked(node));
+    if (batch->list)
+        list_remove(batch->list, &batch->link);
+    if ((batch->list = list))
+        list_insert(list, place, &batch->link);
+    if (backlog->link.next && backlog_is_empty(backlog))
+        list_remove(&node->backlogs, &backlog->link);
+    else if (!backlog->link.next && !backlog_is_empty(backlog))
+        list_append(&node->backlogs, &backlog->link);
+
+    if (flow && flow->fresh[batch->label.anywhere] == batch)
+        flow->fresh[batch->label.anywhere] = NULL;
+    if (flow)
+        lull__flow_count_batch(flow, batch->state, state);
+    else if (state == RUNNING || batch->state == RUNNING)
+        node->delivering = state == RUNNING;
+    batch->state = state;
 }
 
-static void note_fall(struct account *account)
+/* To the back of another list than its present one. */
+static void move(struct batch *batch, enum batch_state state, struct list *list)
 {
-    account->descendants =
-        (struct descendants){account->descendants.pending, clock_now(), account->turns, 0, 0};
+    move_after(batch, state, list, list ? list_last(list) : NULL);
 }
 
-static void come_into_being(struct batch *batch, struct label label)
-{
-    struct node *node = label.account->node;
+/* Making and freeing */
 
-    batch->label = label;
+static void batch_register(struct batch *batch)
+{
+    struct node *node = batch->node;
+    struct cohort *cohort = batch->label.cohort;
+
     node->batches++;
-    node->has_deleters |= !label.anywhere;
-    add_relaxed(&label.cohort->domain->whole.batches, 1);
-    if (!is_whole(label.cohort))
-        add_relaxed(&label.cohort->batches, 1);
+    node->notice_batches += !batch->label.flow;
+    node->has_deleters |= !batch->label.anywhere;
+    add_relaxed(&cohort->domain->whole.batches, 1);
+    if (!is_whole(cohort))
+        add_relaxed(&cohort->batches, 1);
     node_tick_soon(node);
 }
 
@@ -62,12 +75,13 @@ static void count_out(struct cohort *cohort)
     atomic_fetch_sub_explicit(&cohort->batches, 1, memory_order_release);
 }
 
-static void cease_to_be(struct batch *batch)
+static void batch_release(struct batch *batch)
 {
-    struct node *node = node_of(batch);
+    struct node *node = batch->node;
     struct cohort *cohort = batch->label.cohort;
 
-    batch_move(batch, NULL);
+    move(batch, UNUSED, NULL);
+    node->notice_batches -= !batch->label.flow;
     if (!is_overflow(batch))
         lull__pool_give_back(&node->pool, batch);
     /* The cohort's own count last: it may be destroyed as soon as that is zero. */
@@ -78,148 +92,219 @@ static void cease_to_be(struct batch *batch)
         lull__pool_trim(&node->pool, SLABS_KEPT_WHEN_IDLE);
 }
 
-struct batch *lull__batch_create(struct label label, unsigned size)
+static enum flow_kind own_kind(struct label label)
 {
-    struct node *node = label.account->node;
+    return label.anywhere ? ANYWHERE : ORDINARY;
+}
+
+/* It is UNUSED, so the caller must move it on. */
+static struct batch *create(struct node *node, struct label label, unsigned size)
+{
     struct batch *batch = lull__backlog_get(label.cohort->domain, node)
                               ? lull__pool_take(&node->pool, size, node_index(node))
                               : NULL;
 
-    if (batch)
-        come_into_being(batch, label);
+    if (batch && label.account && !label.flow) {
+        struct writer *writer = lull__writer_get(label.account);
+
+        if (!writer) {
+            lull__pool_give_back(&node->pool, batch);
+            return NULL;
+        }
+        label.flow = &writer->flows[own_kind(label)];
+    }
+    if (batch) {
+        *batch = (struct batch){batch->slab, node, label, .capacity = lull__pool_capacity(size)};
+        batch_register(batch);
+    }
     return batch;
 }
 
-static void move_to_backlog(struct batch *batch, struct list *list)
+struct batch *lull__batch_lend_empty(struct label label, unsigned size, struct list *list)
 {
-    struct backlog *backlog = backlog_of(batch);
+    struct batch *batch = create(label.account->node, label, size);
 
-    batch_move(batch, list);
-    if (!backlog->link.next)
-        list_append(&backlog->node->backlogs, &backlog->link);
+    if (batch)
+        move(batch, FILLING, list);
+    return batch;
+}
+
+/* Counting. Notices are in no count of objects. */
+
+static void total_add(struct total *total, struct amount amount)
+{
+    /* Pairs with the acquires of the statistics: what has been reclaimed is seen as retired. */
+    store_release(&total->objects, load_relaxed(&total->objects) + amount.objects);
+    store_release(&total->bytes, load_relaxed(&total->bytes) + amount.bytes);
 }
 
 static void charge(struct batch *batch, struct amount amount)
 {
-    struct account *account = batch->label.account;
-
-    if (batch->label.depth && !account->descendants.pending.objects)
-        note_fall(account);
-    if (batch->label.depth)
-        amount_add(&account->descendants.pending, amount);
-    amount_add(&account->pending, amount);
+    lull__flow_charge(batch->label.flow, amount);
     amount_add(&backlog_of(batch)->pending, amount);
+    batch->node->traffic += amount.objects;
 }
 
-static bool is_in_statistics(const struct batch *batch)
+static void charge_one(struct batch *batch, size_t size)
 {
-    return batch->label.account != &node_of(batch)->notices;
+    charge(batch, (struct amount){1, size});
+    total_add(&batch->node->retired, (struct amount){1, size});
 }
 
 static void discharge(struct batch *batch, struct amount amount)
 {
     batch->bytes -= amount.bytes;
-    if (batch->label.depth)
-        amount_take(&batch->label.account->descendants.pending, amount);
-    amount_take(&batch->label.account->pending, amount);
+    lull__flow_discharge(batch->label.flow, amount);
     amount_take(&backlog_of(batch)->pending, amount);
-    if (is_in_statistics(batch))
-        total_add(&node_of(batch)->reclaimed, amount);
+    total_add(&batch->node->reclaimed, amount);
+    batch->node->traffic += amount.objects;
+}
+
+/* Filling */
+
+static void make_fresh(struct batch *batch)
+{
+    move(batch, FRESH, &backlog_of(batch)->fresh);
+    node_tick_soon(batch->node);
 }
 
 void lull__batch_hand_in(struct batch *batch)
 {
+    CHECK(batch->state == FILLING);
     charge(batch, (struct amount){batch->count, batch->bytes});
-    move_to_backlog(batch, &backlog_of(batch)->fresh);
-    node_tick_soon(node_of(batch));
+    make_fresh(batch);
 }
 
-static void count_one(struct batch *batch, size_t size)
+/* The fresh batch that an object with this label could join, if it has room. */
+static struct batch *newest_like(struct node *node, struct label label)
 {
-    charge(batch, (struct amount){1, size});
-    if (is_in_statistics(batch))
-        total_add(&node_of(batch)->retired, (struct amount){1, size});
+    struct writer *own = label.account && !label.flow ? own_writer(label.account) : NULL;
+    struct flow *flow = own ? &own->flows[own_kind(label)] : label.flow;
+    struct backlog *backlog = label.cohort->domain->backlogs[node_index(node)];
+    struct batch *batch = NULL;
+
+    if (flow)
+        batch = flow->fresh[label.anywhere];
+    else if (!label.account && backlog)
+        batch = batch_at(list_last(&backlog->fresh));
+    return batch && batch->label.flow == flow && batch->label.cohort == label.cohort &&
+                   batch->label.depth == label.depth
+               ? batch
+               : NULL;
 }
 
-bool lull__batch_add(struct label label, struct entry entry)
+bool lull__batch_add(struct node *node, struct label label, struct entry entry)
 {
-    struct batch **newest = &label.account->fresh[label.anywhere];
-    struct batch *batch = *newest;
-    bool matches = batch && batch->label.cohort == label.cohort &&
-                   batch->label.origin == label.origin && batch->label.depth == label.depth;
+    struct batch *batch = newest_like(node, label);
 
-    if (!matches || batch->count == batch->capacity) {
-        batch = lull__batch_create(label, matches ? lull__pool_size_for(batch->count + 1) : 0);
-        if (!batch)
+    CHECK(node_is_locked(node));
+    if (!batch || batch->count == batch->capacity) {
+        if (!(batch = create(node, label, batch ? lull__pool_size_for(batch->count + 1) : 0)))
             return false;
-        lull__batch_hand_in(*newest = batch);
+        make_fresh(batch);
+        if (batch->label.flow)
+            batch->label.flow->fresh[label.anywhere] = batch;
     }
     batch_append(batch, entry);
-    count_one(batch, entry.size);
+    if (batch->label.flow)
+        charge_one(batch, entry.size);
     return true;
 }
 
-static void begin_trip(struct cohort *cohort)
+bool lull__batch_add_child(struct batch *parent, struct cohort *cohort, struct entry entry,
+                           bool anywhere)
+{
+    struct label label = {cohort, parent->label.account,
+                          &parent->label.flow->writer->flows[DESCENDANTS],
+                          parent->label.depth + (parent->label.depth < UINT_MAX), anywhere};
+
+    /* The time without progress is measured from here. */
+    if (!label.flow->under_way)
+        lull__node_read_clock(parent->node);
+
+    bool added = lull__batch_add(parent->node, label, entry);
+
+    parent->children += added;
+    return added;
+}
+
+static void carry_overflow(struct cohort *cohort)
 {
     struct overflow *overflow = &cohort->overflow;
 
     overflow->carried = overflow->waiting;
     overflow->waiting = 0;
-    lull__batch_hand_in(overflow_batch(overflow));
+    make_fresh(overflow_batch(overflow));
 }
 
-void lull__batch_overflow(struct cohort *cohort, link_t link)
+void lull__batch_overflow(struct cohort *cohort, link_t link, bool by_deleter)
 {
     struct batch *batch = overflow_batch(&cohort->overflow);
+    struct flow *flow = &cohort->domain->overflow_writer.flows[ORDINARY];
 
     overflow_push(&cohort->overflow.waiting, link);
-    if (!batch->list) {
-        come_into_being(batch,
-                        (struct label){cohort, &cohort->domain->overflow_account, 0, 0, false});
-        begin_trip(cohort);
+    if (batch->state == UNUSED) {
+        batch->node = &lull__nodes[0];
+        batch->label = (struct label){cohort, flow->writer->account, flow, 0, false};
+        batch_register(batch);
+        carry_overflow(cohort);
     }
-    count_one(batch, 0);
+    charge_one(batch, 0);
+    /* As with a batch's children: a deleter that only retires its object again is no progress. */
+    lull__flow_progress(flow, 0, 0, by_deleter);
 }
 
-/* So that one object that is protected for long does not hold on to a large batch. */
-static struct batch *shrink(struct batch *batch)
+/* Ripening */
+
+void lull__batch_seal(struct batch *batch, uint64_t cookie)
 {
-    struct node *node = node_of(batch);
+    CHECK(batch->state == FRESH && node_has_both_locked(batch->node));
+    batch->cookie = cookie;
+    move(batch, SEALED, &backlog_of(batch)->sealed);
+}
+
+void lull__batch_seal_again(struct batch *batch)
+{
+    CHECK(batch->state == KEPT && node_has_both_locked(batch->node));
+    move_after(batch, SEALED, &backlog_of(batch)->sealed, NULL);
+}
+
+/* Make it KEPT; in a smaller block if it fits, since one object may be protected for long. */
+static void keep(struct batch *batch)
+{
+    struct backlog *backlog = backlog_of(batch);
     unsigned count = batch->count - batch->ripe;
     unsigned size = lull__pool_size_for(count);
     struct batch *small = size < lull__pool_size_for(batch->capacity)
-                              ? lull__pool_take(&node->pool, size, node_index(node))
+                              ? create(batch->node, batch->label, size)
                               : NULL;
 
+    move(small ? small : batch, KEPT, &backlog->kept);
+    lull__node_request(backlog->node, TIMER_LOOK, backlog->rescan_at);
     if (!small)
-        return batch;
-    small->label = batch->label;
+        return;
     small->cookie = batch->cookie;
     small->kept = batch->kept;
     small->bytes = batch->bytes;
     small->count = count;
     memcpy(small->entries, batch->entries + batch->ripe, count * sizeof(struct entry));
-    lull__pool_give_back(&node->pool, batch);
-    return small;
+    batch_release(batch);
 }
 
 /* It has no ripe object left. */
 static void put_away(struct batch *batch)
 {
     struct cohort *cohort = batch->label.cohort;
-    struct backlog *backlog = backlog_of(batch);
 
     if (batch->ripe < batch->count) {
-        move_to_backlog(shrink(batch), &backlog->kept);
-        lull__node_request(backlog->node, TIMER_LOOK, backlog->rescan_at);
+        keep(batch);
     } else if (is_overflow(batch) && cohort->overflow.waiting) {
-        begin_trip(cohort);
-        if (batch->label.account->waiters)
-            lull__node_request(backlog->node, TIMER_SEAL, clock_now() + 100 * MICROSECOND);
+        carry_overflow(cohort);
     } else {
         /* Bytes are left only if a fork cut a retire short. */
-        discharge(batch, (struct amount){0, batch->bytes});
-        cease_to_be(batch);
+        if (batch->bytes)
+            discharge(batch, (struct amount){0, batch->bytes});
+        batch_release(batch);
     }
 }
 
@@ -227,127 +312,174 @@ static void put_away(struct batch *batch)
 static void list_as_ripe(struct batch *batch, void (*change)(struct list *, struct link *))
 {
     struct cohort *cohort = batch->label.cohort;
-    unsigned node = node_index(node_of(batch));
+    unsigned node = node_index(batch->node);
 
     change(&cohort->domain->whole.ripe[node], &batch->in_domain);
     if (!is_whole(cohort))
         change(&cohort->ripe[node], &batch->in_cohort);
 }
 
-/* Have the account's thread come to it at its next safe point. Returns until when we wait. */
-static uint64_t call_home(struct account *account)
+static void move_to_ripe(struct batch *batch, bool is_partly_run)
 {
-    if (!account->calls_until) {
-        account->calls_until = account->node->ticks + HOLDING_TICKS;
-        push_shared(&account->thread->calling, account, next_calling);
-    }
-    return account->calls_until;
+    struct flow *flow = batch->label.flow;
+    struct list *notices = &batch->node->notices;
+
+    if (flow)
+        move_after(batch, RIPE, &flow->batches, lull__ripe_place(batch, is_partly_run));
+    else
+        move_after(batch, RIPE, notices, is_partly_run ? NULL : list_last(notices));
 }
 
-/* Until which tick a batch is left for the thread that retired it. */
-static uint64_t hold(const struct batch *batch)
+static void make_ripe(struct batch *batch)
 {
-    struct account *account = batch->label.account;
+    struct flow *flow = batch->label.flow;
 
-    if (!batch_has_home(batch))
-        return 0;
-    if (load_relaxed(&account->thread->has_safe_points)) {
-        uint64_t until = call_home(account);
-
-        /* Without reclaimers, the poll that is to run it may be that thread's own. */
-        return lull__settings.reclaimers ? until : 0;
+    move_to_ripe(batch, false);
+    if (!flow) {
+        lull__node_wake(batch->node);
+        return;
     }
-    return batch->label.anywhere && account_is_busy(account) ? account->node->ticks + HOLDING_TICKS
-                                                             : 0;
-}
-
-static void offer_ripe(struct batch *batch)
-{
-    struct account *account = batch->label.account;
-
-    batch->held_until = hold(batch);
-    account->ripe_batches++;
-    batch_move(batch, &account->ripe[batch->label.anywhere]);
-    lull__node_offer(account);
+    batch->held_until = lull__hold_for_thread(batch);
+    lull__flow_count_ripe(flow, nothing, batch_ripe_amount(batch));
+    lull__descendants_note_ripening(flow);
 }
 
 void lull__batch_ripen(struct batch *batch)
 {
-    struct account *account = batch->label.account;
-    struct node *node = account->node;
+    struct flow *flow = batch->label.flow;
+    struct amount kept = batch->kept;
 
+    CHECK(batch->state == SEALED && node_has_both_locked(batch->node));
     if (is_overflow(batch))
         overflow_refill(&batch->label.cohort->overflow);
-    amount_take(&account->kept, batch->kept);
-    batch->kept = batch->ripe < batch->count ? batch_amount(batch, batch->ripe, batch->count)
-                                             : (struct amount){0};
-    amount_add(&account->kept, batch->kept);
+    batch->kept =
+        batch->ripe < batch->count ? batch_amount(batch, batch->ripe, batch->count) : nothing;
+    if (flow)
+        lull__flow_count_kept(flow, kept, batch->kept);
 
     if (batch->counted == batch->ripe) {
         put_away(batch);
     } else {
-        batch->serial = ++node->serial;
+        batch->serial = ++batch->node->serial;
         list_as_ripe(batch, list_append);
-        offer_ripe(batch);
+        make_ripe(batch);
     }
-    lull__node_signal(node, &account->moved);
+    if (flow)
+        lull__flow_settle(flow);
 }
 
-/* A run's remains take its place in a flush's order, and are still pending. Returns how much. */
+/* Running */
+
+void lull__batch_start(struct batch *batch)
+{
+    CHECK(batch->state == RIPE);
+    move(batch, RUNNING, &batch->node->running);
+    if (batch->label.flow)
+        lull__line_place(batch->label.flow);
+}
+
+void lull__batch_lend_ripe(struct batch *batch, struct list *list)
+{
+    CHECK(batch->state == RIPE);
+    move(batch, EMPTYING, list);
+    lull__line_place(batch->label.flow);
+}
+
+bool lull__batch_begin_remains(struct batch *batch, unsigned entries)
+{
+    struct label label = batch->label;
+
+    CHECK(batch->state == RUNNING && kind_of(label.flow) == ORDINARY);
+    label.flow = &label.flow->writer->flows[ANYWHERE];
+    label.anywhere = true;
+    if ((batch->remains = create(batch->node, label, lull__pool_size_for(entries))))
+        move(batch->remains, REMAINS, NULL);
+    return batch->remains;
+}
+
+/*
+ * A run's remains are still pending, and a barrier that waits for the batch must wait for them too.
+ * Returns how much they are.
+ */
 static struct amount leave_remains(struct batch *batch)
 {
-    struct batch *remains = batch->run.remains;
+    struct batch *remains = batch->remains;
 
     if (!remains)
-        return (struct amount){0};
+        return nothing;
 
     struct amount amount = {remains->count, remains->bytes};
 
-    batch->run.remains = NULL;
+    batch->remains = NULL;
+    if (!remains->count) {
+        batch_release(remains);
+        return nothing;
+    }
     batch->bytes -= amount.bytes;
+    lull__flow_discharge(batch->label.flow, amount);
+    lull__flow_charge(remains->label.flow, amount);
     remains->ripe = remains->count;
     remains->serial = batch->serial;
-    if (!remains->count) {
-        put_away(remains);
-        return amount;
-    }
     list_insert_after(&batch->in_domain, &remains->in_domain);
     if (!is_whole(batch->label.cohort))
         list_insert_after(&batch->in_cohort, &remains->in_cohort);
-    offer_ripe(remains);
+    make_ripe(remains);
+    lull__line_place(remains->label.flow);
     return amount;
 }
 
-void lull__batch_settle(struct batch *batch, uint64_t took)
+static void count_returns(struct batch *batch, unsigned next)
 {
-    struct account *account = batch->label.account;
-    struct node *node = account->node;
-    unsigned next = load_relaxed(&batch->next);
-    struct amount done = batch_amount(batch, batch->counted, next);
+    struct flow *flow = batch->label.flow;
+    struct amount ripe = batch_ripe_amount(batch);
+    struct amount returned = batch_amount(batch, batch->counted, next);
+    struct amount freed = amount_less(returned, leave_remains(batch));
 
-    amount_take(&done, leave_remains(batch));
-    discharge(batch, done);
-    account->progress += (int64_t)done.objects - batch->children;
-    if (batch->label.depth && done.objects > batch->children)
-        note_fall(account);
-    else if (batch->label.depth && batch->children && batch->children == done.objects)
-        pace(account, took);
+    discharge(batch, freed);
+    lull__flow_progress(flow, returned.objects, freed.objects, batch->children);
+    /* What deleters have retired is seen to at once, since it may be one link of a long chain. */
     if (batch->children)
-        lull__node_request(node, TIMER_SEAL, max_u64(clock_now(), account->descendants.rest_until));
-    account->emptying &= !batch->label.anywhere;
+        lull__node_request(batch->node, TIMER_SEAL, batch->node->clock.read_at);
     batch->counted = next;
     batch->children = 0;
-    node->runs++;
-
-    if (is_overflow(batch) && done.objects)
+    if (is_overflow(batch) && returned.objects)
         overflow_refill(&batch->label.cohort->overflow);
+    lull__flow_count_ripe(flow, ripe,
+                          batch->counted < batch->ripe ? batch_ripe_amount(batch) : nothing);
+}
+
+void lull__batch_settle(struct batch *batch)
+{
+    struct node *node = batch->node;
+    unsigned next = load_relaxed(&batch->next);
+
+    CHECK(is_running(batch->state));
+    if (batch->label.flow)
+        count_returns(batch, next);
+    else
+        batch->counted = next;
+    node->runs++;
     if (batch->counted < batch->ripe) {
-        batch_move_to_front(batch, &account->ripe[batch->label.anywhere]);
+        move_to_ripe(batch, true);
     } else {
-        account->ripe_batches--;
         list_as_ripe(batch, list_remove);
         put_away(batch);
     }
-    lull__node_offer(account);
     lull__node_signal(node, &node->progress);
+}
+
+void lull__flow_settle(struct flow *flow)
+{
+    struct writer *writer = flow->writer;
+
+    FOR_EACH_FLOW(each, writer)
+        lull__line_place(each);
+    lull__node_signal(writer->account->node, &writer->account->moved);
+    lull__writer_release(writer);
+}
+
+void lull__node_forget_deleters(struct node *node)
+{
+    CHECK(node_is_locked(node) && !node->batches);
+    node->has_deleters = false;
 }

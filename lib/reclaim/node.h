@@ -1,9 +1,10 @@
-/* A NUMA node's share of the reclamation: its lists, its two locks and its timers. */
+/* A NUMA node's share of the reclamation: its lists, its two locks, its clock and its timers. */
 #ifndef LULL_RECLAIM_NODE_H
 #define LULL_RECLAIM_NODE_H
 
 #include "account.h"
 #include "lib/base/registry.h"
+#include "lib/base/timeouts.h"
 #include "lib/hazptr/scan.h"
 #include "pool.h"
 
@@ -20,44 +21,80 @@ struct total {
     _Atomic uint64_t objects, bytes;
 };
 
+/* A reclaimer that has nothing to do. */
+struct sleeper {
+    struct link link;
+    struct event event;
+    uint64_t wakes_at;
+};
+
+/* Each group of fields names the one file that writes it. */
 struct node {
-    /* Held through a pass, which may be slow. It comes before the other lock. */
+    /* Held through a pass, which may be slow. base/locks.h has the order of the locks. */
     OWN_LINE pthread_mutex_t pass_lock;
     struct hazards hazards;
 
     /* Held briefly. It covers the rest of this struct, and the node's accounts and batches. */
     OWN_LINE pthread_mutex_t lock;
+
+    /* node.c */
     struct event *to_signal; /* once the lock is dropped */
-    struct pool pool;
+    struct {
+        uint64_t elapsed; /* the time for which the process has run, as of... */
+        uint64_t read_at;
+    } clock;
+    uint64_t timers[TIMERS]; /* 0 if not set */
+    uint64_t paused_until;   /* for exit() */
+    unsigned unchecked;      /* times that the lock has been dropped */
+
+    /* lifecycle.c */
     size_t batches;
     struct total retired, reclaimed;
-    uint64_t ticks, serial, turns, runs; /* these only grow */
-
-    struct list outboxes; /* that have batches */
-    struct list backlogs; /* likewise */
-    struct list line;     /* accounts that wait for a turn */
-    struct list holding;  /* accounts whose ripe batches are all left for their own threads */
+    uint64_t traffic;      /* objects that have been handed in, plus those that have gone */
+    uint64_t serial, runs; /* these only grow */
+    struct list backlogs;  /* that have batches */
     struct list running;
-    struct account notices; /* see run.c */
+    struct list notices; /* the ripe batches of them: see notices.c */
+    size_t notice_batches;
+    bool delivering;   /* one of those is running */
+    bool has_deleters; /* that may block, so it needs a watchdog */
 
-    uint64_t timers[TIMERS]; /* 0 if not set */
-    uint64_t last_pass;      /* when it ended */
-    uint64_t pass_cost;      /* its duration, until a deleter that retires has paid for it */
+    /* line.c */
+    struct list line, held, deferred;
+    size_t line_length;
+
+    /* pass.c */
+    uint64_t ticks;
+    uint64_t last_pass; /* when it began */
     uint64_t trim_at;
-    uint64_t paused_until; /* for exit() */
 
-    /* See workers.c. */
-    unsigned reclaimers, idle_reclaimers;
+    /* looks.c */
+    struct budget fence_budget;
+
+    /* outbox.c */
+    struct list outboxes;                /* that have batches */
+    struct outbox *_Atomic every_outbox; /* grows under the registry lock */
+
+    /* workers.c */
+    unsigned reclaimers;
+    unsigned cpus;     /* that they may use */
     unsigned demoted;  /* reclaimers that could not shed their creator's low priority */
     unsigned starting; /* workers that are counted, but may yet fail to start */
     bool threadless;   /* it has no reclaimer, and none could be created */
-    bool has_deleters; /* that may block, so it needs a watchdog */
-    bool timekeeper;   /* a reclaimer sleeps on `work` until the next timer */
-    bool watching;     /* the watchdog will look again without being told */
-    struct event work, spare, alarm;
-    struct event progress; /* a run has ended, or a worker has started */
 
-    struct outbox *_Atomic every_outbox; /* grows under the registry lock */
+    /* reclaimer.c */
+    struct list sleepers; /* the last to fall idle is first, and keeps the time */
+
+    /* watchdog.c */
+    bool watching; /* it will look again without being told */
+
+    /* staffing.c */
+    bool line_stood;      /* at the watchdog's last look */
+    unsigned extra_turns; /* that may begin however many reclaimers are busy */
+
+    struct pool pool;
+    struct event alarm;    /* wakes the watchdog */
+    struct event progress; /* a run has ended, or a worker has started */
 };
 
 extern struct node lull__nodes[MAX_NODES];
@@ -75,46 +112,60 @@ static inline unsigned node_index(const struct node *node)
 
 static inline void node_lock(struct node *node)
 {
-    lull__lock(&node->lock);
+    lull__lock(&node->lock, NODE_LOCK);
 }
 
 static inline void node_lock_both(struct node *node)
 {
-    lull__lock(&node->pass_lock);
+    lull__lock(&node->pass_lock, PASS_LOCK);
     node_lock(node);
 }
 
 void lull__node_unlock(struct node *node);
 
+static inline void node_unlock_pass(struct node *node)
+{
+    lull__unlock(&node->pass_lock, PASS_LOCK);
+}
+
 static inline void node_unlock_both(struct node *node)
 {
-    lull__unlock(&node->pass_lock);
+    node_unlock_pass(node);
     lull__node_unlock(node);
+}
+
+/* A fork takes both locks of every node. */
+void lull__node_lock_for_fork(struct node *node);
+void lull__node_unlock_after_fork(struct node *node);
+
+/* For CHECK(). */
+static inline bool node_is_locked(const struct node *node)
+{
+    return lull__holds(&node->lock, NODE_LOCK);
+}
+
+static inline bool node_has_both_locked(const struct node *node)
+{
+    return node_is_locked(node) && lull__holds(&node->pass_lock, PASS_LOCK);
 }
 
 /* The rest need the lock. */
 
-static inline void total_add(struct total *total, struct amount amount)
-{
-    /* Pairs with the acquires of the statistics: what has been reclaimed is seen as retired. */
-    store_release(&total->objects, load_relaxed(&total->objects) + amount.objects);
-    store_release(&total->bytes, load_relaxed(&total->bytes) + amount.bytes);
-}
-
-static inline bool node_has_notices(const struct node *node)
-{
-    return node->notices.pending.objects;
-}
+/* Bring node->clock up to date, and return the real time. base/timeouts.h explains the two. */
+uint64_t lull__node_read_clock(struct node *node);
 
 /* These two make an event a condition variable of the lock. A wait may end early. */
 void lull__node_wait(struct node *node, struct event *event, uint64_t deadline);
 void lull__node_signal(struct node *node, struct event *event);
 
-/* There is work, or an earlier timer. */
+/* Wake a reclaimer if there is work for it, or an earlier timer than it knows of. */
 void lull__node_wake(struct node *node);
 
 /* Set a timer, unless it is set for earlier. */
 void lull__node_request(struct node *node, enum timer timer, uint64_t time);
+
+/* Clear a timer if it is set for `now` or earlier, and return whether it was. */
+bool lull__node_expire(struct node *node, enum timer timer, uint64_t now);
 
 /* See that a tick comes within LULL_MAX_DELAY. */
 static inline void node_tick_soon(struct node *node)
@@ -123,39 +174,13 @@ static inline void node_tick_soon(struct node *node)
         lull__node_request(node, TIMER_TICK, clock_now() + lull__settings.max_delay);
 }
 
+/* Start no deleter until a time, or until somebody has to wait for one. */
+void lull__node_pause(struct node *node, uint64_t until);
+
 /* Somebody waits for the fresh batches. That also ends a pause. */
 void lull__node_hurry(struct node *node, uint64_t time);
 
 /* When the next pass is due, or NEVER. */
 uint64_t lull__node_due(const struct node *node);
-
-/* The oldest ripe batch of one kind, unless it has to wait for another to finish. */
-static inline struct batch *account_oldest(const struct account *account, bool anywhere)
-{
-    bool busy = anywhere ? account->emptying : account->running;
-
-    return busy ? NULL : batch_at(account->ripe[anywhere].first);
-}
-
-/*
- * The same, unless it is held for its thread. Nothing is held for a thread that waits for room, and
- * a batch that is held for a safe point must not delay a later one.
- */
-static inline struct batch *account_first(const struct account *account, bool anywhere)
-{
-    struct batch *batch = account_oldest(account, anywhere);
-    uint64_t now = account->node->ticks;
-
-    if (!batch || batch->held_until <= now || account->waiters)
-        return batch;
-    if (anywhere)
-        return NULL;
-    if (account->excused)
-        return batch;
-    return batch_at(list_last(batch->list))->held_until <= now ? batch : NULL;
-}
-
-/* Put an account where it now belongs: in line, holding or neither. */
-void lull__node_offer(struct account *account);
 
 #endif

@@ -20,6 +20,7 @@
 #include "outbox.h"
 
 #include "deleting.h"
+#include "descendants.h"
 #include "lib/base/fence.h"
 #include "lifecycle.h"
 
@@ -34,36 +35,31 @@ enum {
 LULL_ABI_TLS struct outbox *lull__outbox;
 LULL_ABI_TLS struct batch *lull__deleting;
 
-static bool is_ripe(const struct batch *batch)
-{
-    return batch->ripe;
-}
-
 static struct batch *_Atomic *slot_of(struct outbox *outbox, const struct batch *batch)
 {
-    return is_ripe(batch)
+    return batch->state == EMPTYING
                ? &outbox->emptying
                : &outbox->filling[outbox_slot(batch->label.cohort->number, batch->label.anywhere)];
 }
 
+/* The batch has joined outbox->batches. */
 static void lend(struct outbox *outbox, struct batch *batch)
 {
-    if (!outbox->batches.first)
+    if (!outbox->link.next)
         list_append(&outbox->node->outboxes, &outbox->link);
-    batch_move(batch, &outbox->batches);
-    batch->lent = true;
-    batch->run.outer = NULL;
     store_relaxed(slot_of(outbox, batch), batch);
     node_tick_soon(outbox->node);
 }
 
 static void take_back(struct outbox *outbox, struct batch *batch)
 {
+    struct flow *flow = batch->label.flow;
+
     store_relaxed(slot_of(outbox, batch), NULL);
-    batch->lent = false;
-    if (is_ripe(batch)) {
+    if (batch->state == EMPTYING) {
         tsan_acquire(&outbox->emptying);
-        lull__batch_settle(batch, 0);
+        lull__batch_settle(batch);
+        lull__flow_settle(flow);
     } else {
         amount_add(&outbox->handed_in, (struct amount){batch->count, batch->bytes});
         lull__batch_hand_in(batch);
@@ -92,15 +88,17 @@ static void answer_recall(struct outbox *outbox)
 
 static void lend_ripe(struct outbox *outbox, struct account *account)
 {
-    struct batch *batch = batch_at(account->ripe[true].first);
+    struct writer *writer = own_writer(account);
+    struct flow *flow = writer ? &writer->flows[ANYWHERE] : NULL;
+    struct batch *batch = flow ? batch_at(flow->batches.first) : NULL;
 
-    if (!batch || account->emptying || load_relaxed(&outbox->emptying))
+    if (!batch || flow->running || lull__waits_for_descendants(flow) ||
+        load_relaxed(&outbox->emptying))
         return;
-    account->emptying = true;
-    outbox->until_reclaim = HOME_RUN;
+    outbox->until_reclaim = FREES_PER_STEP;
     prefetch_first(batch);
+    lull__batch_lend_ripe(batch, &outbox->batches);
     lend(outbox, batch);
-    lull__node_offer(account);
 }
 
 static struct outbox *make_outbox(struct node *node)
@@ -134,11 +132,12 @@ bool lull__outbox_add(struct label label, struct entry entry)
     struct outbox *outbox = outbox_find(node);
     unsigned slot = outbox_slot(label.cohort->number, label.anywhere);
 
+    CHECK(node_is_locked(node));
     if (outbox)
         answer_recall(outbox);
     if (!retires_often(label.account) || (!outbox && !(outbox = make_outbox(node))))
         return false;
-    outbox->tid = label.origin;
+    outbox->tid = lull__thread_id();
 
     struct batch *batch = load_relaxed(&outbox->filling[slot]);
 
@@ -148,7 +147,12 @@ bool lull__outbox_add(struct label label, struct entry entry)
         outbox->sizes[slot] = (unsigned char)lull__pool_size_for(batch->count + 1);
         take_back(outbox, batch);
     }
-    if (!(batch = lull__batch_create(label, outbox->sizes[slot])))
+
+    /* The next review will take it back, however little is in it. */
+    unsigned enough = lull__pool_size_for((uint64_t)label.account->credit.objects);
+    unsigned size = outbox->sizes[slot] < enough ? outbox->sizes[slot] : enough;
+
+    if (!(batch = lull__batch_lend_empty(label, size, &outbox->batches)))
         return false;
     lend(outbox, batch);
     outbox_append(outbox, batch, entry);
@@ -160,18 +164,19 @@ void lull__outbox_hand_in(struct account *account)
 {
     struct outbox *outbox = account->thread ? outbox_find(account->node) : NULL;
 
+    CHECK(node_is_locked(account->node));
     if (!outbox)
         return;
     FOR_EACH_BATCH(batch, &outbox->batches) {
         if (batch->label.account != account)
             continue;
-        if (!is_ripe(batch) && batch->count < batch->capacity / 16)
+        if (batch->state == FILLING && batch->count < batch->capacity / 16)
             outbox->sizes[slot_of(outbox, batch) - outbox->filling] = 0;
         take_back(outbox, batch);
     }
 }
 
-static void delete_at_home(struct outbox *outbox, struct batch *batch, unsigned next, unsigned end)
+static void delete_some(struct outbox *outbox, struct batch *batch, unsigned next, unsigned end)
 {
     KEEP_ERRNO;
 
@@ -209,14 +214,14 @@ NOINLINE void lull__outbox_reclaim(struct outbox *outbox)
     struct batch *batch = outbox_enter(outbox, &outbox->emptying);
     bool emptied = false;
 
-    outbox->until_reclaim = batch ? HOME_RUN : INT_MAX;
+    outbox->until_reclaim = batch ? FREES_PER_STEP : INT_MAX;
     if (batch) {
         unsigned next = load_relaxed(&batch->next);
         /* Now and then one more, so that what has piled up shrinks. */
         bool extra = ++outbox->reclaims % 16 == 0;
-        unsigned end = (unsigned)min_u64(next + HOME_RUN + extra, batch->ripe);
+        unsigned end = (unsigned)min_u64(next + FREES_PER_STEP + extra, batch->ripe);
 
-        delete_at_home(outbox, batch, next, end);
+        delete_some(outbox, batch, next, end);
         tsan_release(&outbox->emptying);
         emptied = end == batch->ripe;
     }
@@ -241,10 +246,11 @@ static void empty_slots(struct outbox *outbox)
         store_relaxed(slot_of(outbox, batch), NULL);
 }
 
-void lull__outboxes_recall(struct node *node, const struct cohort *cohort)
+bool lull__outboxes_recall(struct node *node, const struct cohort *cohort)
 {
     bool fence = false;
 
+    CHECK(node_has_both_locked(node));
     FOR_EACH_IN(struct outbox, outbox, &node->outboxes, link) {
         if (!outbox->recalled && has_batch_of(outbox, cohort)) {
             empty_slots(outbox);
@@ -252,16 +258,18 @@ void lull__outboxes_recall(struct node *node, const struct cohort *cohort)
         }
     }
     if (!fence)
-        return;
+        return false;
     lull__node_unlock(node);
     lull__fence_heavy();
     node_lock(node);
+    return true;
 }
 
 bool lull__outboxes_collect(struct node *node, const struct cohort *cohort)
 {
     bool all = true;
 
+    CHECK(node_has_both_locked(node));
     FOR_EACH_IN(struct outbox, outbox, &node->outboxes, link) {
         if (outbox->recalled && !load_acquire(&outbox->busy))
             take_all_back(outbox);

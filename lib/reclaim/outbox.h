@@ -8,7 +8,7 @@ enum {
     OUTBOX_SLOTS = 256, /* two for each cohort, by `anywhere` */
 
     /* One retire in this many reclaims as many objects. glibc's thread cache has room for seven. */
-    HOME_RUN = 6
+    FREES_PER_STEP = 6
 };
 
 /* One thread's, on one node. */
@@ -106,8 +106,11 @@ void lull__outbox_hand_in(struct account *account);
 
 /* These two need the pass lock as well. A NULL cohort stands for all. */
 
-/* Ask for every outbox that has a batch of the cohort. Drops the node's lock meanwhile. */
-void lull__outboxes_recall(struct node *node, const struct cohort *cohort);
+/*
+ * Ask for every outbox that has a batch of the cohort. Returns whether that took a heavy fence, for
+ * which it drops the node's lock.
+ */
+bool lull__outboxes_recall(struct node *node, const struct cohort *cohort);
 
 /* Take recalled outboxes' batches. False if one with a batch of the cohort is still busy. */
 bool lull__outboxes_collect(struct node *node, const struct cohort *cohort);

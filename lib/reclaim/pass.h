@@ -10,6 +10,12 @@
  */
 bool lull__pass_if_due(struct node *node, bool may_wait);
 
+/* The same for one domain, due or not, if that is quick and no other pass is under way. */
+void lull__pass_for(struct domain *domain, struct node *node);
+
+/* Give the kernel all that the node is not using. Needs its lock. */
+void lull__release_memory(struct node *node);
+
 /* The steps of a pass, which a flush takes too. Each needs both of the node's locks. */
 
 /*

@@ -2,23 +2,26 @@
 
 #include "kernel-shims/pages.h"
 #include "lib/base/sanitizer.h"
+#include "node.h"
+
+#include <string.h>
 
 enum {
     SLAB_BYTES = 256 * 1024
 };
 
-static const size_t bytes_of_size[BATCH_SIZES] = {384, 2048, 16256};
+static const size_t bytes_of_size[BLOCK_SIZES] = {SMALLEST_BLOCK, 3456, 16256};
 
-/* Pages that hold batches of one size. */
+/* Pages that hold blocks of one size. */
 struct slab {
     struct link link;
-    struct list free;
+    void *free; /* each free block begins with the address of the next */
     unsigned size;
     size_t in_use, carved; /* the rest have never been touched */
     OWN_LINE char room[];
 };
 
-static unsigned capacity_of(unsigned size)
+unsigned lull__pool_capacity(unsigned size)
 {
     return (unsigned)((bytes_of_size[size] - sizeof(struct batch)) / sizeof(struct entry));
 }
@@ -28,19 +31,25 @@ static bool is_full(const struct slab *slab)
     return slab->in_use == (SLAB_BYTES - sizeof(*slab)) / bytes_of_size[slab->size];
 }
 
-unsigned lull__pool_size_for(unsigned entries)
+static bool is_locked(struct pool *pool)
+{
+    return node_is_locked(CONTAINER(pool, struct node, pool));
+}
+
+unsigned lull__pool_size_for(uint64_t entries)
 {
     unsigned size = 0;
 
-    while (size + 1 < BATCH_SIZES && capacity_of(size) < entries)
+    while (size + 1 < BLOCK_SIZES && lull__pool_capacity(size) < entries)
         size++;
     return size;
 }
 
-struct batch *lull__pool_take(struct pool *pool, unsigned size, unsigned node)
+void *lull__pool_take(struct pool *pool, unsigned size, unsigned node)
 {
     struct slab *slab = CONTAINER(pool->slabs[size].first, struct slab, link);
 
+    CHECK(is_locked(pool));
     if (slab) {
         pool->empty_slabs -= !slab->in_use;
     } else if ((slab = lull__pages_map(SLAB_BYTES, node))) {
@@ -51,32 +60,35 @@ struct batch *lull__pool_take(struct pool *pool, unsigned size, unsigned node)
         return NULL;
     }
 
-    struct batch *batch = batch_at(list_last(&slab->free));
+    void *block = slab->free;
 
-    if (batch)
-        batch_move(batch, NULL);
+    if (block)
+        memcpy(&slab->free, block, sizeof(slab->free));
     else
-        batch = (void *)(slab->room + slab->carved++ * bytes_of_size[size]);
+        block = slab->room + slab->carved++ * bytes_of_size[size];
     slab->in_use++;
     if (is_full(slab))
         list_remove(&pool->slabs[size], &slab->link);
-    *batch = (struct batch){.capacity = capacity_of(size), .slab = slab};
-    return batch;
+    return memcpy(block, &slab, sizeof(struct slab *));
 }
 
-void lull__pool_give_back(struct pool *pool, struct batch *batch)
+void lull__pool_give_back(struct pool *pool, void *block)
 {
-    struct slab *slab = batch->slab;
+    struct slab *slab;
 
+    memcpy(&slab, block, sizeof(struct slab *));
+    CHECK(is_locked(pool));
     if (is_full(slab))
         list_append(&pool->slabs[slab->size], &slab->link);
-    batch_move(batch, &slab->free);
+    memcpy(block, &slab->free, sizeof(slab->free));
+    slab->free = block;
     pool->empty_slabs += !--slab->in_use;
 }
 
 void lull__pool_trim(struct pool *pool, size_t keep)
 {
-    for (unsigned size = 0; size < BATCH_SIZES && pool->empty_slabs > keep; size++) {
+    CHECK(is_locked(pool));
+    for (unsigned size = 0; size < BLOCK_SIZES && pool->empty_slabs > keep; size++) {
         FOR_EACH_IN(struct slab, slab, &pool->slabs[size], link) {
             if (slab->in_use || pool->empty_slabs <= keep)
                 continue;

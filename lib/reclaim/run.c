@@ -1,270 +1,277 @@
 /*
- * Accounts take turns of about a millisecond, so that one thread's slow or countless deleters do
- * not starve the others'. Any thread may run a batch: a reclaimer, or a caller of poll or a flush.
- *
- * An account has one turn at a time, and a thread's batches for one cohort never run at once.
- *
- * A deleter that blocks holds up the rest of its batch, and whichever thread is running it. Once it
- * is seen to be stuck, its account gets turns again. The same thread's other batches for that
- * domain would probably block too, and cost a reclaimer each, so they wait behind it. Nothing else
- * does.
- *
- * A notice is lull's own word that a grace period has ended, such as a write to an eventfd. It
- * ripens like an object, but never blocks. So the node's notices have an account that stands in no
- * line, and whoever makes a pass delivers them at once.
+ * A turn runs one flow's ripe batches until its time is up. Any thread may give one: a reclaimer, a
+ * caller of poll, or the flow's own thread. A flush runs single batches, out of turn. It may do so
+ * beside another batch of the same flow, but a thread's batches for one cohort never run at once.
  */
 #include "run.h"
 
 #include "deleting.h"
+#include "descendants.h"
+#include "hold.h"
 #include "lifecycle.h"
+#include "line.h"
 #include "outbox.h"
 
+#include <stdlib.h>
+
+/* A deleter that sleeps takes longer than this, so cheaper ones need no measuring. */
+#define SHORTEST_SLEEP (20 * MICROSECOND)
+
 enum {
-    LONGEST_STRIDE = 32, /* deleters between two looks at the clock */
-    RECENT_BATCHES = 128
+    LONGEST_STRIDE = 32 /* deleters between two looks at the precise clock */
 };
 
-/* Returns the time at which it stopped. */
-static NOINLINE uint64_t call_deleters(struct batch *batch, unsigned end, uint64_t deadline)
+struct turn {
+    size_t budget;   /* deleters that may still run */
+    uint64_t growth; /* by how many objects they have added to the garbage, since it was least */
+    uint64_t most_growth;
+    uint64_t deadline;
+    size_t deleters; /* that have run */
+    uint64_t took;
+};
+
+/*
+ * The precise clock costs more than a cheap deleter, so it is read only between strides, which
+ * grow. A slow deleter may come at any point, and then ends the stride. A reclaimer leaves it to
+ * the watchdog to notice that. Each of these returns the index to go on from.
+ */
+ALWAYS_INLINE unsigned stride_of_reclaimer(struct batch *batch, unsigned next, unsigned end)
+{
+    do
+        batch_delete(batch, next++);
+    while (next < end && !batch->children && !load_relaxed(&batch->run.is_seen));
+    return next;
+}
+
+/* A thread of the program's stops if the coarse clock has moved, or another function is next. */
+ALWAYS_INLINE unsigned stride_of_caller(struct batch *batch, unsigned next, unsigned end)
+{
+    void (*deleter)(void *) = batch->entries[next].deleter;
+    uint64_t coarse = end - next > 1 && deleter != free ? clock_coarse() : 0;
+
+    do
+        batch_delete(batch, next++);
+    while (next < end && !batch->children && batch->entries[next].deleter == deleter &&
+           (!coarse || clock_coarse() == coarse));
+    return next;
+}
+
+static NOINLINE void call_deleters(struct batch *batch, const struct turn *turn)
 {
     KEEP_ERRNO;
     struct outbox *outbox = lull__outbox;
-    struct node *reclaiming = lull__reclaiming;
-    unsigned next = load_relaxed(&batch->next);
-    uint64_t now = 0;
+    unsigned first = load_relaxed(&batch->next);
+    unsigned end = first + (unsigned)min_u64(turn->budget, batch->ripe - first);
 
     /* A cancellation inside a deleter would leave the batch running for ever. */
     NO_CANCELLATION;
     lull__outbox = NULL;
-    lull__reclaiming = NULL;
     lull__deleting = batch;
-    for (uint64_t stride = 1; next < end && now < deadline; now = clock_now()) {
-        for (uint64_t stop = min_u64(end, next + stride); next < stop; next++)
-            batch_delete(batch, next);
-        stride = min_u64(2 * stride, LONGEST_STRIDE);
+    for (unsigned next = first, stride = 1;; stride += stride < LONGEST_STRIDE ? stride : 0) {
+        unsigned stop = (unsigned)min_u64(end, next + stride);
+
+        next = batch->run.by_reclaimer ? stride_of_reclaimer(batch, next, stop)
+                                       : stride_of_caller(batch, next, stop);
+        if (next == end || turn->growth + batch->children >= turn->most_growth + (next - first) ||
+            clock_now() >= turn->deadline)
+            break;
     }
     lull__deleting = batch->run.outer;
-    lull__reclaiming = reclaiming;
     lull__outbox = outbox;
-    return now;
 }
 
-static void end_run(struct batch *batch, uint64_t took)
+static void end_run(struct batch *batch)
 {
     struct cohort *cohort = batch->label.cohort;
-    struct list *ripe = &batch->label.account->ripe[false];
 
-    while (batch->run.behind.first)
-        batch_move_to_front(batch_at(list_last(&batch->run.behind)), ripe);
-    batch->label.account->running -= !batch->label.anywhere && !batch->run.stuck;
     atomic_fetch_add(&cohort->domain->whole.runs_ended, 1);
     if (!is_whole(cohort))
         atomic_fetch_add(&cohort->runs_ended, 1);
-    lull__batch_settle(batch, took);
+    lull__batch_settle(batch);
 }
 
-/* *now is the time before, and then after. */
-static size_t run(struct batch *batch, size_t budget, uint64_t *now, uint64_t deadline)
+static void begin_run(struct batch *batch, bool by_reclaimer)
 {
-    struct node *node = batch->label.account->node;
-    unsigned first = load_relaxed(&batch->next);
-    unsigned end = first + (unsigned)min_u64(budget, batch->ripe - first);
-    uint64_t began = *now;
+    struct node *node = batch->node;
+    struct flow *flow = batch->label.flow;
 
     batch->run = (struct run){.tid = lull__thread_id(),
-                              .by_reclaimer = lull__reclaiming == node,
-                              .began = began,
-                              .outer = lull__deleting,
-                              .seen_next = first + 1,
-                              .seen_at = began};
-    batch->run.may_leave_remains =
-        batch->run.by_reclaimer && batch_has_home(batch) && account_is_busy(batch->label.account);
-    batch->label.account->emptying |= batch->label.anywhere;
-    batch->label.account->running += !batch->label.anywhere;
-    batch_move(batch, &node->running);
-    lull__node_offer(batch->label.account);
+                              .by_reclaimer = by_reclaimer,
+                              .may_leave_remains = by_reclaimer && !batch->label.anywhere &&
+                                                   lull__thread_is_busy(flow),
+                              .began = node->clock.elapsed,
+                              .outer = lull__deleting};
+    lull__batch_start(batch);
     atomic_fetch_add(&batch->label.cohort->domain->whole.runs_begun, 1);
-    if (node->line.first)
-        lull__node_signal(node, &node->spare);
-    if (!batch->label.anywhere && (!node->watching || node_has_notices(node)))
+    /* Somebody else has to keep the time meanwhile, and to serve the line. */
+    if (by_reclaimer && flow)
+        lull__node_wake(node);
+    if (!batch->label.anywhere && !node->watching)
         lull__node_signal(node, &node->alarm);
+}
 
+/* The node's clock must be up to date, and is so afterwards. */
+static void run(struct batch *batch, struct turn *turn)
+{
+    struct node *node = batch->node;
+    struct node *reclaiming = lull__reclaiming;
+    unsigned first = load_relaxed(&batch->next);
+
+    lull__reclaiming = NULL;
+    begin_run(batch, reclaiming == node);
     lull__node_unlock(node);
-    *now = call_deleters(batch, end, deadline);
+
+    uint64_t began = clock_now();
+
+    call_deleters(batch, turn);
+
+    uint64_t took = clock_now() - began;
+    unsigned count = load_relaxed(&batch->next) - first;
+
     node_lock(node);
-
-    size_t count = load_relaxed(&batch->next) - first;
-
-    end_run(batch, *now - began);
-    return count;
+    lull__reclaiming = reclaiming;
+    lull__node_read_clock(node);
+    turn->budget -= count;
+    turn->growth = excess(turn->growth + batch->children, count);
+    turn->deleters += count;
+    turn->took += took;
+    if (batch->label.flow)
+        lull__descendants_note_run(batch, took);
+    end_run(batch);
 }
 
-size_t lull__run_batch(struct batch *batch, size_t budget)
+/* A preemption can make one turn thousands of times too long, so it takes two to raise the time. */
+static void note_cost(struct cost *cost, const struct turn *turn, uint64_t cpu_time_before)
 {
-    struct account *account = batch->label.account;
-    uint64_t now = clock_now();
-    size_t count = run(batch, budget, &now, now + TURN);
+    uint64_t each = turn->took / turn->deleters + 1;
 
-    lull__node_signal(account->node, &account->moved);
-    return count;
+    cost->each = cost->last_each ? min_u64(each, cost->last_each) : each;
+    cost->last_each = each;
+    cost->sleeps = cpu_time_before && clock_cpu() - cpu_time_before < turn->took / 4;
 }
 
-static void become_stuck(struct batch *running)
+static void end_turn(struct flow *flow)
 {
-    running->run.stuck = true;
-    running->label.account->running -= !running->label.anywhere;
-    lull__node_offer(running->label.account);
+    struct account *account = flow->writer->account;
+
+    lull__node_signal(account->node, &account->freed);
+    lull__flow_settle(flow);
 }
 
-void lull__find_stuck(struct node *node)
+/* The flow must have a ripe batch that the caller may run, and none running. */
+static size_t give_turn(struct flow *flow, struct turn turn, bool only_anywhere)
 {
-    FOR_EACH_BATCH(running, &node->running)
-        if (!running->run.stuck && excess(clock_now(), running->run.began) >= STUCK_AFTER)
-            become_stuck(running);
+    struct node *node = flow->writer->account->node;
+    bool may_sleep = lull__reclaiming && cost_of(flow)->last_each >= SHORTEST_SLEEP;
+    uint64_t cpu_time = may_sleep ? clock_cpu() : 0;
+    struct batch *batch = batch_at(flow->batches.first);
+
+    turn.most_growth = lull__growth_allowed(flow);
+    do
+        run(batch, &turn);
+    while (turn.budget && turn.growth < turn.most_growth && node->clock.read_at < turn.deadline &&
+           node->clock.read_at >= node->paused_until && !flow->running &&
+           (batch = batch_at(flow->batches.first)) && (!only_anywhere || batch->label.anywhere) &&
+           !(lull__reclaiming && lull__flow_is_held(flow)));
+    note_cost(cost_of(flow), &turn, cpu_time);
+    lull__descendants_note_turn(flow, turn.growth > 0);
+    lull__line_charge(flow, turn.deleters * cost_of(flow)->each);
+    end_turn(flow);
+    return turn.deleters;
 }
 
-/* An ordinary batch that is running, and has the same thread and domain; or the same cohort too. */
-static struct batch *running_like(struct label label, bool same_cohort)
+size_t lull__run_turn(struct flow *flow, size_t budget)
 {
-    FOR_EACH_BATCH(running, &label.account->node->running) {
-        struct label other = running->label;
+    if (!flow || !budget)
+        return 0;
 
-        if (!other.anywhere && other.account == label.account && other.origin == label.origin &&
-            !other.depth == !label.depth && other.cohort->domain == label.cohort->domain &&
-            (!same_cohort || other.cohort == label.cohort))
-            return running;
+    struct node *node = flow->writer->account->node;
+    uint64_t deadline = lull__node_read_clock(node) + lull__turn_length(node);
+
+    return give_turn(flow, (struct turn){.budget = budget, .deadline = deadline}, false);
+}
+
+/* Whether the flow is free for its own thread to give it a turn. */
+static bool is_ready(const struct flow *flow)
+{
+    struct node *node = flow->writer->account->node;
+
+    return flow->line == &node->line ||
+           (flow->line == &node->held && !lull__waits_for_descendants(flow));
+}
+
+size_t lull__run_own(struct account *account, size_t budget)
+{
+    struct writer *writer = own_writer(account);
+
+    CHECK(node_is_locked(account->node));
+    for (int kind = DESCENDANTS; writer && kind >= ANYWHERE; kind--) {
+        struct flow *flow = &writer->flows[kind];
+
+        if (is_ready(flow) && batch_at(flow->batches.first)->label.anywhere) {
+            uint64_t deadline = lull__node_read_clock(account->node) + LONGEST_TURN;
+
+            return give_turn(flow, (struct turn){.budget = budget, .deadline = deadline}, true);
+        }
     }
-    return NULL;
+    return 0;
 }
 
-bool lull__has_running_twin(const struct batch *batch)
+bool lull__run_at_safe_point(struct account *account, size_t *budget, uint64_t deadline)
 {
-    return batch->label.anywhere ? batch->label.account->emptying
-                                 : !!running_like(batch->label, true);
-}
+    struct turn turn = {.deadline = deadline};
 
-static struct batch *oldest(struct account *account)
-{
-    struct batch *a = account_first(account, false);
-    struct batch *b = account_first(account, true);
+    CHECK(node_is_locked(account->node));
+    for (int kind = ORDINARY; kind <= ANYWHERE; kind++) {
+        for (struct writer *own; (own = own_writer(account)) && is_ready(&own->flows[kind]);) {
+            uint64_t now = lull__node_read_clock(account->node);
 
-    return !a || (b && b->serial < a->serial) ? b : a;
-}
-
-/* The deepest of the recent descendants in a list, if it is deeper than `best`; otherwise that. */
-static struct batch *deepest_in(struct list *list, struct batch *best)
-{
-    struct link *link = list_last(list);
-
-    for (int looked = 0; link && looked < RECENT_BATCHES; looked++) {
-        if (batch_at(link)->label.depth > (best ? best->label.depth : 0))
-            best = batch_at(link);
-        link = link == list->first ? NULL : link->previous;
-    }
-    return best;
-}
-
-/*
- * At the limit the deepest descendants go first, and if that gains nothing the turn ends, so that a
- * pass can ripen their children. Otherwise a tree of objects would be spread out whole before any
- * of its leaves was freed. If the count only stayed level, the oldest batch is next, so that
- * deleters which retire themselves starve nothing.
- */
-static struct batch *deepest(struct account *account)
-{
-    struct batch *best = NULL;
-
-    if (account->oldest_next || !account->descendants.pending.objects ||
-        !is_at_limit(account_usage(account)))
-        return NULL;
-    for (int anywhere = 0; anywhere < 2; anywhere++)
-        if (anywhere ? !account->emptying : !account->running)
-            best = deepest_in(&account->ripe[anywhere], best);
-    return best;
-}
-
-bool lull__run_own(struct account *account)
-{
-    struct list *ripe = &account->ripe[true];
-    struct batch *deep = account->descendants.pending.objects ? deepest_in(ripe, NULL) : NULL;
-    int64_t before = account->progress;
-
-    if (ripe->first && !account->emptying)
-        lull__run_batch(deep ? deep : batch_at(ripe->first), SIZE_MAX);
-    return account->progress > before;
-}
-
-bool lull__run_at_home(struct account *account, size_t *budget, uint64_t deadline)
-{
-    uint64_t now = clock_now();
-
-    for (int anywhere = 0; anywhere < 2; anywhere++) {
-        for (struct batch *batch; (batch = account_oldest(account, anywhere));) {
-            if (batch->label.origin != lull__thread_id() ||
-                (!anywhere && running_like(batch->label, false)))
-                break;
             if (!*budget || now >= deadline || now < account->node->paused_until)
                 return false;
-            *budget -= run(batch, *budget, &now, deadline);
+            turn.budget = *budget;
+            *budget -= give_turn(&own->flows[kind], turn, false);
         }
     }
     return true;
 }
 
-size_t lull__run_turn(struct node *node, size_t budget)
+bool lull__batch_is_busy(const struct batch *batch)
 {
-    size_t count = 0;
+    struct flow *flow = batch->label.flow;
 
-    lull__find_stuck(node);
-    while (!count && budget && node->line.first) {
-        struct account *account = CONTAINER(node->line.first, struct account, in_line);
-        uint64_t now = clock_now();
-        uint64_t deadline = now + TURN;
-
-        node->turns++;
-        account->turns++;
-        while (account->line == &node->line && count < budget && now < deadline) {
-            struct batch *deep = deepest(account);
-            struct batch *batch = deep ? deep : oldest(account);
-            struct batch *stuck = batch->label.anywhere ? NULL : running_like(batch->label, false);
-            int64_t before = account->progress;
-
-            if (stuck) {
-                batch_move(batch, &stuck->run.behind);
-                lull__node_offer(account);
-            } else {
-                count += run(batch, budget - count, &now, deadline);
-            }
-            account->oldest_next = deep && account->progress == before;
-            if (deep && account->progress <= before)
-                break;
-        }
-        if (node->line.first == &account->in_line)
-            node->line.first = node->line.first->next;
-        lull__node_signal(node, &account->moved);
-    }
-    return count;
+    CHECK(node_is_locked(batch->node));
+    if (!flow)
+        return batch->node->delivering;
+    if (!flow->running || kind_of(flow) == ANYWHERE)
+        return flow->running;
+    FOR_EACH_BATCH(running, &batch->node->running)
+        if (running->label.flow == flow && running->label.cohort == batch->label.cohort)
+            return true;
+    return false;
 }
 
-static struct batch *first_notice(struct node *node)
+void lull__run_batch(struct batch *batch)
 {
-    return node->notices.emptying ? NULL : batch_at(node->notices.ripe[true].first);
+    struct flow *flow = batch->label.flow;
+    struct turn turn = {.budget = SIZE_MAX,
+                        .most_growth = UINT32_MAX,
+                        .deadline = lull__node_read_clock(batch->node) + LONGEST_TURN};
+
+    run(batch, &turn);
+    if (flow)
+        end_turn(flow);
 }
 
-void lull__run_notices(struct node *node)
+void lull__runs_see(struct node *node)
 {
-    for (struct batch *batch; (batch = first_notice(node));)
-        lull__run_batch(batch, SIZE_MAX);
-}
-
-uint64_t lull__next_work(struct node *node)
-{
-    return node->line.first || first_notice(node) ? 0 : lull__node_due(node);
+    CHECK(node_is_locked(node));
+    FOR_EACH_BATCH(running, &node->running)
+        store_relaxed(&running->run.is_seen, true);
 }
 
 static bool runs_on_this_stack(const struct batch *batch)
 {
-    for (struct batch *own = lull__deleting; own; own = own->run.outer)
+    for (struct batch *own = lull__deleting; own; own = outer_batch(own))
         if (own == batch)
             return true;
     return false;
@@ -273,13 +280,14 @@ static bool runs_on_this_stack(const struct batch *batch)
 void lull__runs_after_fork(struct node *node)
 {
     FOR_EACH_BATCH(batch, &node->running) {
+        struct flow *flow = batch->label.flow;
+
         if (runs_on_this_stack(batch)) {
-            /* It counts as stuck, since the child of a deleter may never return from it. */
             batch->run.tid = lull__thread_id();
-            if (!batch->run.stuck)
-                become_stuck(batch);
-        } else {
-            end_run(batch, 0);
+            continue;
         }
+        end_run(batch);
+        if (flow)
+            lull__flow_settle(flow);
     }
 }

@@ -1,16 +1,18 @@
 /*
  * A node's reclaimers start at a retire, and end when it has had no batch for a moment. Both happen
  * under the node's lock, so a node with work always has one, or is known to be threadless; then the
- * retiring threads do the work (throttle.c). A thread that ends by itself detaches, and one that is
+ * retiring threads do the work (help.c). A thread that ends by itself detaches, and one that is
  * dismissed is joined. Either way nothing of it is left for a leak checker.
  */
 #include "workers.h"
 
-#include "deleting.h"
+#include "exit.h"
 #include "kernel-shims/scheduling.h"
-#include "lib/base/log.h"
-#include "reclaimer.h"
-#include "run.h"
+#include "lifecycle.h"
+#include "notices.h"
+#include "pass.h"
+#include "staffing.h"
+#include "worker.h"
 
 #include <stdio.h>
 #include <stdlib.h>
@@ -18,8 +20,7 @@
 #define RETRY_TIME (100 * MILLISECOND)
 
 enum {
-    WATCHDOG, /* its place among a node's workers; the rest are reclaimers */
-    MOST_RECLAIMERS = 128
+    WATCHDOG /* its place among a node's workers; the rest are reclaimers */
 };
 
 /* Written under the node's lock. */
@@ -42,54 +43,6 @@ void lull__worker_cpus(struct cpus *cpus)
         *cpus = *chosen;
 }
 
-/*
- * exit() is about to destroy what deleters use, so let the running ones finish and start no more.
- * That covers what was constructed before our first thread started; the rest is destroyed first.
- * The pause ends by itself, and for anyone who waits, in case an exit handler needs a deleter.
- */
-static void pause_for_exit(void)
-{
-    uint64_t until = clock_now() + min_u64(lull__settings.stall_timeout, SECOND);
-
-    if (lull__deleting)
-        return;
-    FOR_EACH_NODE(node) {
-        node_lock(node);
-        node->paused_until = until;
-        while (node->running.first && clock_now() < until)
-            lull__node_wait(node, &node->progress, until);
-        lull__node_unlock(node);
-    }
-}
-
-/*
- * A worker registers that, because its creator may have come from a malloc() inside atexit(). The
- * creator waits a moment for it, in case exit() comes next.
- */
-static _Atomic bool exit_is_handled, is_in_atexit;
-
-static void handle_exit(struct node *node)
-{
-    static atomic_flag taken = ATOMIC_FLAG_INIT;
-
-    if (atomic_flag_test_and_set(&taken))
-        return;
-    is_in_atexit = true;
-    lull__node_unlock(node);
-    atexit(pause_for_exit);
-    is_in_atexit = false;
-    node_lock(node);
-    exit_is_handled = true;
-    lull__node_signal(node, &node->progress);
-}
-
-static void await_exit_handler(struct node *node)
-{
-    for (uint64_t until = clock_now() + STUCK_AFTER; !exit_is_handled && clock_now() < until;)
-        lull__node_wait(node, &node->progress, until);
-    exit_is_handled = true;
-}
-
 static bool is_watchdog(const struct worker *worker)
 {
     return worker == &staffs[node_index(worker->node)][WATCHDOG];
@@ -104,7 +57,47 @@ static void count(struct worker *worker, int change)
     worker->node->demoted += worker->demoted ? (unsigned)change : 0;
 }
 
-static void staff_up(struct node *node);
+static void staff_up(struct node *node, unsigned more);
+
+static void reclaim(struct worker *self)
+{
+    struct node *node = lull__reclaiming = self->node;
+    struct shift shift = {0};
+    bool pass_is_elsewhere;
+
+    do {
+        pass_is_elsewhere = !lull__pass_if_due(node, false);
+        lull__notices_deliver(node);
+        staff_up(node, 0);
+    } while (lull__reclaimer_step(self, &shift, pass_is_elsewhere));
+    lull__reclaiming = NULL;
+    if (!node->batches)
+        lull__release_memory(node);
+}
+
+static void watch(struct worker *self)
+{
+    struct node *node = self->node;
+    struct shift shift = {0};
+    unsigned before;
+
+    do {
+        unsigned more = lull__watchdog_look(node);
+
+        before = node->reclaimers;
+        /* The last one may have ended with work left that will never be done. */
+        if (before)
+            staff_up(node, more);
+    } while (lull__watchdog_sleep(self, &shift, node->reclaimers > before));
+}
+
+/* Have each of a node's workers see whether it is to end. */
+static void wake_all(struct node *node)
+{
+    FOR_EACH_IN(struct sleeper, sleeper, &node->sleepers, link)
+        lull__node_signal(node, &sleeper->event);
+    lull__node_signal(node, &node->alarm);
+}
 
 static void *worker_main(void *arg)
 {
@@ -120,15 +113,17 @@ static void *worker_main(void *arg)
     /* Until our creator has placed us. */
     while (self->state == STARTING)
         lull__node_wait(node, &node->progress, NEVER);
-    handle_exit(node);
-    (is_watchdog(self) ? lull__watch : lull__reclaim)(self, staff_up);
+    lull__exit_handle(node);
+    (is_watchdog(self) ? watch : reclaim)(self);
     count(self, -1);
     if (self->state != DISMISSED) {
         pthread_detach(pthread_self());
         self->state = VACANT;
     }
     /* Another may have to keep the time now, and the watchdog ends with the last reclaimer. */
-    lull__node_signal(node, node->reclaimers ? &node->spare : &node->alarm);
+    lull__node_wake(node);
+    if (!node->reclaimers)
+        lull__node_signal(node, &node->alarm);
     lull__node_unlock(node);
     return NULL;
 }
@@ -155,7 +150,10 @@ static bool start(struct node *node, struct worker *worker)
     pthread_t thread;
     struct cpus cpus;
 
-    *worker = (struct worker){.node = node, .state = STARTING};
+    /* Not the whole struct: a signal to its last thread may still be on its way. */
+    worker->node = node;
+    worker->state = STARTING;
+    worker->demoted = false;
     count(worker, 1);
     node->starting++;
     lull__node_unlock(node);
@@ -169,22 +167,21 @@ static bool start(struct node *node, struct worker *worker)
         report_failure(error);
     node_lock(node);
     node->starting--;
-    worker->state = error ? VACANT : RUNNING;
+    node->cpus = lull__cpus_count(&cpus);
+    worker->state = error ? VACANT : WORKING;
     if (error) {
         count(worker, -1);
         retry_at = clock_now() + RETRY_TIME;
-        /* Another may have left it to this one to keep the time. */
-        lull__node_signal(node, &node->spare);
     } else {
         worker->thread = thread;
         worker->demoted = demoted;
         node->demoted += demoted && !is_watchdog(worker);
     }
-    /* Even a stuck one will come back, so only a node without any is left to its callers. */
+    /* Even a blocked one will come back, so only a node without any is left to its callers. */
     node->threadless = !node->reclaimers;
     lull__node_signal(node, &node->progress);
     if (!error)
-        await_exit_handler(node);
+        lull__exit_await_handler(node);
     return !error;
 }
 
@@ -203,32 +200,23 @@ static struct worker *vacancy(struct node *node)
     return NULL;
 }
 
-/* Where many are stuck more will probably be, so while accounts wait their number doubles. */
-static bool lacks_reclaimers(struct node *node)
-{
-    unsigned able = lull__able_reclaimers(node);
-
-    return able < lull__settings.reclaimers || (node->line.first && able < node->reclaimers - able);
-}
-
 /* Whether the caller could start a better reclaimer than those that a demoted thread left. */
 static bool can_do_better(struct node *node)
 {
-    if (!node->demoted || node->reclaimers - node->demoted >= lull__settings.reclaimers ||
-        !may_try(node))
+    if (!node->demoted || node->reclaimers - node->demoted >= fewest_reclaimers() || !may_try(node))
         return false;
     retry_at = clock_now() + RETRY_TIME;
     return !lull__thread_is_demoted(pthread_self());
 }
 
 /* The watchdog is left to a reclaimer to start, so that a retire seldom pays for two threads. */
-static void staff_up(struct node *node)
+static void staff_up(struct node *node, unsigned more)
 {
     struct worker *watchdog = &staffs[node_index(node)][WATCHDOG];
 
-    while (node->batches && lacks_reclaimers(node) && vacancy(node) && may_try(node) &&
-           start(node, vacancy(node)))
-        continue;
+    while (node->batches && (more || lull__lacks_reclaimers(node)) && vacancy(node) &&
+           may_try(node) && start(node, vacancy(node)))
+        more -= more > 0;
     if ((lull__reclaiming == node || (node->reclaimers && node->running.first)) &&
         node->has_deleters && watchdog->state == VACANT && may_try(node))
         start(node, watchdog);
@@ -241,13 +229,14 @@ void lull__workers_catch_up(void)
     start_put_off = false;
     FOR_EACH_NODE(node) {
         node_lock(node);
-        staff_up(node);
+        staff_up(node, 0);
         lull__node_unlock(node);
     }
 }
 
 void lull__workers_ensure(struct node *node)
 {
+    CHECK(node_is_locked(node));
     if (unlikely(lull__holds_every_lock)) {
         start_put_off = true;
         return;
@@ -258,14 +247,10 @@ void lull__workers_ensure(struct node *node)
         lull__workers_catch_up();
         node_lock(node);
     }
-    if (node->reclaimers < lull__settings.reclaimers || (node->running.first && !node->watching))
-        staff_up(node);
-    if (unlikely(can_do_better(node)) && vacancy(node) && start(node, vacancy(node))) {
-        /* The demoted ones are to end. */
-        lull__node_signal(node, &node->work);
-        lull__node_signal(node, &node->spare);
-        lull__node_signal(node, &node->alarm);
-    }
+    if (node->reclaimers < fewest_reclaimers() || (node->running.first && !node->watching))
+        staff_up(node, 0);
+    if (unlikely(can_do_better(node)) && vacancy(node) && start(node, vacancy(node)))
+        wake_all(node);
 }
 
 static void dismiss(struct node *node, struct worker *worker)
@@ -275,9 +260,7 @@ static void dismiss(struct node *node, struct worker *worker)
     pthread_t thread = worker->thread;
 
     worker->state = DISMISSED;
-    lull__node_signal(node, &node->work);
-    lull__node_signal(node, &node->spare);
-    lull__node_signal(node, &node->alarm);
+    wake_all(node);
     lull__node_unlock(node);
     pthread_join(thread, NULL);
     node_lock(node);
@@ -292,30 +275,22 @@ void lull__workers_dismiss(void)
         node_lock(node);
         /* The watchdog first, or it would end by itself and could not be joined. */
         for (size_t i = 0; i <= MOST_RECLAIMERS && !node->batches; i++) {
-            node->has_deleters = false;
+            lull__node_forget_deleters(node);
             while (workers[i].state == STARTING)
                 lull__node_wait(node, &node->progress, NEVER);
-            if (workers[i].state == RUNNING && !node->batches)
+            if (workers[i].state == WORKING && !node->batches)
                 dismiss(node, &workers[i]);
         }
         lull__release_memory(node);
         /* In case a retire came while one was on its way out. */
-        staff_up(node);
+        staff_up(node, 0);
         lull__node_wake(node);
         lull__node_unlock(node);
     }
 }
 
-/* A child would find libc's lock held at its exit(). But atexit() may be waiting for the fork. */
-void lull__workers_before_fork(void)
-{
-    for (uint64_t until = clock_now() + SECOND; is_in_atexit && clock_now() < until;)
-        lull__nap(100 * MICROSECOND);
-}
-
 void lull__workers_after_fork(void)
 {
-    is_in_atexit = false;
     lull__workers = 0;
     FOR_EACH_NODE(node) {
         struct worker *workers = staffs[node_index(node)];
@@ -323,8 +298,9 @@ void lull__workers_after_fork(void)
         for (size_t i = 0; i <= MOST_RECLAIMERS; i++)
             if (workers[i].state != VACANT && &workers[i] != this_worker)
                 workers[i].state = VACANT;
-        node->reclaimers = node->idle_reclaimers = node->demoted = node->starting = 0;
-        node->timekeeper = node->watching = false;
+        node->reclaimers = node->demoted = node->starting = 0;
+        lull__reclaimers_after_fork(node);
+        lull__watchdog_after_fork(node);
     }
     /* A deleter has forked. */
     if (this_worker)

@@ -19,7 +19,6 @@ void lull__workers_catch_up(void);
 /* Join the threads of every node that has no work. */
 void lull__workers_dismiss(void);
 
-void lull__workers_before_fork(void);
 void lull__workers_after_fork(void);
 
 #endif

@@ -9,6 +9,7 @@ enum {
 
 void lull__roster_add(struct roster *roster, struct member *member)
 {
+    CHECK(lull__registry_is_locked());
     store_release(&member->next, load_relaxed(&roster->first));
     store_release(&roster->first, member);
     fence_signals(); /* a fork may cut in, and must not find it listed and out of reach */

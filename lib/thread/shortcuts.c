@@ -11,6 +11,7 @@ uint64_t lull__shortcut_key(void)
 {
     static uint64_t next = FIRST_KEY;
 
+    CHECK(lull__registry_is_locked());
     return next++;
 }
 

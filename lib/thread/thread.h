@@ -4,7 +4,7 @@
 
 #include "kernel-shims/threads.h"
 #include "kernel-shims/topology.h"
-#include "lib/base/common.h"
+#include "lib/base/registry.h"
 
 /* Something that a higher layer keeps for one thread, found by a key. The first member of each. */
 struct attachment {
@@ -103,6 +103,7 @@ static inline void *attachment_find(struct thread *thread, uint64_t key)
 /* Give the caller an attachment that is ready for use. The registry lock must be held. */
 static inline void attachment_add(struct attachment *attachment, uint64_t key)
 {
+    CHECK(lull__registry_is_locked());
     attachment->key = key;
     fence_signals(); /* a fork may cut in, and must find a sound trie */
     *attachment_link(lull__thread, key) = attachment;

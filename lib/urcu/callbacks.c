@@ -13,6 +13,7 @@
 #include "callbacks.h"
 
 #include "kernel-shims/signals.h"
+#include "lib/base/checks.h"
 #include "lib/base/sanitizer.h"
 
 #include <sched.h>
@@ -31,6 +32,13 @@ static struct call_rcu_data *queues;
 static uint64_t barriers;
 
 static LULL_ABI_TLS struct call_rcu_data *working_for;
+
+/* In place of CHECK(), whose report is inside another library. */
+static void check_locked(void)
+{
+    if (LULL_SELF_CHECKS && !pthread_mutex_trylock(&lock))
+        abort();
+}
 
 #define FOR_EACH_QUEUE(queue)                                                                      \
     for (struct call_rcu_data * (queue) = queues; (queue); (queue) = (queue)->next)
@@ -75,6 +83,7 @@ static void wait_out_pause(const struct family *family)
 /* Needs the lock, and drops it meanwhile. In a pause, callbacks stay where a child finds them. */
 static void run_batch(struct call_rcu_data *queue)
 {
+    check_locked();
     wait_out_pause(queue->family);
 
     uint64_t latest = barriers;
@@ -151,6 +160,7 @@ static bool start_worker(struct call_rcu_data *queue)
 {
     sigset_t before;
 
+    check_locked();
     if (!queue->listed) {
         sem_init(&queue->work, 0, 0);
         queue->cleared = barriers;

@@ -46,7 +46,7 @@ void sim_sleep(uint64_t duration);
 void sim_compute(uint64_t duration);
 
 /*
- * Have the threads share about so many cores, and return how many. No thread is then held for long
+ * Have the threads share about so many cores, and return how many. No thread is then held
  * except for want of one. Call this first.
  */
 unsigned sim_use_cores(unsigned count);
@@ -67,6 +67,9 @@ uint64_t sim_others_steps(void);
 
 /* How many atomic operations and system calls the caller has made. */
 uint64_t sim_own_steps(void);
+
+/* How much memory lull has from the kernel. */
+size_t sim_bytes_mapped(void);
 
 /* How many heavy fences all threads have made. */
 uint64_t sim_heavy_fences(void);

@@ -8,7 +8,7 @@ WARNINGS = -Wall -Wextra -Wpedantic -Wshadow -Wconversion -Wundef -Wvla -Wformat
 	-Wstrict-prototypes -Wmissing-prototypes -Wwrite-strings $(if $(CI),-Werror)
 
 here = tests/simulator
-flags = -std=gnu11 -D_GNU_SOURCE -U_FORTIFY_SOURCE -gdwarf-4 -fno-pie -fno-stack-protector -MMD -MP \
+flags = -std=gnu11 -D_GNU_SOURCE -DLULL_SELF_CHECKS=1 -U_FORTIFY_SOURCE -gdwarf-4 -fno-pie -fno-stack-protector -MMD -MP \
 	-I$(OUT)/include -I$(LULL)/lib/include -I$(here)/arch -I$(LULL) -I. $(WARNINGS)
 
 # All of the core library. The other two folders are libraries of their own, on top of Linux.
@@ -32,6 +32,9 @@ $(OUT)/guest.o: $(guest) $(here)/guest.ld
 	objcopy --redefine-syms=$@.names $@.whole $@
 
 instrumented = -O1 -fsanitize=thread -femulated-tls
+
+# lull's checks of itself take no steps, so they change no schedule.
+$(OUT)/lull/lib/reclaim/check.o $(OUT)/lull/lib/base/locks.o: instrumented = -O2 -femulated-tls
 
 $(OUT)/lull/%.o: $(LULL)/%.c $(headers)
 	@mkdir -p $(@D)

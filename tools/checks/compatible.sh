@@ -6,8 +6,11 @@ need_build_tools check git netbase g++ liburcu-dev
 
 declare -A commits=([0.1.0]=82e44a9 [0.2.0]=6a1447a)
 
-# For each release, its tests that count a cost which has since gone.
-declare -A outdated=([0.1.0]=threads_that_have_not_hinted_need_one_for_each_grace_period)
+# For each release, a pattern for its tests that require a cost which has since gone: a heavy fence
+# for each grace period, and a wait in the retire of one object that is above the limit in bytes.
+oversize='(rcu|hazptr)_large_objects_are_bounded_in_bytes'
+declare -A outdated=([0.1.0]="(threads_that_have_not_hinted_need_one_for_each_grace_period|$oversize)"
+    [0.2.0]=$oversize)
 
 # compile PREFIX MODULES ARGUMENT...: with the lull that is installed there, through pkg-config.
 compile() {

@@ -29,13 +29,16 @@ repeats_exactly() {
 }
 
 step "a seed is one execution" repeats_exactly rcu_bursts_are_reclaimed_once
-for scenario in $($simulate --list 'machine_*'); do
+$simulate --list 'machine_*' | some | while read -r scenario; do
     try_scenario --runs 300 "$scenario"
 done
 
-mapfile -t scenarios < <($simulate --list | grep -v '^machine_')
+# A quarter of the time goes to generated workloads, from seeds of their own on each core.
+for ((core = 0; core < jobs; core++)); do
+    seed=$((seed + core * 1000000000)) start try_scenario --milliseconds $((total * 250)) 'generated_*'
+done
+$simulate --list | grep -Ev '^(machine|generated)_' | some | mapfile -t scenarios
 for scenario in "${scenarios[@]}"; do
-    while [ "$(jobs -rp | wc -l)" -ge "$jobs" ]; do wait -n; done
-    try_scenario --milliseconds $((total * 1000 * jobs / ${#scenarios[@]})) "$scenario" &
+    start try_scenario --milliseconds $((total * 750 * jobs / ${#scenarios[@]})) "$scenario"
 done
 wait

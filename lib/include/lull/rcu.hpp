@@ -8,6 +8,7 @@
 #include <lull/rcu.h>
 #include <lull/retire.hpp>
 
+#include <cstdlib>
 #include <memory>
 #include <mutex>
 #include <type_traits>
@@ -117,6 +118,9 @@ void rcu_retire_in(T *p, D &d, Where *...where)
     std::size_t size = detail::retire_size<D>(p);
 
     if constexpr (fits_c<D> && !std::is_function_v<T>) {
+        /* The block may be an array, or a header and its data. With no size, lull measures it. */
+        if (detail::to_c<T>(d) == &std::free && size < 4096)
+            size = 0;
         if (LULL_ABI_LIKELY(RetireSized(where..., detail::address_of_object(p), detail::to_c<T>(d),
                                         size, retire_flags<T, D>) == 0))
             return;

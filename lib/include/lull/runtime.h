@@ -43,7 +43,7 @@ typedef struct lull_stats {
     uint64_t retired;
     uint64_t reclaimed;
     uint64_t pending;       /* retired and not yet reclaimed */
-    uint64_t pending_bytes; /* as stated by sized retires */
+    uint64_t pending_bytes; /* as stated, or for free() as measured */
     uint64_t grace_periods;
     uint64_t heavy_fences; /* issued; one that several callers share counts once */
     uint64_t scans;        /* of a domain's hazard pointers */

@@ -87,13 +87,21 @@ uint64_t held_by_a_reader(const void *what, uint64_t since, uint64_t begun_by)
     return longest;
 }
 
-bool has_stalled(const struct tally *tally, uint64_t duration, uint64_t since)
+static bool has_stalled(struct hold like, uint64_t duration, uint64_t since)
 {
-    for (const struct hold *hold = NULL; (hold = next_since(hold, since));) {
-        bool counts = hold->kind == DELETER ? !tally || hold->what == tally : hold->kind == SECTION;
-
-        if (counts && length_since(hold, 0) >= duration)
+    for (const struct hold *hold = NULL; (hold = next_since(hold, since));)
+        if (hold->kind == like.kind && (!like.what || hold->what == like.what) &&
+            length_since(hold, 0) >= duration)
             return true;
-    }
     return false;
+}
+
+bool section_has_stalled(uint64_t duration, uint64_t since)
+{
+    return has_stalled((struct hold){.kind = SECTION}, duration, since);
+}
+
+bool deleter_has_stalled(const struct tally *tally, uint64_t duration, uint64_t since)
+{
+    return has_stalled((struct hold){.kind = DELETER, .what = tally}, duration, since);
 }

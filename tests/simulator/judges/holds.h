@@ -11,10 +11,10 @@ struct hold *hold_by_deleter(const struct tally *tally);
  */
 uint64_t held_by_a_reader(const void *what, uint64_t since, uint64_t begun_by);
 
-/*
- * Whether a section or a deleter has lasted for `duration`, and had not ended at `since`. With a
- * tally, only its own deleters count.
- */
-bool has_stalled(const struct tally *tally, uint64_t duration, uint64_t since);
+/* Whether a section has lasted for `duration`, and had not ended at `since`. */
+bool section_has_stalled(uint64_t duration, uint64_t since);
+
+/* The same for a deleter of a tally, or of any for NULL. */
+bool deleter_has_stalled(const struct tally *tally, uint64_t duration, uint64_t since);
 
 #endif

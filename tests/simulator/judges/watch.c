@@ -4,7 +4,9 @@
  *
  * A flow is what one thread has retired to one domain, or else all that the deleters of those
  * objects have retired. An object may wait for its readers and for the deleters of its own flow.
- * For anything else it may wait a moment.
+ * For anything else it may wait a moment. The exception is while descendants fill half of the
+ * limit, when the object's own could find no room. Then it is enough that its flow keeps getting
+ * turns.
  */
 #include "watch.h"
 
@@ -18,6 +20,7 @@
 enum {
     STEPS_FOR_AN_OBJECT = 60, /* that lull may take to accept it, and again to reclaim it */
     SOME_OBJECTS = 4,         /* a retire may wait until so many have gone */
+    MOST_PROTECTED = 12,      /* by hazard pointers, which are no garbage */
     MOST_FENCES_A_SECOND = 10000,
     IDLE_FENCES_A_SECOND = 300,
 };
@@ -31,6 +34,7 @@ struct flow {
     unsigned deleters_running;
     uint64_t running_since;
     uint64_t time_used; /* before that */
+    uint64_t ran_at;
     struct flow *next;
 };
 
@@ -38,17 +42,20 @@ struct watched {
     struct flow *flow;
     const void *held_by;
     uint64_t retired_at;
-    uint64_t flows_time; /* as of then */
+    uint64_t flows_time, full_time; /* as of then */
     bool reclaimed;
     struct hold *deleter;
     struct watched *next;
 };
 
+/* One of an array, by node. */
 struct tally {
-    unsigned writer, limit;
+    unsigned writer, limit, family;
+    bool may_never_end;
     struct flow *flow; /* of the writer's present thread */
-    uint64_t nodes;    /* a bit for each that the writer has run on */
-    uint64_t pending;
+    uint64_t pending, descendants;
+    uint64_t changed_at; /* when the second did */
+    uint64_t full_time;  /* for which they had filled half of the limit, as of then */
 
     /* Deleters that have returned, less what deleters have retired; and the most that has been. */
     int64_t progress, best_progress;
@@ -90,24 +97,48 @@ static uint64_t time_used(const struct flow *flow)
     return flow->time_used + (flow->deleters_running ? running_time() - flow->running_since : 0);
 }
 
-static void require_turn(const struct watched *object)
+static uint64_t full_time(const struct tally *tally)
+{
+    return tally->full_time +
+           (2 * tally->descendants >= tally->limit ? running_time() - tally->changed_at : 0);
+}
+
+static void count_descendants(struct tally *tally, int change)
+{
+    tally->full_time = full_time(tally);
+    tally->changed_at = running_time();
+    tally->descendants += (uint64_t)change;
+}
+
+static void require_turn_since(const struct watched *object, uint64_t since, uint64_t for_own)
 {
     const struct flow *flow = object->flow;
-    uint64_t waited = running_time() - object->retired_at;
-    /* A flow has only its share of a core, and lull's own work comes on top. */
-    uint64_t for_own = (time_used(flow) - object->flows_time) * 2 * crowding;
+    uint64_t waited = running_time() - since;
 
     if (!(promises & TURNS) || waited <= moment + for_own)
         return;
 
-    uint64_t for_reader =
-        held_by_a_reader(object->held_by, object->retired_at, object->retired_at + moment);
+    uint64_t for_reader = held_by_a_reader(object->held_by, since, object->retired_at + moment);
 
     if (waited > moment + for_own + for_reader)
         sim_fail("no turn: %s of writer %u has waited %" PRIu64 " ms; a reader explains %" PRIu64
-                 " ms, and the deleters before it %" PRIu64 " ms",
+                 " ms, and its thread's other objects %" PRIu64 " ms",
                  flow->of_descendants ? "a descendant" : "an object", flow->tally->writer,
                  waited / MILLISECOND, for_reader / MILLISECOND, for_own / MILLISECOND);
+}
+
+static void require_turn(const struct watched *object)
+{
+    const struct flow *flow = object->flow;
+    /* A flow has only its share of a core, and lull's own work comes on top. */
+    uint64_t for_deleters = (time_used(flow) - object->flows_time) * 2 * crowding;
+
+    require_turn_since(object, object->retired_at,
+                       for_deleters + 2 * (full_time(flow->tally) - object->full_time));
+    if (!flow->deleters_running && flow->ran_at >= object->retired_at)
+        require_turn_since(object, flow->ran_at, 0);
+    else if (!flow->deleters_running)
+        require_turn_since(object, object->retired_at, 0);
 }
 
 static void require_turn_of_oldest(struct flow *flow)
@@ -122,22 +153,23 @@ static void require_turn_of_oldest(struct flow *flow)
 
 /* Garbage */
 
-static uint64_t bound_of(const struct tally *tally)
-{
-    return tally->limit * (uint64_t)__builtin_popcountll(tally->nodes);
-}
-
 /* Above its limit, a writer must add less than is reclaimed, unless something is stalled. */
 static void require_room(struct tally *tally)
 {
-    tally->nodes |= self->nodes_visited;
-    if (tally->pending <= bound_of(tally) || has_stalled(tally, stall_timeout / 2, ago(moment))) {
-        tally->eighths_allowed = 8 * (int64_t)(bound_of(tally) / 2 + 16);
+    /* The object that is being retired, and one family, may go past it. */
+    uint64_t pending = tally->pending - 1 -
+                       (tally->descendants < tally->family ? tally->descendants : tally->family);
+
+    /* A deleter that blocks may be carrying on a reader's stall, so it counts sooner. */
+    if (pending <= tally->limit + MOST_PROTECTED ||
+        section_has_stalled(stall_timeout / 2, ago(moment)) ||
+        deleter_has_stalled(tally, stall_timeout / 5, ago(moment))) {
+        tally->eighths_allowed = 8 * (int64_t)(tally->limit / 2 + 16);
         tally->best_progress = tally->progress;
     } else if ((tally->eighths_allowed -= 8) < 0 && promises & GARBAGE) {
-        sim_fail("too much garbage: writer %u has %" PRIu64 " objects pending with a limit of "
-                 "%" PRIu64 ", and is not held back although nothing is stalled",
-                 tally->writer, tally->pending, bound_of(tally));
+        sim_fail("too much garbage: writer %u has %" PRIu64 " objects pending with a limit of %u, "
+                 "and is not held back although nothing is stalled",
+                 tally->writer, tally->pending, tally->limit);
     }
 }
 
@@ -168,7 +200,8 @@ static void require_return(const struct tally *tally)
     if (call->was_far_below_limit && call->began < ago(moment))
         although = "it was far below its limit";
     else if (call->best_progress >= call->progress + SOME_OBJECTS &&
-             call->progressed_at < ago(moment))
+             !(tally->may_never_end && tally->changed_at >= call->began) &&
+             call->progressed_at < ago(moment) && !section_has_stalled(moment, running_time()))
         although = "some of its objects have gone";
     else if (call->progressed_at < ago(2 * stall_timeout + moment))
         although = "the stall timeout has passed twice";
@@ -217,25 +250,47 @@ static void require_thrift(void)
 
 /* Reports */
 
+static bool has_endless_family(void)
+{
+    for (const struct tally *tally = tallies; tally; tally = tally->next)
+        if (tally->may_never_end &&
+            (tally->descendants || tally->changed_at > ago(stall_timeout + moment)))
+            return true;
+    return false;
+}
+
 void judge_log_line(const char *line)
 {
-    if (promises & REPORTS && strstr(line, "stall") &&
-        !has_stalled(NULL, stall_timeout / 2, ago(stall_timeout + moment)))
-        sim_fail("false report: no section or deleter has been slow, but lull says \"%s\"", line);
+    uint64_t since = ago(stall_timeout + moment);
+
+    if (!(promises & REPORTS) || section_has_stalled(stall_timeout / 2, since) ||
+        deleter_has_stalled(NULL, stall_timeout / 2, since) ||
+        (strstr(line, "garbage limit") && has_endless_family()))
+        return;
+    sim_fail("false report: no section or deleter has been slow, but lull says \"%s\"", line);
 }
 
 /* What the workload tells them */
 
-struct tally *judge_new_tally(unsigned writer, unsigned limit)
+struct tally *judge_new_tally(unsigned writer, unsigned limit, unsigned family)
 {
-    struct tally *tally = resize(NULL, 0, sizeof(*tally));
+    struct tally *by_node = resize(NULL, 0, weather.nodes * sizeof(*by_node));
 
-    *tally = (struct tally){.writer = writer, .limit = limit, .next = tallies};
-    return tallies = tally;
+    for (struct tally *tally = by_node; tally < by_node + weather.nodes; tally++) {
+        *tally = (struct tally){writer, limit, family, family == ENDLESS, .next = tallies};
+        tallies = tally;
+    }
+    return by_node;
+}
+
+static struct tally *on_this_node(struct tally *by_node)
+{
+    return by_node + self->cpu / weather.cpus_in_a_node;
 }
 
 void judge_call_begins(struct tally *tally)
 {
+    tally = on_this_node(tally);
     tally->call = (struct call){running_time(), tally->pending < tally->limit / 2, tally->progress,
                                 tally->progress, running_time()};
     tally->steps = self->steps;
@@ -243,6 +298,7 @@ void judge_call_begins(struct tally *tally)
 
 void judge_call_ends(struct tally *tally)
 {
+    tally = on_this_node(tally);
     require_return(tally);
     tally->call.began = 0;
     writers_steps += self->steps - tally->steps;
@@ -261,23 +317,31 @@ static struct flow *new_flow(struct tally *tally, struct flow *descendants)
     return flows = flow;
 }
 
+static struct flow *own_flow(struct tally *tally)
+{
+    if (!tally->flow || tally->flow->thread != self->id)
+        tally->flow = new_flow(tally, new_flow(tally, NULL));
+    return tally->flow;
+}
+
 struct watched *judge_watch(struct tally *tally, const struct watched *parent, const void *held_by)
 {
-    if (!parent && (!tally->flow || tally->flow->thread != self->id))
-        tally->flow =
-            new_flow(tally, tally->flow ? tally->flow->descendants : new_flow(tally, NULL));
-
-    struct flow *flow = parent ? parent->flow->descendants : tally->flow;
+    struct flow *flow = parent ? parent->flow->descendants : own_flow(on_this_node(tally));
     struct watched *object = *flow->end = resize(NULL, 0, sizeof(*object));
 
-    *object = (struct watched){flow, held_by, running_time(), .flows_time = time_used(flow)};
+    tally = flow->tally;
+    *object = (struct watched){
+        flow, held_by, running_time(), time_used(flow), full_time(tally), .next = NULL};
     flow->end = &object->next;
     events++;
     tally->pending++;
-    if (parent)
-        tally->progress--;
-    else
+    if (!parent) {
         require_room(tally);
+        return object;
+    }
+    count_descendants(tally, 1);
+    tally->progress -= !tally->may_never_end;
+    tally->call.was_far_below_limit &= tally->pending < tally->limit;
     return object;
 }
 
@@ -302,7 +366,11 @@ void judge_reclaim_ends(struct watched *object)
     flow->time_used += STEPS_FOR_AN_OBJECT * weather.step_time;
     events++;
     flow->tally->pending--;
-    note_progress(flow->tally);
+    flow->ran_at = running_time();
+    if (flow->of_descendants)
+        count_descendants(flow->tally, -1);
+    if (!flow->of_descendants || !flow->tally->may_never_end)
+        note_progress(flow->tally);
 }
 
 void judge_look(void)

@@ -23,9 +23,13 @@ void judge_promises(unsigned promises, unsigned crowding, uint64_t stall_timeout
 
 /*
  * What one writer has pending in one domain, with all that its deleters retire. `limit` is how many
- * of its objects the settings allow. The writer may be several threads, one after another.
+ * of its objects the settings allow, on each node. The writer may be several threads, one after
+ * another. `family` is how many descendants one object can have. It is ENDLESS if they may outlast
+ * the stall timeout, which makes them as good as stalled.
  */
-struct tally *judge_new_tally(unsigned writer, unsigned limit);
+struct tally *judge_new_tally(unsigned writer, unsigned limit, unsigned family);
+
+#define ENDLESS UINT32_MAX
 
 /* Around a call of the writer's in which it may have to wait. */
 void judge_call_begins(struct tally *tally);

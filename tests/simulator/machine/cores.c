@@ -5,12 +5,11 @@
  */
 #include "cores.h"
 
-#include "guest.h"
+#include "kernel-shims/futex.h"
 #include "scheduler.h"
 #include "weather.h"
 
 #include <limits.h>
-#include <sched.h>
 
 #define TIME_SLICE MILLISECOND
 
@@ -99,14 +98,13 @@ void core_share(void)
     }
 }
 
-GUEST(int, sched_yield, void)
+void lull__yield(void)
 {
     step(CALLER);
     if (threads_waiting) {
         core_leave(self);
         core_take();
     }
-    return 0;
 }
 
 void sim_compute(uint64_t duration)

@@ -5,6 +5,7 @@
 #include "heap.h"
 
 #include "guest.h"
+#include "kernel-shims/blocks.h"
 #include "kernel-shims/pages.h"
 #include "scheduler.h"
 #include "shadow.h"
@@ -19,7 +20,7 @@ enum {
 };
 
 static _Alignas(PAGE) char heap[1 << 30];
-static size_t used;
+static size_t used, mapped;
 static unsigned pages_refused;
 
 void *heap_take(size_t alignment, size_t size)
@@ -72,10 +73,20 @@ GUEST(int, posix_memalign, void **memory, size_t alignment, size_t size)
     return 0;
 }
 
+static size_t size_of_block(void *memory)
+{
+    return ((size_t *)memory)[-1];
+}
+
 GUEST(void, free, void *memory)
 {
     if (memory)
-        give_back(memory, ((size_t *)memory)[-1], CALLER);
+        give_back(memory, size_of_block(memory), CALLER);
+}
+
+size_t (*lull__block_sizer(void))(void *)
+{
+    return size_of_block;
 }
 
 void sim_refuse_pages(unsigned percent)
@@ -87,10 +98,19 @@ void *lull__pages_map(size_t size, unsigned node)
 {
     (void)node;
     step(CALLER);
-    return sim_dice(100) < pages_refused ? NULL : heap_take(PAGE, size);
+    if (sim_dice(100) < pages_refused)
+        return NULL;
+    mapped += size;
+    return heap_take(PAGE, size);
 }
 
 void lull__pages_unmap(void *pages, size_t size)
 {
     give_back(pages, size, CALLER);
+    mapped -= size;
+}
+
+size_t sim_bytes_mapped(void)
+{
+    return mapped;
 }

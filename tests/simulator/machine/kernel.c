@@ -25,6 +25,7 @@ GUEST(int, clock_gettime, clockid_t clock, struct timespec *time)
 
     uint64_t value = clock == CLOCK_THREAD_CPUTIME_ID ? core_time(self) : now;
 
+    value -= clock == CLOCK_MONOTONIC_COARSE ? value % (4 * MILLISECOND) : 0;
     *time = (struct timespec){(time_t)(value / SECOND), (long)(value % SECOND)};
     return 0;
 }

@@ -61,9 +61,7 @@ void weather_draw(uint64_t seed, unsigned nodes)
 void weather_calm(void)
 {
     weather.plain_steps = false;
-    weather.gate_odds = 0;
-    weather.stall_odds = weather.stall_odds ? 500 : 0;
-    weather.longest_hold = 100 * MICROSECOND;
+    weather.gate_odds = weather.stall_odds = weather.migration_odds = 0;
     weather.longest_lag = 20 * MICROSECOND;
 }
 

@@ -30,7 +30,7 @@ extern struct weather {
 
 void weather_draw(uint64_t seed, unsigned nodes);
 
-/* Hold no thread for long, so that how long things take is lull's doing. */
+/* Hold no thread and move none, so that how long things take is lull's doing. */
 void weather_calm(void);
 
 void weather_print(FILE *out);

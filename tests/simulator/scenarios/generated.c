@@ -136,7 +136,8 @@ static void replace(struct actor *actor)
     struct tally *tally = item->tally = actor->tallies[which];
 
     item->actor = actor;
-    item->has_family = family->one_in ? one_in(family->one_in) : !actor->retired;
+    item->has_family =
+        family->is_long_lived ? !actor->retired : family->one_in && one_in(family->one_in);
     actor->retired++;
     judge_call_begins(tally);
     if (writer->in_section) {
@@ -260,12 +261,14 @@ static void make_domains(void)
     }
 }
 
-static unsigned limit_of(const struct writer *writer)
+static struct tally *tally_for(const struct writer *writer)
 {
     size_t by_bytes = (setting("LULL_MAX_PENDING_BYTES") + writer->size - 1) / writer->size;
     unsigned by_count = setting("LULL_MAX_PENDING");
 
-    return by_bytes < by_count ? (unsigned)by_bytes : by_count;
+    return judge_new_tally((unsigned)(writer - workload.writers) + 1,
+                           by_bytes < by_count ? (unsigned)by_bytes : by_count,
+                           writer->family.is_long_lived ? ENDLESS : writer->family.descendants);
 }
 
 static void start(void *(*body)(void *), void *argument)
@@ -287,9 +290,9 @@ static void start_threads(void)
 
         for (unsigned thread = 0; thread < writer->threads; thread++, actor++) {
             actor->writer = writer;
-            actor->tallies[0] = actor->tallies[1] = judge_new_tally(i + 1, limit_of(writer));
+            actor->tallies[0] = actor->tallies[1] = tally_for(writer);
             if (writer->domains[1] != writer->domains[0])
-                actor->tallies[1] = judge_new_tally(i + 1, limit_of(writer));
+                actor->tallies[1] = tally_for(writer);
             store_relaxed(&actor->may_block, !thread);
             add_relaxed(&writers_left, 1);
             start(write_all, actor);
@@ -337,15 +340,7 @@ static void run_workload(unsigned promises)
 
 #define LIMITS "LULL_MAX_PENDING=64|256|1024|65536 LULL_MAX_PENDING_BYTES=67108864"
 
-/* A seed is the same workload in each of these. */
-#define GENERATED(name, promise, fault)                                                            \
-    SCENARIO(generated_##name, .settings = LIMITS, .known_fault = (fault))                         \
-    {                                                                                              \
-        run_workload(promise);                                                                     \
-    }
-
-GENERATED(objects_go_in_time, TURNS, "no turn")
-GENERATED(garbage_is_bounded, GARBAGE, "too much garbage")
-GENERATED(no_retire_waits_long, WAITS, "long wait")
-GENERATED(overhead_is_in_proportion, OVERHEAD, "overhead")
-GENERATED(reports_are_true, REPORTS, "false report")
+SCENARIO(generated_workloads_keep_every_promise, .settings = LIMITS)
+{
+    run_workload(PROMISES);
+}

@@ -63,7 +63,7 @@ static void say_reader(const struct workload *workload, const struct reader *rea
 
 static void say_family(const struct family *family)
 {
-    if (family->one_in)
+    if (!family->is_long_lived)
         sim_describe("      One object in %u retires", family->one_in);
     else
         sim_describe("      The first object retires");

@@ -6,6 +6,7 @@
 
 enum {
     OBJECTS_IN_A_RUN = 12000, /* by the writers, and as many again by their deleters */
+    MOST_LIVES = 100,         /* threads that one writer may be, one after another */
     SECTIONS_IN_A_RUN = 2000, /* by each kind of reader */
 };
 
@@ -142,14 +143,14 @@ static void fit(const struct workload *workload, struct writer *writer)
     unsigned share = OBJECTS_IN_A_RUN / workload->writer_count / writer->threads;
     uint64_t descendants = parents_in(family) * (1 + family->leaves) - 1;
 
-    if (is_long_lived(workload, writer))
-        family->one_in = 0;
+    family->descendants = (unsigned)descendants;
+    family->is_long_lived = descendants && is_long_lived(workload, writer);
     writer->objects = writer->most_in_a_run = share;
-    if (family->one_in && descendants > family->one_in)
+    if (!family->is_long_lived && descendants > family->one_in)
         writer->objects = (unsigned)at_least(share * family->one_in / descendants, 4);
     writer->burst = writer->burst < writer->objects ? writer->burst : writer->objects;
     if (writer->thread_life)
-        writer->thread_life *= writer->objects / 100 + 1;
+        writer->thread_life *= writer->objects / MOST_LIVES + 1;
     if (!one_in(4))
         writer->between_bursts = (struct effort){
             workload->duration * writer->burst / writer->objects / roughly(1, 4), one_in(8)};
@@ -167,6 +168,7 @@ static unsigned busy_threads(const struct workload *workload)
         unsigned flows = (unsigned)writer->deleter.computes +
                          (writer->family.leaf.computes || writer->family.heirs);
 
+        flows *= writer->thread_life ? MOST_LIVES : 1;
         threads += writer->threads * (1 + flows * (1 + (writer->domains[0] != writer->domains[1])));
     }
     return threads;

@@ -39,7 +39,9 @@ struct family {
     bool is_own_heir;
     unsigned leaves, leaves_domain;
     struct effort leaf;
-    unsigned one_in; /* of the writer's objects has a family; 0 if only its first has */
+    unsigned one_in;      /* of the writer's objects has a family */
+    unsigned descendants; /* of one object */
+    bool is_long_lived;   /* so only the first has */
 };
 
 struct writer {

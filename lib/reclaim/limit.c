@@ -1,0 +1,248 @@
+/*
+ * The window keeps garbage small while readers are quick. The limit bounds it when they are not, or
+ * when deleters cannot keep up with a burst. Three things do not count towards it:
+ *
+ *   - Objects that a scan found protected.
+ *   - A flow that is stalled, until it moves. A reader or a deleter may be waiting for the very
+ *     thread that retires, so this is what keeps a retire from deadlocking.
+ *   - An object that reaches the limit by itself, in its own retire.
+ *
+ * A thread at its limit waits for room. If it is far past it, as after a stall, it waits only until
+ * some of its objects have gone, and may then retire half as many. So the garbage comes down, and
+ * no one retire pays for all of it.
+ *
+ * A program that retires under a lock which its deleters take stalls the same flow again and again.
+ * The sign of that is that the flow moves soon after the thread has stopped waiting. The next time,
+ * the thread gives up on it after a sixteenth of the timeout, plus twice the time that it took to
+ * move and that one of its deleters takes.
+ */
+#include "limit.h"
+
+#include "help.h"
+#include "lib/base/counters.h"
+#include "lib/rcu/guard.h"
+#include "line.h"
+#include "stall.h"
+
+enum {
+    IMPATIENT_TIMEOUTS = 10,
+    IMPATIENCE = 16
+};
+
+/* What counts towards the limit. The last two are counted only near it. */
+struct usage {
+    struct amount all;
+    uint64_t own;  /* objects that are not descendants */
+    uint64_t ripe; /* objects */
+};
+
+static struct usage usage_of(const struct account *account)
+{
+    struct usage usage = {.all = account_usage(account)};
+
+    CHECK(node_is_locked(account->node));
+    /* Far from the limit the details do not matter, and there may be many writers. */
+    if (!reaches_part_of_limit(usage.all, 2))
+        return usage;
+    FOR_EACH_WRITER(writer, account) {
+        FOR_EACH_FLOW(flow, writer) {
+            if (lull__flow_is_stalled(flow)) {
+                amount_take(&usage.all, flow_usage(flow));
+            } else {
+                usage.own += kind_of(flow) == DESCENDANTS ? 0 : flow_usage(flow).objects;
+                usage.ripe += flow->ripe.objects;
+            }
+        }
+    }
+    return usage;
+}
+
+static struct amount room_beside(struct amount usage, size_t oversize)
+{
+    uint64_t bytes = excess(lull__settings.max_pending_bytes, excess(usage.bytes, oversize));
+
+    /* After an oversize object, the very next retire has to look again. */
+    return (struct amount){
+        min_u64(excess(lull__settings.max_pending, usage.objects), oversize ? 1 : UINT64_MAX),
+        bytes};
+}
+
+struct amount lull__limit_room(const struct account *account)
+{
+    return room_beside(usage_of(account).all, account->credit.oversize);
+}
+
+struct wait {
+    uint64_t began;          /* by the node's clock */
+    uint64_t needed;         /* objects that have to go */
+    uint64_t own_freed;      /* the account's, at the start */
+    int64_t progress, least; /* the account's: at the start, and its lowest since */
+    bool may_spread;         /* descendants filled less than half of the limit, at the last look */
+};
+
+/* What a thread that is still past its limit may retire, once so many objects have gone. */
+static struct amount share_of(uint64_t gone, struct usage usage)
+{
+    uint64_t objects = max_u64(gone / 2, 1);
+
+    return (struct amount){objects, objects * max_u64(usage.all.bytes / usage.all.objects, 1)};
+}
+
+/*
+ * What the thread has earned by waiting, if anything yet. Deleters that fan out make the count rise
+ * before it falls, until descendants fill half of the limit. So it is enough that it falls from
+ * there, as long as own objects go too.
+ */
+static struct amount earned(const struct account *account, struct usage usage, struct wait *wait)
+{
+    uint64_t own_gone = account->own_freed - wait->own_freed;
+
+    if (wait->may_spread && account->progress < wait->least)
+        wait->least = account->progress;
+    wait->may_spread = !reaches_part_of_limit(account->descendants, 2);
+
+    int64_t net = account->progress - wait->least;
+    uint64_t gone = net > 0 ? min_u64(own_gone, (uint64_t)net) : 0;
+
+    if (gone < wait->needed &&
+        (usage.own || account->progress - wait->progress < (int64_t)wait->needed))
+        return (struct amount){0};
+    return share_of(gone, usage);
+}
+
+static uint64_t patience_with(const struct account *account, enum flow_kind kind)
+{
+    uint64_t timeout = lull__settings.stall_timeout;
+    uint64_t passed_at = account->passed_at[kind];
+
+    if (!passed_at || account->node->clock.elapsed - passed_at >= IMPATIENT_TIMEOUTS * timeout)
+        return timeout;
+
+    uint64_t expected = excess(account->resumed_at[kind], passed_at) + account->costs[kind].each;
+
+    return min_u64(timeout, timeout / IMPATIENCE + 2 * expected);
+}
+
+/* Give up on the flows that have been still for too long. Returns the time left for the others. */
+static uint64_t lose_patience(struct account *account, uint64_t began)
+{
+    uint64_t least = LONGEST_NAP;
+
+    FOR_EACH_WRITER(writer, account) {
+        FOR_EACH_FLOW(flow, writer) {
+            uint64_t still_for = account->node->clock.elapsed - max_u64(began, flow->moved_at);
+            uint64_t left = excess(patience_with(account, kind_of(flow)), still_for);
+
+            if (left)
+                least = min_u64(least, left);
+            else
+                lull__flow_give_up(flow);
+        }
+    }
+    return least;
+}
+
+/* After a wait: note which kinds of flow the thread has passed, and which have moved meanwhile. */
+static void note_outcome(struct account *account, uint64_t began)
+{
+    FOR_EACH_WRITER(writer, account) {
+        FOR_EACH_FLOW(flow, writer) {
+            if (lull__flow_is_stalled(flow))
+                account->passed_at[kind_of(flow)] = account->node->clock.elapsed;
+            else if (flow->moved_at > began)
+                account->passed_at[kind_of(flow)] = 0;
+        }
+    }
+}
+
+static void report(struct account *account, uint64_t duration)
+{
+    lull__node_unlock(account->node);
+    lull__stall_throttle(account->domain, duration);
+    node_lock(account->node);
+}
+
+/* Nothing is held for a thread that is at its limit. */
+static void release_held(struct account *account)
+{
+    FOR_EACH_WRITER(writer, account)
+        FOR_EACH_FLOW(flow, writer)
+            lull__line_place(flow);
+}
+
+/* The count has not fallen for a whole timeout, although the flows may be moving. */
+static struct amount time_out(struct account *account, struct usage usage, const struct wait *wait)
+{
+    /* Descendants may multiply for ever, but that is no reason to let own objects pile up. */
+    if (usage.own && account->own_freed > wait->own_freed && account->descendants.objects)
+        return share_of(account->own_freed - wait->own_freed, usage);
+    FOR_EACH_WRITER(writer, account)
+        FOR_EACH_FLOW(flow, writer)
+            lull__flow_give_up(flow);
+    report(account, account->node->clock.elapsed - wait->began);
+    return (struct amount){largest_step(), lull__settings.max_pending_bytes};
+}
+
+static struct amount wait_for_room(struct account *account, struct wait *wait)
+{
+    struct node *node = account->node;
+
+    for (;;) {
+        /* Again each time, for an overflow's next trip. */
+        lull__node_hurry(node, node->clock.read_at);
+
+        bool helped = lull__help(account);
+        uint64_t now = lull__node_read_clock(node);
+        uint64_t nap = lose_patience(account, wait->began);
+        struct usage usage = usage_of(account);
+        struct amount room = room_beside(usage.all, account->credit.oversize);
+
+        if (!is_no_room(room) || !is_no_room(room = earned(account, usage, wait)))
+            return room;
+        if (!usage.ripe && account->domain->rcu && lull__guard_open(account->domain->rcu))
+            return room;
+        if (node->clock.elapsed - wait->began >= lull__settings.stall_timeout ||
+            (!helped && lull__needs_own_poll(account)))
+            return time_out(account, usage, wait);
+        if (!helped)
+            lull__node_wait(node, &account->moved, min_u64(now + nap, lull__next_help(node)));
+    }
+}
+
+struct amount lull__limit_wait(struct account *account)
+{
+    struct node *node = account->node;
+    uint64_t start = lull__node_read_clock(node);
+    struct wait wait = {.began = node->clock.elapsed,
+                        .needed = 2 + account->credit.overdrawn,
+                        .own_freed = account->own_freed,
+                        .progress = account->progress,
+                        .least = account->progress,
+                        .may_spread = !reaches_part_of_limit(account->descendants, 2)};
+
+    release_held(account);
+
+    struct amount room = wait_for_room(account, &wait);
+
+    note_outcome(account, wait.began);
+    add_relaxed(&lull__counters[node_index(node)].of[STAT_THROTTLED_NS],
+                node->clock.read_at - start);
+    return room;
+}
+
+void lull__limit_report(struct account *account)
+{
+    struct node *node = account->node;
+    uint64_t longest = 0;
+
+    CHECK(node_is_locked(node));
+    if (!is_no_room(room_beside(account_usage(account), account->credit.oversize)))
+        return;
+    release_held(account);
+    FOR_EACH_WRITER(writer, account)
+        FOR_EACH_FLOW(flow, writer)
+            if (lull__flow_is_stalled(flow))
+                longest = max_u64(longest, node->clock.elapsed - flow->moved_at);
+    if (longest >= lull__settings.stall_timeout / IMPATIENCE)
+        report(account, longest);
+}

@@ -1,0 +1,193 @@
+/*
+ * A thread that is past its window (window.c) is paced by what is freed:
+ *
+ *   - If some of its objects are ripe, they are pure waste. It runs those deleters that it may, and
+ *     waits for the rest, until it is inside the window or twice as many objects have gone as it
+ * has just retired.
+ *   - If none is, it makes a pass for its own domain if that is quick, and then yields. A yield is
+ *     free on an idle core. On a crowded one it lets preempted readers finish, and makes threads
+ *     switch outside their sections.
+ *
+ * A pause costs the program nothing if the node's other threads use the time to retire and free.
+ * Any other is lost time, as behind slow deleters, a lock that the thread holds, or threads that
+ * only compute. A thread loses at most an eighth of its time in waits, and as much in yields, so a
+ * burst is hardly slowed. But once ripe objects have stood for longer than a burst lasts, it waits
+ * in full.
+ */
+#include "pause.h"
+
+#include "lib/rcu/reader.h"
+#include "pass.h"
+#include "run.h"
+#include "window.h"
+
+#define LONGEST_PAUSE (150 * MILLISECOND)
+#define MOST_LOST_AT_ONCE (10 * MILLISECOND)
+
+/* A burst lasts for this long, and a little longer for each of its objects. */
+#define BURST (100 * MILLISECOND)
+#define BURST_FOR_EACH (4 * MICROSECOND)
+
+/* Of the kernel's. Any further lateness comes from the host, and not from the pause. */
+#define TIMER_SLACK (100 * MICROSECOND)
+#define TIME_SLICE (4 * MILLISECOND)
+
+/* A yield that is shorter has found no other thread to run. */
+#define SHORTEST_SWITCH (5 * MICROSECOND)
+
+enum {
+    LOST_SHARE = 8
+};
+
+struct pause {
+    struct account *account;
+    struct pending pending;
+    uint64_t retired;
+    uint64_t time_for_each; /* that the thread took to retire those */
+    uint64_t ends_by;
+};
+
+static uint64_t may_lose(const struct budget *budget, uint64_t now)
+{
+    return budget_left(budget, now, MOST_LOST_AT_ONCE * LOST_SHARE) / LOST_SHARE;
+}
+
+static void lose(struct budget *budget, uint64_t time, uint64_t now)
+{
+    budget_spend(budget, time * LOST_SHARE, now, MOST_LOST_AT_ONCE * LOST_SHARE);
+}
+
+/* What is left of a time, less twice what the thread would have taken to retire so many objects. */
+static uint64_t lost_of(const struct pause *pause, uint64_t time, uint64_t objects)
+{
+    return excess(time, 2 * objects * pause->time_for_each);
+}
+
+/* Look at the window again, and return whether to go on. */
+static bool goes_on(struct pause *pause)
+{
+    struct node *node = pause->account->node;
+
+    pause->pending = lull__window_contents(pause->account);
+    return lull__window_is_full(pause->account, &pause->pending) &&
+           node->clock.read_at < pause->ends_by && node->clock.read_at >= node->paused_until;
+}
+
+/* Ripe objects */
+
+static uint64_t gone_since(const struct account *account, int64_t progress)
+{
+    return account->progress > progress ? (uint64_t)(account->progress - progress) : 0;
+}
+
+static uint64_t still_to_go(struct pause *pause)
+{
+    uint64_t gone = gone_since(pause->account, pause->account->pauses.progress);
+
+    return goes_on(pause) && pause->pending.ripe ? excess(2 * pause->retired, gone) : 0;
+}
+
+static bool backlog_stands(const struct pause *pause)
+{
+    struct node *node = pause->account->node;
+
+    return node->clock.read_at < pause->account->pauses.standing_until ||
+           node->clock.elapsed - pause->pending.ripe_since >=
+               BURST + pause->pending.ripe * BURST_FOR_EACH;
+}
+
+/* Returns the time lost. While its own deleters run, only what they free makes up for the time. */
+static uint64_t sleep_once(struct pause *pause, uint64_t longest)
+{
+    struct account *account = pause->account;
+    struct node *node = account->node;
+    uint64_t began = node->clock.read_at;
+    uint64_t traffic = node->traffic;
+    int64_t progress = account->progress;
+
+    lull__readers_idle();
+    lull__node_wait(node, &account->freed, min_u64(began + longest, pause->ends_by));
+
+    uint64_t time = lull__node_read_clock(node) - began;
+    uint64_t gone = gone_since(account, progress);
+    uint64_t in_own_deleters = !gone && lull__window_contents(account).is_running
+                                   ? time
+                                   : min_u64(time, gone * pause->pending.deleter_time);
+
+    return max_u64(lost_of(pause, time, node->traffic - traffic),
+                   lost_of(pause, in_own_deleters, 2 * gone));
+}
+
+static void wait_for_ripe(struct pause *pause)
+{
+    struct account *account = pause->account;
+    struct pauses *pauses = &account->pauses;
+    struct node *node = account->node;
+    uint64_t began = node->clock.read_at;
+    int64_t progress = account->progress;
+    uint64_t allowed = node->reclaimers ? may_lose(&pauses->for_waits, began) : 0;
+    bool in_full = allowed && backlog_stands(pause);
+    uint64_t lost = 0;
+
+    /* Even then, not for a deleter that has blocked. */
+    if (in_full)
+        allowed = LONGEST_NAP + 2 * pause->pending.deleter_time;
+    for (uint64_t to_go; (to_go = still_to_go(pause));) {
+        uint64_t left = in_full && !pause->pending.is_running ? allowed : excess(allowed, lost);
+
+        if (lull__run_own(account, to_go))
+            continue;
+        if (!left)
+            break;
+        /* In a long line, waking up only to count the time would cost more than the rest. */
+        lost += sleep_once(pause, left + 2 * pauses->last_free_wait);
+    }
+    pauses->last_free_wait = excess(node->clock.read_at - began, 2 * lost);
+    pauses->standing_until =
+        in_full && gone_since(account, progress) ? node->clock.read_at + BURST : 0;
+    if (!pauses->standing_until)
+        lose(&pauses->for_waits, min_u64(lost, allowed + TIMER_SLACK), began);
+}
+
+/* Objects that are not ripe. Returns whether another thread has had the core. */
+static bool yield(struct pause *pause)
+{
+    struct node *node = pause->account->node;
+    struct budget *budget = &pause->account->pauses.for_yields;
+    uint64_t began = node->clock.read_at;
+    uint64_t traffic = node->traffic;
+
+    if (!may_lose(budget, began) || !node->reclaimers)
+        return false;
+    lull__node_unlock(node);
+    lull__readers_idle();
+    lull__yield();
+    node_lock(node);
+
+    uint64_t time = lull__node_read_clock(node) - began;
+
+    lose(budget, min_u64(lost_of(pause, time, node->traffic - traffic), TIME_SLICE), began);
+    return time >= SHORTEST_SWITCH;
+}
+
+void lull__pause(struct account *account, uint64_t retired)
+{
+    struct pauses *pauses = &account->pauses;
+    struct node *node = account->node;
+    uint64_t now = node->clock.read_at;
+    struct pause pause = {account, .ends_by = now + LONGEST_PAUSE,
+                          .time_for_each = min_u64((now - pauses->ended_at) / retired, SECOND)};
+
+    lull__window_adjust(account, retired, pause.time_for_each);
+    pause.retired = min_u64(retired, lull__window_step(account).objects);
+    while (goes_on(&pause) && !pause.pending.ripe) {
+        if (node->reclaimers)
+            lull__pass_for(account->domain, node);
+        if (!goes_on(&pause) || pause.pending.ripe || !yield(&pause))
+            break;
+    }
+    if (goes_on(&pause) && pause.pending.ripe)
+        wait_for_ripe(&pause);
+    pauses->ended_at = node->clock.read_at;
+    pauses->progress = account->progress;
+}

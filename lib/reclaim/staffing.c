@@ -1,0 +1,138 @@
+/*
+ * A node keeps one reclaimer that is not blocked, or as many as LULL_RECLAIMERS says. A reclaimer
+ * is blocked once it has spent BLOCKED_AFTER in one run. More are started for two reasons:
+ *
+ *   - The line stands: its first flow has had to wait, at two looks in a row. Then there may be as
+ *     many as the node has CPUs, besides those that are blocked or whose deleters sleep. A number
+ * in LULL_RECLAIMERS switches this rule off.
+ *   - A flow is overdue. It gets a turn however many are running, since no thread's deleters may
+ *     hold up another's for long. The kernel then shares the CPUs among them.
+ *
+ * Their number at most doubles at each look. The same bounds apply to beginning a turn, so one that
+ * is no longer needed stays idle, and ends.
+ */
+#include "staffing.h"
+
+#include "line.h"
+
+#define BLOCKED_AFTER (50 * MILLISECOND)
+#define STANDING_AFTER (200 * MICROSECOND)
+#define OVERDUE_AFTER (80 * MILLISECOND)
+
+static bool is_automatic(void)
+{
+    return lull__settings.reclaimers == RECLAIMERS_AUTO;
+}
+
+static bool is_blocked(const struct batch *running)
+{
+    return running->node->clock.elapsed - running->run.began >= BLOCKED_AFTER;
+}
+
+static unsigned unblocked_reclaimers(const struct node *node)
+{
+    unsigned count = node->reclaimers;
+
+    CHECK(node_is_locked(node));
+    FOR_EACH_BATCH(running, &node->running)
+        count -= running->run.by_reclaimer && is_blocked(running);
+    return count;
+}
+
+bool lull__lacks_reclaimers(const struct node *node)
+{
+    return unblocked_reclaimers(node) < fewest_reclaimers();
+}
+
+bool lull__has_spare_reclaimer(const struct node *node)
+{
+    return unblocked_reclaimers(node) > fewest_reclaimers() + node->demoted;
+}
+
+static unsigned most_busy(const struct node *node)
+{
+    return is_automatic() ? node->cpus : fewest_reclaimers();
+}
+
+static bool needs_no_cpu(const struct flow *flow)
+{
+    return is_automatic() && cost_of(flow)->sleeps;
+}
+
+/* How many more turns may run beside those that are taking up a CPU. */
+static unsigned room_for_turns(const struct node *node)
+{
+    unsigned busy = 0;
+
+    FOR_EACH_BATCH(running, &node->running) {
+        struct flow *flow = running->label.flow;
+
+        busy += running->run.by_reclaimer && flow && !is_blocked(running) && !needs_no_cpu(flow);
+    }
+    return (unsigned)excess(most_busy(node), busy);
+}
+
+struct flow *lull__admit_turn(struct node *node)
+{
+    unsigned looked = 0;
+
+    CHECK(node_is_locked(node));
+    if (!node->line.first || node->reclaimers <= most_busy(node) || room_for_turns(node))
+        return first_in_line(node);
+    if (node->extra_turns) {
+        node->extra_turns--;
+        return first_in_line(node);
+    }
+    FOR_EACH_IN_LINE(flow, &node->line)
+        if (needs_no_cpu(flow) || ++looked == MOST_RECLAIMERS)
+            return needs_no_cpu(flow) ? flow : NULL;
+    return NULL;
+}
+
+static uint64_t waited(const struct node *node, const struct flow *flow)
+{
+    return node->clock.elapsed - flow->joined_at;
+}
+
+/* Of the flows at the front of the line. */
+struct waiting {
+    unsigned all, overdue, needing_no_cpu;
+};
+
+static struct waiting count_waiting(const struct node *node)
+{
+    struct waiting waiting = {0};
+
+    FOR_EACH_IN_LINE(flow, &node->line) {
+        waiting.overdue += waited(node, flow) >= OVERDUE_AFTER;
+        waiting.needing_no_cpu += needs_no_cpu(flow);
+        if (++waiting.all == 4 * MOST_RECLAIMERS)
+            break;
+    }
+    return waiting;
+}
+
+static unsigned idle_reclaimers(const struct node *node)
+{
+    unsigned count = node->reclaimers;
+
+    FOR_EACH_BATCH(running, &node->running)
+        count -= running->run.by_reclaimer;
+    return count;
+}
+
+unsigned lull__staffing_review(struct node *node)
+{
+    struct flow *first = first_in_line(node);
+    bool stands = first && waited(node, first) >= STANDING_AFTER;
+    struct waiting waiting = count_waiting(node);
+    uint64_t turns = 0;
+
+    CHECK(node_is_locked(node));
+    if (stands && node->line_stood && is_automatic())
+        turns = min_u64(waiting.all, room_for_turns(node) + waiting.needing_no_cpu);
+    node->line_stood = stands;
+    node->extra_turns = (unsigned)min_u64(waiting.overdue, node->reclaimers);
+    turns = max_u64(turns, node->extra_turns);
+    return (unsigned)min_u64(excess(turns, idle_reclaimers(node)), node->reclaimers);
+}

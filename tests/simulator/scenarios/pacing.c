@@ -1,0 +1,236 @@
+/* Writers are paced by what is freed, and by nothing else. Times here are the simulator's. */
+#include "objects.h"
+
+#include <pthread.h>
+
+#define ONE_NODE .nodes = 1, DEFAULTS
+
+static uint64_t time_to_make, time_to_delete;
+
+static void compute_and_free(struct object *object)
+{
+    if (!told_to_stop())
+        sim_compute(time_to_delete);
+    object_free(object);
+}
+
+static void sleep_and_free(struct object *object)
+{
+    if (!told_to_stop())
+        sim_sleep(time_to_delete);
+    object_free(object);
+}
+
+static void retire_many(unsigned count, void (*deleter)(struct object *))
+{
+    REPEAT(count)
+        retire(home, object_with(deleter, 0));
+}
+
+static uint64_t time_to_retire(unsigned count, void (*deleter)(struct object *))
+{
+    uint64_t start = sim_now();
+
+    retire_many(count, deleter);
+    return sim_now() - start;
+}
+
+static void retire_heavy_objects(void)
+{
+    for (uint64_t start = sim_now(); sim_now() < start + 1500 * MILLISECOND;) {
+        sim_compute(time_to_make);
+        retire_many(1, compute_and_free);
+        REQUIRE(judge_own_pending() <= 12 || sim_now() < start + 1200 * MILLISECOND);
+    }
+    tell_all_to_stop();
+}
+
+SCENARIO_BOTH(a_writer_has_few_heavy_objects_pending, ONE_NODE)
+{
+    sim_use_cores(between(2, 8));
+    time_to_make = between(400, 800) * MICROSECOND;
+    time_to_delete = time_to_make * between(1, 3);
+    spawn(between(1, 2), retire_heavy_objects);
+    join_all();
+}
+
+static void read_and_retire(void)
+{
+    REPEAT(1500) {
+        REPEAT(4)
+            read_shared();
+        replace_shared();
+        REQUIRE(judge_own_pending() <= 500);
+    }
+}
+
+SCENARIO_BOTH(writers_that_crowd_a_core_keep_little_garbage, ONE_NODE)
+{
+    sim_use_cores(between(1, 2));
+    never_dawdle();
+    spawn(8, read_and_retire);
+    join_all();
+}
+
+static pthread_mutex_t table_lock;
+
+static void free_under_the_lock(struct object *object)
+{
+    pthread_mutex_lock(&table_lock);
+    object_free(object);
+    pthread_mutex_unlock(&table_lock);
+}
+
+enum {
+    BURST = 2000
+};
+
+/* What a burst takes when nothing can be done about it. */
+static uint64_t time_of_a_free_burst(void)
+{
+    lull_rcu_lock();
+
+    uint64_t time = time_to_retire(BURST, object_free);
+
+    lull_rcu_unlock();
+    flush(home);
+    return time;
+}
+
+SCENARIO_BOTH(a_burst_is_hardly_slowed_by_its_deleters, ONE_NODE)
+{
+    sim_use_cores(4);
+
+    uint64_t allowed = 4 * time_of_a_free_burst() + 15 * MILLISECOND;
+
+    time_to_delete = sim_dice_between(MILLISECOND, 60 * MILLISECOND);
+    pthread_mutex_lock(&table_lock);
+    REQUIRE(time_to_retire(BURST, one_in(2) ? sleep_and_free : free_under_the_lock) <= allowed);
+    pthread_mutex_unlock(&table_lock);
+}
+
+static void read_for_long(void)
+{
+    while (!told_to_stop()) {
+        lull_rcu_lock();
+        sim_compute(100 * MILLISECOND);
+        lull_rcu_unlock();
+    }
+}
+
+/* The readers would take every time slice that the writer gave away. */
+SCENARIO(rcu_readers_with_long_sections_do_not_make_a_writer_wait, ONE_NODE)
+{
+    sim_use_cores(1);
+    home = default_place(RCU);
+
+    uint64_t fair_share = 3 * time_of_a_free_burst();
+
+    spawn(2, read_for_long);
+    sim_sleep(5 * MILLISECOND);
+    REQUIRE(time_to_retire(BURST, object_free) <= 2 * fair_share + 25 * MILLISECOND);
+}
+
+SCENARIO_BOTH(a_lock_that_deleters_want_costs_one_whole_timeout, .nodes = 1,
+              .settings = "LULL_MAX_PENDING=16")
+{
+    uint64_t start = sim_now();
+
+    sim_use_cores(4);
+    patience = 2 * SECOND;
+    REPEAT(10) {
+        pthread_mutex_lock(&table_lock);
+        retire_many(40, free_under_the_lock);
+        pthread_mutex_unlock(&table_lock);
+        AWAIT(!judge_pending(), "garbage goes once the lock is free");
+    }
+    REQUIRE(sim_now() - start < 3 * SECOND);
+}
+
+SCENARIO(rcu_an_overshoot_is_worked_off_in_short_waits, .nodes = 1,
+         .settings = "LULL_MAX_PENDING=50")
+{
+    lull_rcu_guard guard;
+
+    sim_use_cores(4);
+    home = default_place(RCU);
+    time_to_delete = 2 * MILLISECOND;
+    lull_rcu_guard_begin(&guard);
+    retire_many(50, sleep_and_free);
+    sim_sleep(2 * SECOND);
+    retire_many(400, sleep_and_free);
+    lull_rcu_guard_end(&guard);
+    sim_sleep(20 * MILLISECOND);
+    patience = 50 * MILLISECOND;
+    retire_many(450, sleep_and_free);
+    REQUIRE(judge_pending() <= 50);
+}
+
+static unsigned most_pending;
+
+/* An object's value is how many levels of the tree lie below it. */
+static void retire_four_children(struct object *object)
+{
+    REPEAT(object->value ? 4 : 0)
+        retire(home, object_with(retire_four_children, object->value - 1));
+    most_pending = judge_pending() > most_pending ? judge_pending() : most_pending;
+    object_free(object);
+}
+
+SCENARIO_BOTH(a_tree_is_freed_depth_first, .nodes = 1, .settings = "LULL_MAX_PENDING=256")
+{
+    sim_use_cores(2);
+    retire(home, object_with(retire_four_children, 6));
+    if (home->rcu) {
+        /* So that children are not ripe as soon as they are retired. */
+        for (; judge_pending(); unlock(home->rcu)) {
+            lock(home->rcu);
+            sim_sleep(2 * MILLISECOND);
+        }
+    }
+    AWAIT_FOR(10 * SECOND, !judge_pending(), "a tree goes");
+    flush(home);
+    REQUIRE(most_pending <= 256);
+}
+
+static __thread unsigned run_here;
+
+static void count_here(struct object *object)
+{
+    run_here++;
+    sim_compute(object->value * MILLISECOND);
+    object_free(object);
+}
+
+SCENARIO_BOTH(a_safe_point_is_short_when_slow_deleters_follow_cheap_ones, .nodes = 1,
+              .settings = "LULL_BATCH=120 LULL_MAX_DELAY=1s")
+{
+    unsigned cheap = between(40, 100);
+
+    sim_use_cores(2);
+    lull_safe_point();
+    for (unsigned i = 0; i < 120; i++)
+        retire(home, object_with(count_here, i < cheap ? 0 : 2));
+    while (judge_pending()) {
+        uint64_t start = sim_now();
+
+        lull_safe_point();
+        REQUIRE(sim_now() - start < 8 * MILLISECOND);
+        sim_sleep(100 * MICROSECOND);
+    }
+    REQUIRE(run_here == 120);
+}
+
+SCENARIO_BOTH(safe_points_free_at_the_rate_at_which_a_busy_thread_retires, .nodes = 1,
+              .settings = "LULL_BATCH=1000 LULL_MAX_DELAY=1s")
+{
+    sim_use_cores(2);
+    lull_safe_point();
+    retire_many(1000, count_here);
+    sim_sleep(50 * MILLISECOND);
+    REPEAT(50) {
+        retire_many(1, count_here);
+        lull_safe_point();
+    }
+    REQUIRE(run_here && run_here <= 400);
+}
