@@ -6,8 +6,7 @@
  *
  *   - In its retires, for deleters that may run anywhere: see outbox.c.
  *   - At its safe points, for any: see home.c. An account that holds a batch for one is in
- *     thread->calling. Any holder of the account's lock pushes it, and only the thread takes it
- * off.
+ *     thread->calling. Any holder of the account's lock pushes it, and only the thread pops it.
  *
  * Descendants are never held.
  */

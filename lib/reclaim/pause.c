@@ -3,7 +3,7 @@
  *
  *   - If some of its objects are ripe, they are pure waste. It runs those deleters that it may, and
  *     waits for the rest, until it is inside the window or twice as many objects have gone as it
- * has just retired.
+ *     has just retired.
  *   - If none is, it makes a pass for its own domain if that is quick, and then yields. A yield is
  *     free on an idle core. On a crowded one it lets preempted readers finish, and makes threads
  *     switch outside their sections.

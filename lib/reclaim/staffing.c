@@ -2,9 +2,9 @@
  * A node keeps one reclaimer that is not blocked, or as many as LULL_RECLAIMERS says. A reclaimer
  * is blocked once it has spent BLOCKED_AFTER in one run. More are started for two reasons:
  *
- *   - The line stands: its first flow has had to wait, at two looks in a row. Then there may be as
- *     many as the node has CPUs, besides those that are blocked or whose deleters sleep. A number
- * in LULL_RECLAIMERS switches this rule off.
+ *   - The line stands: its first flow has had to wait, at two of the watchdog's looks in a row.
+ *     Then there may be as many as the node has CPUs, besides those that are blocked or whose
+ *     deleters sleep. A number in LULL_RECLAIMERS switches this rule off.
  *   - A flow is overdue. It gets a turn however many are running, since no thread's deleters may
  *     hold up another's for long. The kernel then shares the CPUs among them.
  *

@@ -98,7 +98,7 @@ LULL_ABI_EXPORT int lull_map_find(const lull_map *map, const void *key, lull_han
  * deleter). Likewise, only a section keeps `entry` valid once it is in the map.
  *
  * Context:  any thread, read section or deleter; not a signal handler. May wait for another writer,
- *           and at the garbage limit as a retire does, but never for a grace period.
+ *           and for garbage to go as a retire does, but never for a grace period.
  * Ordering: as a lookup for *old. The call happens before the deleter of what it displaces.
  */
 LULL_ABI_EXPORT int lull_map_insert(lull_map *map, const void *key, void *entry, void **old);

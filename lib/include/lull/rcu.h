@@ -192,7 +192,7 @@ typedef struct lull_rcu_guard {
  *
  * Context:  any thread or deleter; not a signal handler. Whoever holds a guard must not wait for
  *           its domain: lull cannot tell who that is, so it reports a stall and waits for ever.
- *           Ending one may wait at the garbage limit, as an unlock may.
+ *           Ending one may wait for garbage to go, as an unlock may.
  * Ordering: as lull_rcu_lock() and lull_rcu_unlock().
  */
 LULL_ABI_EXPORT void lull_rcu_guard_begin(lull_rcu_guard *guard);

@@ -12,9 +12,9 @@
  * unknown flag; after a failure the object is still the caller's. The third aborts where they
  * return -EINVAL, and for a null node.
  *
- * Context:  any thread, read section or deleter; not a signal handler. A thread that is past its
- *           garbage limit waits for the reclaimer, but only while that makes progress, and inside a
- *           read section not until the outermost unlock.
+ * Context:  any thread, read section or deleter; not a signal handler. A thread that retires faster
+ *           than its objects go waits for the reclaimer, but only while that makes progress, and
+ *           inside a read section not until the outermost unlock.
  * Ordering: the call happens before the deleter.
  *
  * Deleters run on a reclaimer thread, or inside a barrier, cleanup, poll, safe point, drain or
