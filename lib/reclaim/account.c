@@ -131,6 +131,13 @@ void lull__flow_count_ripe(struct flow *flow, struct amount before, struct amoun
     amount_add(&flow->ripe, amount_less(after, before));
 }
 
+void lull__flow_count_stalled(struct flow *flow, struct amount before, struct amount after)
+{
+    CHECK(node_is_locked(flow->writer->account->node) && kind_of(flow) == DESCENDANTS);
+    amount_add(&flow->stalled, amount_less(after, before));
+    amount_take(&flow->writer->account->descendants, amount_less(after, before));
+}
+
 void lull__flow_progress(struct flow *flow, uint64_t returned, uint64_t freed, uint64_t children)
 {
     struct account *account = flow->writer->account;

@@ -11,9 +11,10 @@
  * backlog of a thread that has ended, or behind a chain of descendants.
  *
  *     account->pending     = the sum of its flows' `pending`, and likewise `kept`
- *     account->descendants = the same for its DESCENDANTS flows, less their `kept`
+ *     account->descendants = the same for its DESCENDANTS flows, less their `kept` and `stalled`
  *     flow->pending        = what is in its batches, but for those that are FILLING or REMAINS
  *     flow->ripe           = the ripe part of that
+ *     flow->stalled        = the part that waits for a stalled reader; counted only for descendants
  *
  * Each group of fields names the one file that writes it, under the node's lock.
  */
@@ -36,7 +37,7 @@ enum flow_kind {
 struct flow {
     /* account.c */
     struct writer *writer;
-    struct amount pending, kept, ripe;
+    struct amount pending, kept, ripe, stalled;
     uint64_t ripe_since; /* when `ripe` was last empty; this and the next by the node's clock */
     uint64_t moved_at;   /* when it last made progress, or first had a batch under way */
     unsigned under_way;  /* batches that wait for readers or deleters, and not for a timer */
@@ -52,13 +53,14 @@ struct flow {
     uint64_t joined_at, due; /* by the node's clock */
 
     /* lifecycle.c */
-    struct list batches;    /* the RIPE ones, the next to run first */
-    struct batch *fresh[2]; /* the newest, by `anywhere`, if it is still FRESH */
+    struct list batches;      /* the RIPE ones, the next to run first */
+    struct link *last_placed; /* among those, or NULL */
+    struct batch *fresh[2];   /* the newest, by `anywhere`, if it is still FRESH */
 
 #if LULL_SELF_CHECKS
     /* check.c */
     struct recount {
-        struct amount pending, kept, ripe;
+        struct amount pending, kept, ripe, stalled;
         unsigned batches, running, under_way;
     } recount;
 #endif
@@ -200,6 +202,12 @@ static inline struct amount flow_usage(const struct flow *flow)
     return amount_less(flow->pending, flow->kept);
 }
 
+/* The same, and not behind a stalled reader either. */
+static inline struct amount flow_movable(const struct flow *flow)
+{
+    return amount_less(flow_usage(flow), flow->stalled);
+}
+
 /* The writer for the account's present thread, if that is the caller and has anything pending. */
 static inline struct writer *own_writer(const struct account *account)
 {
@@ -224,6 +232,9 @@ void lull__flow_discharge(struct flow *flow, struct amount amount);
 /* What a batch has of the flow's protected objects, or of its ripe ones, has changed. */
 void lull__flow_count_kept(struct flow *flow, struct amount before, struct amount after);
 void lull__flow_count_ripe(struct flow *flow, struct amount before, struct amount after);
+
+/* Some descendants now wait for a stalled reader, or no longer do. */
+void lull__flow_count_stalled(struct flow *flow, struct amount before, struct amount after);
 
 /* So many deleters have returned, which freed so many objects and retired so many. */
 void lull__flow_progress(struct flow *flow, uint64_t returned, uint64_t freed, uint64_t children);

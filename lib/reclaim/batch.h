@@ -62,6 +62,7 @@ struct batch {
     uint64_t serial;     /* ripe: its place in the order in which the node's batches ripened */
     uint64_t held_until; /* ripe: the tick until which it is left for its own thread */
     struct amount kept;  /* what the last scan found protected */
+    bool is_stalled;     /* sealed: its reader has held it up for LULL_STALL_TIMEOUT */
     struct batch *remains;
 
     /* While it is running; by run.c. */
@@ -106,6 +107,12 @@ static inline struct amount batch_amount(const struct batch *batch, unsigned fro
         while (batch->bytes && from < to)
             amount.bytes += batch->entries[from++].size;
     return amount;
+}
+
+/* What the last scan, if any, did not find protected. */
+static inline struct amount batch_usage(const struct batch *batch)
+{
+    return amount_less((struct amount){batch->count - batch->counted, batch->bytes}, batch->kept);
 }
 
 /* The ripe objects whose deleters are not known to have returned. Not for a sealed batch. */

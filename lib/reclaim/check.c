@@ -44,6 +44,9 @@ static void recount_objects(const struct batch *batch, struct recount *recount)
     CHECK(batch->counted <= batch->count);
     amount_add(&recount->pending, (struct amount){batch->count - batch->counted, batch->bytes});
     amount_add(&recount->kept, batch->kept);
+    CHECK(!batch->is_stalled || state == SEALED);
+    if (batch->is_stalled && batch->label.depth)
+        amount_add(&recount->stalled, batch_usage(batch));
     if (state == RIPE || is_running(state)) {
         CHECK(batch->counted < batch->ripe && batch->ripe <= batch->count);
         amount_add(&recount->ripe, batch_ripe_amount(batch));
@@ -133,6 +136,8 @@ static size_t check_flow(struct walk *walk, struct flow *flow)
     CHECK(!flow->line == (!flow->batches.first || flow->running));
     CHECK(flow->running == recount.running && flow->under_way == recount.under_way);
     CHECK(are_equal(flow->kept, recount.kept) && are_equal(flow->ripe, recount.ripe));
+    CHECK(are_equal(flow->stalled, recount.stalled));
+    CHECK(!flow->last_placed || batch_at(flow->last_placed)->list == &flow->batches);
     /* Most of an overflow's objects are in no batch. */
     CHECK(flow->writer->slab ? are_equal(flow->pending, recount.pending)
                              : flow->pending.objects >= recount.pending.objects);
@@ -155,7 +160,7 @@ static void check_account(struct walk *walk, struct account *account)
             amount_add(&pending, flow->pending);
             amount_add(&kept, flow->kept);
         }
-        amount_add(&descendants, flow_usage(&writer->flows[DESCENDANTS]));
+        amount_add(&descendants, flow_movable(&writer->flows[DESCENDANTS]));
         CHECK(writer->batches == batches && (batches || !writer->slab));
     }
     CHECK(are_equal(account->pending, pending) && are_equal(account->kept, kept));

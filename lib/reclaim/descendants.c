@@ -26,7 +26,7 @@ static bool descendants_are_many(const struct flow *flow)
     struct flow *descendants = &flow->writer->flows[DESCENDANTS];
 
     CHECK(node_is_locked(flow->writer->account->node));
-    return flow_usage(descendants).objects &&
+    return flow_movable(descendants).objects &&
            reaches_part_of_limit(flow->writer->account->descendants, 2) &&
            !lull__flow_is_stalled(descendants);
 }
@@ -49,20 +49,26 @@ uint64_t lull__growth_allowed(const struct flow *flow)
     return max_u64(excess(limit, taken.objects) / 8, limit / 64 + 1);
 }
 
+static bool is_as_deep(const struct link *link, uint64_t depth)
+{
+    return link && batch_at(link)->label.depth >= depth;
+}
+
+/* A pass ripens batches in about the order in which they go, so the search starts at the last one.
+ */
 struct link *lull__ripe_place(const struct batch *batch, bool is_partly_run)
 {
-    struct list *ripe = &batch->label.flow->batches;
-    uint64_t least_depth = (uint64_t)batch->label.depth + is_partly_run;
-    struct link *place = NULL;
+    struct flow *flow = batch->label.flow;
+    struct list *ripe = &flow->batches;
+    uint64_t depth = (uint64_t)batch->label.depth + is_partly_run;
+    struct link *place = is_as_deep(flow->last_placed, depth) ? flow->last_placed : NULL;
 
     CHECK(node_is_locked(batch->node));
-    if (ripe->first && batch_at(list_last(ripe))->label.depth >= least_depth)
+    if (is_as_deep(list_last(ripe), depth))
         return list_last(ripe);
-    FOR_EACH_BATCH(other, ripe) {
-        if (other->label.depth < least_depth)
-            break;
-        place = &other->link;
-    }
+    for (struct link *next;
+         is_as_deep(next = place ? list_after(ripe, place) : ripe->first, depth);)
+        place = next;
     return place;
 }
 

@@ -39,6 +39,8 @@ static void move_after(struct batch *batch, enum batch_state state, struct list 
 
     if (flow && flow->fresh[batch->label.anywhere] == batch)
         flow->fresh[batch->label.anywhere] = NULL;
+    if (flow && (state == RIPE || flow->last_placed == &batch->link))
+        flow->last_placed = state == RIPE ? &batch->link : NULL;
     if (flow)
         lull__flow_count_batch(flow, batch->state, state);
     else if (state == RUNNING || batch->state == RUNNING)
@@ -269,6 +271,14 @@ void lull__batch_seal_again(struct batch *batch)
     move_after(batch, SEALED, &backlog_of(batch)->sealed, NULL);
 }
 
+void lull__batch_stall(struct batch *batch)
+{
+    CHECK(batch->state == SEALED && !batch->is_stalled && node_has_both_locked(batch->node));
+    batch->is_stalled = true;
+    if (batch->label.depth)
+        lull__flow_count_stalled(batch->label.flow, nothing, batch_usage(batch));
+}
+
 /* Make it KEPT; in a smaller block if it fits, since one object may be protected for long. */
 static void keep(struct batch *batch)
 {
@@ -350,6 +360,9 @@ void lull__batch_ripen(struct batch *batch)
     struct amount kept = batch->kept;
 
     CHECK(batch->state == SEALED && node_has_both_locked(batch->node));
+    if (batch->is_stalled && batch->label.depth)
+        lull__flow_count_stalled(flow, batch_usage(batch), nothing);
+    batch->is_stalled = false;
     if (is_overflow(batch))
         overflow_refill(&batch->label.cohort->overflow);
     batch->kept =

@@ -28,6 +28,9 @@ void lull__batch_hand_in(struct batch *batch);
 void lull__batch_seal(struct batch *batch, uint64_t cookie);
 void lull__batch_seal_again(struct batch *batch);
 
+/* A SEALED batch waits for a reader that has stalled. */
+void lull__batch_stall(struct batch *batch);
+
 /* A SEALED batch's entries up to `ripe` are ripe, and the rest protected. It may be freed. */
 void lull__batch_ripen(struct batch *batch);
 

@@ -3,8 +3,8 @@
  * when deleters cannot keep up with a burst. Three things do not count towards it:
  *
  *   - Objects that a scan found protected.
- *   - A flow that is stalled, until it moves. A reader or a deleter may be waiting for the very
- *     thread that retires, so this is what keeps a retire from deadlocking.
+ *   - A flow that is stalled, until it moves, and descendants behind a stalled reader. A reader or
+ * a deleter may be waiting for the very thread that retires, so this is what prevents a deadlock.
  *   - An object that reaches the limit by itself, in its own retire.
  *
  * A thread at its limit waits for room. If it is far past it, as after a stall, it waits only until
@@ -49,6 +49,7 @@ static struct usage usage_of(const struct account *account)
             if (lull__flow_is_stalled(flow)) {
                 amount_take(&usage.all, flow_usage(flow));
             } else {
+                amount_take(&usage.all, flow->stalled);
                 usage.own += kind_of(flow) == DESCENDANTS ? 0 : flow_usage(flow).objects;
                 usage.ripe += flow->ripe.objects;
             }
@@ -239,10 +240,14 @@ void lull__limit_report(struct account *account)
     if (!is_no_room(room_beside(account_usage(account), account->credit.oversize)))
         return;
     release_held(account);
-    FOR_EACH_WRITER(writer, account)
-        FOR_EACH_FLOW(flow, writer)
+    FOR_EACH_WRITER(writer, account) {
+        FOR_EACH_FLOW(flow, writer) {
             if (lull__flow_is_stalled(flow))
                 longest = max_u64(longest, node->clock.elapsed - flow->moved_at);
+            if (flow->stalled.objects)
+                longest = max_u64(longest, lull__settings.stall_timeout);
+        }
+    }
     if (longest >= lull__settings.stall_timeout / IMPATIENCE)
         report(account, longest);
 }

@@ -247,6 +247,14 @@ static bool survey_and_fence(struct backlog *backlogs)
     return true;
 }
 
+/* A thread's descendants in other domains may be moving, so its flow does not show the stall. */
+static void mark_as_stalled(struct backlog *backlog)
+{
+    for (struct batch *batch = batch_at(list_last(&backlog->sealed)); !batch->is_stalled;
+         batch = batch_at(batch->link.previous))
+        lull__batch_stall(batch);
+}
+
 /* Returns a backlog whose reader is worth a report. Several take turns. */
 static struct backlog *ripen_all(struct node *node, struct backlog *backlogs)
 {
@@ -261,8 +269,10 @@ static struct backlog *ripen_all(struct node *node, struct backlog *backlogs)
         uint64_t blocked = backlog->in_the_way ? lull__grace_blocked_for(backlog->in_the_way) : 0;
 
         lull__node_request(node, TIMER_LOOK, node->clock.read_at + backoff(blocked, SOONEST_LOOK));
-        if (blocked >= lull__settings.stall_timeout &&
-            (!stalled || backlog->chosen_at < stalled->chosen_at))
+        if (blocked < lull__settings.stall_timeout)
+            continue;
+        mark_as_stalled(backlog);
+        if (!stalled || backlog->chosen_at < stalled->chosen_at)
             stalled = backlog;
     }
     if (stalled)

@@ -68,9 +68,10 @@ static bool goes_on(struct pause *pause)
 {
     struct node *node = pause->account->node;
 
+    if (node->clock.read_at >= pause->ends_by || node->clock.read_at < node->paused_until)
+        return false;
     pause->pending = lull__window_contents(pause->account);
-    return lull__window_is_full(pause->account, &pause->pending) &&
-           node->clock.read_at < pause->ends_by && node->clock.read_at >= node->paused_until;
+    return lull__window_is_full(pause->account, &pause->pending);
 }
 
 /* Ripe objects */
@@ -170,12 +171,12 @@ static bool yield(struct pause *pause)
     return time >= SHORTEST_SWITCH;
 }
 
-void lull__pause(struct account *account, uint64_t retired)
+void lull__pause(struct account *account, uint64_t retired, bool may_pause)
 {
     struct pauses *pauses = &account->pauses;
     struct node *node = account->node;
     uint64_t now = node->clock.read_at;
-    struct pause pause = {account, .ends_by = now + LONGEST_PAUSE,
+    struct pause pause = {account, .ends_by = may_pause ? now + LONGEST_PAUSE : 0,
                           .time_for_each = min_u64((now - pauses->ended_at) / retired, SECOND)};
 
     lull__window_adjust(account, retired, pause.time_for_each);

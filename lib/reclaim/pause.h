@@ -5,9 +5,9 @@
 #include "domain.h"
 
 /*
- * Adjust the window, and pause if it is full. The thread has retired so many objects since the last
- * such call. Needs the node's lock, and drops it meanwhile.
+ * Adjust the window, for so many retires since the last such call. Then pause, if the caller has
+ * found it full and may. Needs the node's lock, and drops it meanwhile.
  */
-void lull__pause(struct account *account, uint64_t retired);
+void lull__pause(struct account *account, uint64_t retired, bool may_pause);
 
 #endif

@@ -7,7 +7,7 @@
 
 enum {
     BLOCK_SIZES = 3,
-    SMALLEST_BLOCK = LULL_SELF_CHECKS ? 768 : 576
+    SMALLEST_BLOCK = LULL_SELF_CHECKS ? 896 : 640
 };
 
 struct pool {

@@ -21,16 +21,22 @@ static void leave_stack(struct worker *self)
         list_remove(&self->node->sleepers, &self->sleeper.link);
 }
 
-/* One that has had no turn since it last slept keeps its place. */
+/*
+ * One that has had no turn since it last slept keeps its place, unless it has set a timer of which
+ * the top one does not know.
+ */
 static void sleep_until(struct worker *self, uint64_t timer, uint64_t at_the_latest)
 {
     struct node *node = self->node;
     struct sleeper *sleeper = &self->sleeper;
+    struct sleeper *top = CONTAINER(node->sleepers.first, struct sleeper, link);
 
-    if (!sleeper->link.next)
+    if (!sleeper->link.next || top == sleeper || top->wakes_at > timer) {
+        leave_stack(self);
         list_insert(&node->sleepers, NULL, &sleeper->link);
-    sleeper->wakes_at =
-        node->sleepers.first == &sleeper->link ? min_u64(timer, at_the_latest) : at_the_latest;
+        at_the_latest = min_u64(timer, at_the_latest);
+    }
+    sleeper->wakes_at = at_the_latest;
     doze(node, &sleeper->event, sleeper->wakes_at);
 }
 

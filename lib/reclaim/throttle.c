@@ -59,33 +59,39 @@ static void put_off(struct account *account)
     }
 }
 
+static bool may_ever_block(void)
+{
+    return !lull__deleting && !lull__holds_every_lock;
+}
+
 /* Whether the caller may wait, or run deleters, here. If not, see that it does so later. */
 static bool may_block(struct account *account)
 {
-    if (lull__deleting || lull__holds_every_lock)
-        return false;
-
-    struct reader *section = lull__open_section();
+    struct reader *section = may_ever_block() ? lull__open_section() : NULL;
 
     if (section) {
         put_off(account);
         reader_owe(section);
     }
-    return !section;
+    return may_ever_block() && !section;
 }
 
 static void keep_to_window(struct account *account)
 {
-    uint64_t retired = account->credit.unpaced;
+    struct credit *credit = &account->credit;
+
+    if (!credit->unpaced || !account->thread)
+        return;
+
     struct pending pending = lull__window_contents(account);
+    bool pauses = lull__window_is_full(account, &pending);
 
     /* A thread that is at its limit waits there instead. */
-    if (!retired || !account->thread || account->credit.oversize ||
-        (lull__window_is_full(account, &pending) &&
-         (is_no_room(lull__limit_room(account)) || !may_block(account))))
+    if (pauses &&
+        (credit->oversize || is_no_room(lull__limit_room(account)) || !may_block(account)))
         return;
-    account->credit.unpaced = 0;
-    lull__pause(account, retired);
+    lull__pause(account, credit->unpaced, pauses);
+    credit->unpaced = 0;
 }
 
 static struct amount keep_to_limit(struct account *account)

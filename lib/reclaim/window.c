@@ -37,7 +37,7 @@ struct pending lull__window_contents(const struct account *account)
     if (!writer)
         return pending;
     FOR_EACH_FLOW(flow, writer) {
-        struct amount usage = flow_usage(flow);
+        struct amount usage = flow_movable(flow);
 
         if (!usage.objects || lull__flow_is_stalled(flow))
             continue;

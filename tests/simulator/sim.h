@@ -74,6 +74,9 @@ size_t sim_bytes_mapped(void);
 /* How many heavy fences all threads have made. */
 uint64_t sim_heavy_fences(void);
 
+/* How often the caller has slept on a futex with a time limit. */
+uint64_t sim_own_timed_waits(void);
+
 /* Whether the caller could be cancelled at a cancellation point. */
 bool sim_cancellable(void);
 

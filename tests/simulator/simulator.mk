@@ -40,13 +40,18 @@ $(OUT)/lull/%.o: $(LULL)/%.c $(headers)
 	@mkdir -p $(@D)
 	$(CC) $(flags) $(instrumented) -c -o $@ $<
 
-$(OUT)/guest/%.o: %.c $(headers)
+$(OUT)/guest/%.o: %.c $(headers) | $(OUT)/include/tests
 	@mkdir -p $(@D)
 	$(CC) $(flags) $(instrumented) -c -o $@ $<
 
-$(OUT)/host/%.o: %.c
+$(OUT)/host/%.o: %.c | $(OUT)/include/tests
 	@mkdir -p $(@D)
 	$(CC) $(flags) -O2 -c -o $@ $<
+
+# So that this tree's simulator is found before the one in $(LULL).
+$(OUT)/include/tests:
+	@mkdir -p $(@D)
+	ln -sfn $(abspath tests) $@
 
 $(OUT)/include/lull/config.h: $(LULL)/lib/include/lull/config.h.in
 	@mkdir -p $(@D)

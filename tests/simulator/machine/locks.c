@@ -98,7 +98,13 @@ void lull__futex_wait(_Atomic uint32_t *word, uint32_t expected, uint64_t deadli
         one_in(weather.spurious_odds))
         return;
     trace((struct event){EVENT_WAIT, word, .value = deadline == NEVER ? NEVER : deadline - now});
+    self->timed_waits += deadline != NEVER;
     wait_on(word, deadline);
+}
+
+uint64_t sim_own_timed_waits(void)
+{
+    return self->timed_waits;
 }
 
 void lull__futex_wake_one(_Atomic uint32_t *word)

@@ -53,6 +53,9 @@ struct thread {
     void (*handler)(void);
     bool signals_blocked;
 
+    /* locks.c */
+    uint64_t timed_waits;
+
     /* cores.c */
     bool has_core, waits_for_core;
     uint64_t got_core_at;

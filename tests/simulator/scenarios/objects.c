@@ -233,3 +233,11 @@ void synchronize(lull_rcu_domain *domain)
 {
     WITHIN_PATIENCE("a grace period ends", lull_rcu_domain_synchronize(domain));
 }
+
+lull_stats stats_now(void)
+{
+    lull_stats stats;
+
+    REQUIRE(!lull_stats_get(&stats, sizeof(stats), LULL_ALL_NODES));
+    return stats;
+}

@@ -104,4 +104,6 @@ lull_hazptr *acquire(lull_hazptr_domain *domain);
 
 void synchronize(lull_rcu_domain *domain);
 
+lull_stats stats_now(void);
+
 #endif

@@ -5,14 +5,6 @@
 
 #define ONE_NODE .nodes = 1, DEFAULTS
 
-static lull_stats stats_now(void)
-{
-    lull_stats stats;
-
-    REQUIRE(!lull_stats_get(&stats, sizeof(stats), LULL_ALL_NODES));
-    return stats;
-}
-
 /* Ask for a pass with each retire, for a time. */
 static void ask_for_passes(uint64_t duration, uint64_t gap)
 {

@@ -166,6 +166,45 @@ SCENARIO(rcu_an_overshoot_is_worked_off_in_short_waits, .nodes = 1,
     REQUIRE(judge_pending() <= 50);
 }
 
+static struct place *stalled_domain;
+
+static void retire_to_both_domains(struct object *object)
+{
+    retire(stalled_domain, object_with(object_free, 0));
+    retire(home, object_with(object_free, 0));
+    object_free(object);
+}
+
+SCENARIO_BOTH(descendants_behind_a_stalled_reader_do_not_slow_their_thread_for_long, .nodes = 1,
+              .settings = "LULL_MAX_PENDING=64")
+{
+    lull_rcu_guard guard;
+
+    sim_use_cores(4);
+    stalled_domain = new_place(RCU);
+    lull_rcu_domain_guard_begin(stalled_domain->rcu, &guard);
+    patience = 3 * SECOND;
+    WITHIN_PATIENCE("a writer carries on", retire_many(600, retire_to_both_domains));
+    lull_rcu_guard_end(&guard);
+}
+
+SCENARIO_BOTH(a_thread_does_not_pause_inside_a_section, ONE_NODE)
+{
+    sim_use_cores(2);
+    time_to_delete = sim_dice_between(10 * MICROSECOND, 100 * MICROSECOND);
+    REPEAT(2000) {
+        uint64_t sleeps;
+
+        lull_rcu_lock();
+        sleeps = sim_own_timed_waits();
+        retire_many(1, compute_and_free);
+        /* The first retire waits for lull's first thread to start. */
+        REQUIRE(sim_own_timed_waits() == sleeps || stats_now().retired == 1);
+        lull_rcu_unlock();
+        sim_compute(one_in(200) ? MILLISECOND : 0);
+    }
+}
+
 static unsigned most_pending;
 
 /* An object's value is how many levels of the tree lie below it. */

@@ -121,8 +121,6 @@ static void keep_a_reclaimer_busy(void)
 
 SCENARIO_BOTH(a_pause_is_no_stall_and_starts_no_thread, .nodes = 1, .settings = SMALL_LIMIT)
 {
-    lull_stats stats;
-
     sim_use_cores(4);
     time_to_delete = MILLISECOND;
     spawn(1, keep_a_reclaimer_busy);
@@ -131,5 +129,32 @@ SCENARIO_BOTH(a_pause_is_no_stall_and_starts_no_thread, .nodes = 1, .settings = 
         sim_stop_process(sim_dice_between(80 * MILLISECOND, 5 * SECOND));
         REQUIRE(threads_of_lull(1) <= 2);
     }
-    REQUIRE(!lull_stats_get(&stats, sizeof(stats), LULL_ALL_NODES) && !stats.stalls);
+    REQUIRE(!stats_now().stalls);
+}
+
+static void retire_and_await(void)
+{
+    REPEAT(20) {
+        struct object *object = object_with(take_long, 0);
+
+        object->runs_anywhere = true;
+        retire(home, object);
+        AWAIT_FOR(30 * MILLISECOND, !judge_own_pending(), "some reclaimer keeps the time");
+    }
+}
+
+/* With deleters that may run anywhere there is no watchdog to make up for a forgotten timer. */
+SCENARIO(rcu_one_of_several_reclaimers_always_keeps_the_time, .nodes = 1,
+         .settings = "LULL_RECLAIMERS=2|3 LULL_BATCH=1")
+{
+    sim_use_cores(8);
+    home = default_place(RCU);
+    time_to_delete = sim_dice_between(10 * MICROSECOND, 200 * MICROSECOND);
+    spawn(3, retire_and_await);
+    REPEAT(20) {
+        lull_rcu_lock();
+        sim_sleep(sim_dice_between(50 * MICROSECOND, MILLISECOND));
+        lull_rcu_unlock();
+    }
+    join_all();
 }
