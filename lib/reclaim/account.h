@@ -130,6 +130,7 @@ struct account {
     struct event freed; /* only the second */
 
     /* limit.c */
+    int64_t carried_on_at; /* `progress` as a wait last ended past the limit, or else less */
     uint64_t passed_at[FLOW_KINDS]; /* when a wait last ended with such a flow stalled, or 0 */
 
     /* run.c */

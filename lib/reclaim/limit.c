@@ -77,7 +77,7 @@ struct wait {
     uint64_t began;          /* by the node's clock */
     uint64_t needed;         /* objects that have to go */
     uint64_t own_freed;      /* the account's, at the start */
-    int64_t progress, least; /* the account's: at the start, and its lowest since */
+    int64_t progress, least; /* the account's: what it has to pass, and its lowest in this wait */
     bool may_spread;         /* descendants filled less than half of the limit, at the last look */
 };
 
@@ -90,9 +90,9 @@ static struct amount share_of(uint64_t gone, struct usage usage)
 }
 
 /*
- * What the thread has earned by waiting, if anything yet. Deleters that fan out make the count rise
- * before it falls, until descendants fill half of the limit. So it is enough that it falls from
- * there, as long as own objects go too.
+ * What the thread has earned by waiting, if anything yet. The count has to fall below where it was
+ * when the thread last carried on. But deleters that fan out make it rise first, until descendants
+ * fill half of the limit. So it is enough that it falls from there, if own objects go too.
  */
 static struct amount earned(const struct account *account, struct usage usage, struct wait *wait)
 {
@@ -105,8 +105,7 @@ static struct amount earned(const struct account *account, struct usage usage, s
     int64_t net = account->progress - wait->least;
     uint64_t gone = net > 0 ? min_u64(own_gone, (uint64_t)net) : 0;
 
-    if (gone < wait->needed &&
-        (usage.own || account->progress - wait->progress < (int64_t)wait->needed))
+    if (gone < wait->needed && account->progress - wait->progress < (int64_t)wait->needed)
         return (struct amount){0};
     return share_of(gone, usage);
 }
@@ -174,9 +173,11 @@ static void release_held(struct account *account)
 /* The count has not fallen for a whole timeout, although the flows may be moving. */
 static struct amount time_out(struct account *account, struct usage usage, const struct wait *wait)
 {
-    /* Descendants may multiply for ever, but that is no reason to let own objects pile up. */
-    if (usage.own && account->own_freed > wait->own_freed && account->descendants.objects)
-        return share_of(account->own_freed - wait->own_freed, usage);
+    uint64_t own_gone = account->own_freed - wait->own_freed;
+
+    /* Descendants may multiply for long, but that is no reason to let own objects pile up. */
+    if (account->descendants.objects && own_gone >= (usage.own ? 1 : 2))
+        return share_of(own_gone, usage);
     FOR_EACH_WRITER(writer, account)
         FOR_EACH_FLOW(flow, writer)
             lull__flow_give_up(flow);
@@ -189,8 +190,9 @@ static struct amount wait_for_room(struct account *account, struct wait *wait)
     struct node *node = account->node;
 
     for (;;) {
-        /* Again each time, for an overflow's next trip. */
-        lull__node_hurry(node, node->clock.read_at);
+        /* An overflow takes one pass for each of its trips. */
+        if (!account->thread)
+            lull__node_hurry(node, node->clock.read_at);
 
         bool helped = lull__help(account);
         uint64_t now = lull__node_read_clock(node);
@@ -217,15 +219,19 @@ struct amount lull__limit_wait(struct account *account)
     struct wait wait = {.began = node->clock.elapsed,
                         .needed = 2 + account->credit.overdrawn,
                         .own_freed = account->own_freed,
-                        .progress = account->progress,
+                        .progress = account->carried_on_at > account->progress
+                                        ? account->carried_on_at
+                                        : account->progress,
                         .least = account->progress,
                         .may_spread = !reaches_part_of_limit(account->descendants, 2)};
 
     release_held(account);
+    lull__node_hurry(node, start);
 
     struct amount room = wait_for_room(account, &wait);
 
     note_outcome(account, wait.began);
+    account->carried_on_at = is_no_room(lull__limit_room(account)) ? account->progress : INT64_MIN;
     add_relaxed(&lull__counters[node_index(node)].of[STAT_THROTTLED_NS],
                 node->clock.read_at - start);
     return room;

@@ -32,7 +32,6 @@
 #define TIMER_SLACK (100 * MICROSECOND)
 #define TIME_SLICE (4 * MILLISECOND)
 
-/* A yield that is shorter has found no other thread to run. */
 #define SHORTEST_SWITCH (5 * MICROSECOND)
 
 enum {
@@ -150,7 +149,25 @@ static void wait_for_ripe(struct pause *pause)
         lose(&pauses->for_waits, min_u64(lost, allowed + TIMER_SLACK), began);
 }
 
-/* Objects that are not ripe. Returns whether another thread has had the core. */
+/* Objects that are not ripe */
+
+/* Yield, and return whether that took long enough for another thread to have had the core. */
+static bool switch_threads(void)
+{
+    /* A sandbox may make every system call slow. */
+    static _Atomic uint64_t quickest = SECOND;
+    uint64_t began = clock_now();
+
+    lull__yield();
+
+    uint64_t time = clock_now() - began;
+
+    if (time < load_relaxed(&quickest))
+        store_relaxed(&quickest, time);
+    return time >= SHORTEST_SWITCH && time >= 4 * load_relaxed(&quickest);
+}
+
+/* Returns whether it is worth doing again. */
 static bool yield(struct pause *pause)
 {
     struct node *node = pause->account->node;
@@ -162,13 +179,15 @@ static bool yield(struct pause *pause)
         return false;
     lull__node_unlock(node);
     lull__readers_idle();
-    lull__yield();
+
+    bool switched = switch_threads();
+
     node_lock(node);
 
     uint64_t time = lull__node_read_clock(node) - began;
 
     lose(budget, min_u64(lost_of(pause, time, node->traffic - traffic), TIME_SLICE), began);
-    return time >= SHORTEST_SWITCH;
+    return switched;
 }
 
 void lull__pause(struct account *account, uint64_t retired, bool may_pause)

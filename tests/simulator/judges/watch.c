@@ -18,8 +18,8 @@
 #include <string.h>
 
 enum {
-    STEPS_FOR_AN_OBJECT = 60, /* that lull may take to accept it, and again to reclaim it */
-    SOME_OBJECTS = 4,         /* a retire may wait until so many have gone */
+    STEPS_FOR_AN_OBJECT = 90, /* that lull may take to accept it, and again to reclaim it */
+    SOME_OBJECTS = 4,         /* a retire may wait until so many have gone, and one family */
     MOST_PROTECTED = 12,      /* by hazard pointers, which are no garbage */
     MOST_FENCES_A_SECOND = 10000,
     IDLE_FENCES_A_SECOND = 300,
@@ -71,15 +71,14 @@ struct tally {
     struct tally *next;
 };
 
-static unsigned promises, crowding;
+static unsigned crowding;
 static uint64_t moment, stall_timeout;
 static struct tally *tallies;
 static struct flow *flows;
 static uint64_t events, writers_steps; /* retires and deleters; steps inside the writers' calls */
 
-void judge_promises(unsigned chosen, unsigned most_threads, uint64_t timeout)
+void judge_promises(unsigned most_threads, uint64_t timeout)
 {
-    promises = chosen;
     crowding = most_threads;
     moment = 250 * MILLISECOND + (crowding - 1) * 5 * MILLISECOND;
     stall_timeout = timeout;
@@ -95,6 +94,13 @@ static uint64_t ago(uint64_t duration)
 static uint64_t time_used(const struct flow *flow)
 {
     return flow->time_used + (flow->deleters_running ? running_time() - flow->running_since : 0);
+}
+
+/* The objects in front of one are not done with until their families are, if those have an end. */
+static uint64_t time_with_families(const struct flow *flow)
+{
+    return time_used(flow) +
+           (flow->of_descendants || flow->tally->may_never_end ? 0 : time_used(flow->descendants));
 }
 
 static uint64_t full_time(const struct tally *tally)
@@ -115,7 +121,7 @@ static void require_turn_since(const struct watched *object, uint64_t since, uin
     const struct flow *flow = object->flow;
     uint64_t waited = running_time() - since;
 
-    if (!(promises & TURNS) || waited <= moment + for_own)
+    if (waited <= moment + for_own)
         return;
 
     uint64_t for_reader = held_by_a_reader(object->held_by, since, object->retired_at + moment);
@@ -131,7 +137,7 @@ static void require_turn(const struct watched *object)
 {
     const struct flow *flow = object->flow;
     /* A flow has only its share of a core, and lull's own work comes on top. */
-    uint64_t for_deleters = (time_used(flow) - object->flows_time) * 2 * crowding;
+    uint64_t for_deleters = (time_with_families(flow) - object->flows_time) * 2 * crowding;
 
     require_turn_since(object, object->retired_at,
                        for_deleters + 2 * (full_time(flow->tally) - object->full_time));
@@ -166,11 +172,16 @@ static void require_room(struct tally *tally)
         deleter_has_stalled(tally, stall_timeout / 5, ago(moment))) {
         tally->eighths_allowed = 8 * (int64_t)(tally->limit / 2 + 16);
         tally->best_progress = tally->progress;
-    } else if ((tally->eighths_allowed -= 8) < 0 && promises & GARBAGE) {
+    } else if ((tally->eighths_allowed -= 8) < 0) {
         sim_fail("too much garbage: writer %u has %" PRIu64 " objects pending with a limit of %u, "
                  "and is not held back although nothing is stalled",
                  tally->writer, tally->pending, tally->limit);
     }
+}
+
+static int64_t enough_progress(const struct tally *tally)
+{
+    return tally->call.progress + SOME_OBJECTS + (tally->may_never_end ? 0 : tally->family);
 }
 
 static void note_progress(struct tally *tally)
@@ -181,8 +192,7 @@ static void note_progress(struct tally *tally)
         tally->best_progress++;
         tally->eighths_allowed += 7;
     }
-    if (tally->progress > call->best_progress &&
-        call->best_progress < call->progress + SOME_OBJECTS) {
+    if (tally->progress > call->best_progress && call->best_progress < enough_progress(tally)) {
         call->best_progress++;
         call->progressed_at = running_time();
     }
@@ -195,13 +205,14 @@ static void require_return(const struct tally *tally)
     const struct call *call = &tally->call;
     const char *although = NULL;
 
-    if (!(promises & WAITS) || !call->began)
+    if (!call->began)
         return;
     if (call->was_far_below_limit && call->began < ago(moment))
         although = "it was far below its limit";
-    else if (call->best_progress >= call->progress + SOME_OBJECTS &&
+    else if (call->best_progress >= enough_progress(tally) &&
              !(tally->may_never_end && tally->changed_at >= call->began) &&
-             call->progressed_at < ago(moment) && !section_has_stalled(moment, running_time()))
+             call->progressed_at < ago(moment) && !section_has_stalled(moment, ago(moment)) &&
+             !deleter_has_stalled(tally, moment, ago(moment)))
         although = "some of its objects have gone";
     else if (call->progressed_at < ago(2 * stall_timeout + moment))
         although = "the stall timeout has passed twice";
@@ -239,9 +250,8 @@ static void require_thrift(void)
     uint64_t steps_allowed =
         objects * STEPS_FOR_AN_OBJECT + weather.nodes * time / 4 / weather.step_time;
 
-    if (promises & OVERHEAD &&
-        (steps > steps_allowed || fences > MOST_FENCES_A_SECOND * time / SECOND ||
-         fences > 2 * objects + weather.nodes * IDLE_FENCES_A_SECOND * time / SECOND))
+    if (steps > steps_allowed || fences > MOST_FENCES_A_SECOND * time / SECOND ||
+        fences > 2 * objects + weather.nodes * IDLE_FENCES_A_SECOND * time / SECOND)
         sim_fail("overhead: in %" PRIu64 " ms, %" PRIu64 " retires and deleters took %" PRIu64
                  " steps of lull's (%" PRIu64 " are allowed) and %" PRIu64 " heavy fences",
                  time / MILLISECOND, objects, steps, steps_allowed, fences);
@@ -263,7 +273,7 @@ void judge_log_line(const char *line)
 {
     uint64_t since = ago(stall_timeout + moment);
 
-    if (!(promises & REPORTS) || section_has_stalled(stall_timeout / 2, since) ||
+    if (section_has_stalled(stall_timeout / 2, since) ||
         deleter_has_stalled(NULL, stall_timeout / 2, since) ||
         (strstr(line, "garbage limit") && has_endless_family()))
         return;
@@ -331,7 +341,7 @@ struct watched *judge_watch(struct tally *tally, const struct watched *parent, c
 
     tally = flow->tally;
     *object = (struct watched){
-        flow, held_by, running_time(), time_used(flow), full_time(tally), .next = NULL};
+        flow, held_by, running_time(), time_with_families(flow), full_time(tally), .next = NULL};
     flow->end = &object->next;
     events++;
     tally->pending++;

@@ -2,6 +2,12 @@
  * What a generated workload tells the judges of lull's promises about time and memory. They know
  * what the program did and when, and nothing of how lull works. Like the ledger they are part of
  * the host. Their clock stands still while the process is stopped.
+ *
+ *     Turns      Every thread's ripe objects go in time.
+ *     Garbage    It stays within its bound, and comes back down after a stall.
+ *     Waits      No one retire waits long.
+ *     Overhead   lull's steps and heavy fences are in proportion to what it frees.
+ *     Reports    No stall is reported that did not happen.
  */
 #ifndef SIMULATOR_WATCH_H
 #define SIMULATOR_WATCH_H
@@ -9,17 +15,8 @@
 #include <stdbool.h>
 #include <stdint.h>
 
-enum promise {
-    TURNS = 1,     /* every thread's ripe objects go in time */
-    GARBAGE = 2,   /* it stays within its bound, and comes back down after a stall */
-    WAITS = 4,     /* no one retire waits long */
-    OVERHEAD = 8,  /* lull's steps and heavy fences are in proportion to what it frees */
-    REPORTS = 16,  /* no stall is reported that did not happen */
-    PROMISES = 31, /* all of them */
-};
-
 /* `crowding` is the most threads that may want one core at a time, rounded up. */
-void judge_promises(unsigned promises, unsigned crowding, uint64_t stall_timeout);
+void judge_promises(unsigned crowding, uint64_t stall_timeout);
 
 /*
  * What one writer has pending in one domain, with all that its deleters retire. `limit` is how many

@@ -326,21 +326,15 @@ static void watch_until_all_is_reclaimed(void)
     sim_sleep(4 * SECOND);
 }
 
-static void run_workload(unsigned promises)
+SCENARIO(generated_workloads_keep_every_promise,
+         .settings = "LULL_MAX_PENDING=64|256|1024|65536 LULL_MAX_PENDING_BYTES=67108864")
 {
     workload_draw(&workload);
     workload_describe(&workload);
-    judge_promises(promises, workload.crowding, STALL_TIMEOUT);
+    judge_promises(workload.crowding, STALL_TIMEOUT);
     patience = 100 * SECOND;
     lull_log_set(hear, NULL);
     make_domains();
     start_threads();
     WITHIN_PATIENCE("the workload ends", watch_until_all_is_reclaimed());
-}
-
-#define LIMITS "LULL_MAX_PENDING=64|256|1024|65536 LULL_MAX_PENDING_BYTES=67108864"
-
-SCENARIO(generated_workloads_keep_every_promise, .settings = LIMITS)
-{
-    run_workload(PROMISES);
 }
