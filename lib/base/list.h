@@ -14,6 +14,9 @@ struct list {
 
 static inline struct link *list_last(const struct list *list)
 {
+    /* For static analysis, which does not know that the links form a ring. */
+    if (list->first && !list->first->previous)
+        __builtin_unreachable();
     return list->first ? list->first->previous : NULL;
 }
 

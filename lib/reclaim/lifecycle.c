@@ -19,7 +19,7 @@ static bool backlog_is_empty(const struct backlog *backlog)
     return !backlog->fresh.first && !backlog->sealed.first && !backlog->kept.first;
 }
 
-/* The one place where a batch changes state. `list` may be NULL, and so may `place`, for first. */
+/* The one place where a batch changes state. It goes behind `place`, or first for NULL. */
 static void move_after(struct batch *batch, enum batch_state state, struct list *list,
                        struct link *place)
 {
@@ -30,7 +30,8 @@ static void move_after(struct batch *batch, enum batch_state state, struct list 
     CHECK(node_is_locked(node));
     if (batch->list)
         list_remove(batch->list, &batch->link);
-    if ((batch->list = list))
+    batch->list = list;
+    if (state != UNUSED && state != REMAINS)
         list_insert(list, place, &batch->link);
     if (backlog->link.next && backlog_is_empty(backlog))
         list_remove(&node->backlogs, &backlog->link);
@@ -51,7 +52,7 @@ static void move_after(struct batch *batch, enum batch_state state, struct list 
 /* To the back of another list than its present one. */
 static void move(struct batch *batch, enum batch_state state, struct list *list)
 {
-    move_after(batch, state, list, list ? list_last(list) : NULL);
+    move_after(batch, state, list, list_last(list));
 }
 
 /* Making and freeing */
@@ -82,7 +83,7 @@ static void batch_release(struct batch *batch)
     struct node *node = batch->node;
     struct cohort *cohort = batch->label.cohort;
 
-    move(batch, UNUSED, NULL);
+    move_after(batch, UNUSED, NULL, NULL);
     node->notice_batches -= !batch->label.flow;
     if (!is_overflow(batch))
         lull__pool_give_back(&node->pool, batch);
@@ -406,7 +407,7 @@ bool lull__batch_begin_remains(struct batch *batch, unsigned entries)
     label.flow = &label.flow->writer->flows[ANYWHERE];
     label.anywhere = true;
     if ((batch->remains = create(batch->node, label, lull__pool_size_for(entries))))
-        move(batch->remains, REMAINS, NULL);
+        move_after(batch->remains, REMAINS, NULL, NULL);
     return batch->remains;
 }
 

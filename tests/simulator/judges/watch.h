@@ -15,8 +15,8 @@
 #include <stdbool.h>
 #include <stdint.h>
 
-/* `crowding` is the most threads that may want one core at a time, rounded up. */
-void judge_promises(unsigned crowding, uint64_t stall_timeout);
+/* The most threads that may want one core at a time, rounded up; and LULL_STALL_TIMEOUT. */
+void judge_promises(unsigned most_threads, uint64_t timeout);
 
 /*
  * What one writer has pending in one domain, with all that its deleters retire. `limit` is how many

@@ -37,10 +37,10 @@ static uint64_t time_to_retire(unsigned count, void (*deleter)(struct object *))
 
 static void retire_heavy_objects(void)
 {
-    for (uint64_t start = sim_now(); sim_now() < start + 1500 * MILLISECOND;) {
+    for (uint64_t start = sim_now(); sim_now() < start + 4 * SECOND;) {
         sim_compute(time_to_make);
         retire_many(1, compute_and_free);
-        REQUIRE(judge_own_pending() <= 12 || sim_now() < start + 1200 * MILLISECOND);
+        REQUIRE(judge_own_pending() <= 12 || sim_now() < start + 3500 * MILLISECOND);
     }
     tell_all_to_stop();
 }
@@ -49,7 +49,7 @@ SCENARIO_BOTH(a_writer_has_few_heavy_objects_pending, ONE_NODE)
 {
     sim_use_cores(between(2, 8));
     time_to_make = between(400, 800) * MICROSECOND;
-    time_to_delete = time_to_make * between(1, 3);
+    time_to_delete = time_to_make * between(1, 8);
     spawn(between(1, 2), retire_heavy_objects);
     join_all();
 }
