@@ -76,7 +76,7 @@ struct writer {
 
     /* descendants.c */
     struct budget chain_budget;
-    uint64_t rest_until;
+    uint64_t charged_at, rest_until;
 
     struct flow flows[FLOW_KINDS];
 };

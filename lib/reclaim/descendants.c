@@ -13,6 +13,7 @@
  */
 #include "descendants.h"
 
+#define LONGEST_OVERHEAD (100 * MICROSECOND)
 #define SHORTEST_REST (1500 * MICROSECOND)
 #define LONGEST_REST (100 * MILLISECOND)
 
@@ -89,11 +90,16 @@ void lull__descendants_note_run(const struct batch *batch, uint64_t took)
 {
     struct writer *writer = batch->label.flow->writer;
     uint64_t now = batch->node->clock.read_at;
-    uint64_t cost = took + backlog_of(batch)->look_time + MICROSECOND;
+    uint64_t since = max_u64(batch->node->last_pass, writer->charged_at);
+    /* All since the last pass began, as far as that can have been for this chain. */
+    uint64_t cost =
+        min_u64(excess(now, since), backlog_of(batch)->look_time + LONGEST_OVERHEAD + took);
 
     CHECK(node_is_locked(batch->node));
     if (batch->label.depth <= DEEPEST_TREE)
         return;
+    cost = max_u64(cost, took);
+    writer->charged_at = now;
     budget_spend(&writer->chain_budget, CHAIN_SHARE * cost, now, cost);
     writer->chain_budget.paid_until = min_u64(writer->chain_budget.paid_until, now + LONGEST_REST);
     if (writer->chain_budget.paid_until > now + SHORTEST_REST)

@@ -32,8 +32,8 @@ enum {
 /* What counts towards the limit. The last two are counted only near it. */
 struct usage {
     struct amount all;
-    uint64_t own;  /* objects that are not descendants */
-    uint64_t ripe; /* objects */
+    struct amount own; /* not descendants */
+    uint64_t ripe;     /* objects */
 };
 
 static struct usage usage_of(const struct account *account)
@@ -50,7 +50,8 @@ static struct usage usage_of(const struct account *account)
                 amount_take(&usage.all, flow_usage(flow));
             } else {
                 amount_take(&usage.all, flow->stalled);
-                usage.own += kind_of(flow) == DESCENDANTS ? 0 : flow_usage(flow).objects;
+                if (kind_of(flow) != DESCENDANTS)
+                    amount_add(&usage.own, flow_usage(flow));
                 usage.ripe += flow->ripe.objects;
             }
         }
@@ -91,8 +92,9 @@ static struct amount share_of(uint64_t gone, struct usage usage)
 
 /*
  * What the thread has earned by waiting, if anything yet. The count has to fall below where it was
- * when the thread last carried on. But deleters that fan out make it rise first, until descendants
- * fill half of the limit. So it is enough that it falls from there, if own objects go too.
+ * when the thread last carried on, with room for its own objects. But deleters that fan out make it
+ * rise first, until descendants fill half of the limit. So it is enough that it falls from there,
+ * if own objects go too.
  */
 static struct amount earned(const struct account *account, struct usage usage, struct wait *wait)
 {
@@ -104,10 +106,10 @@ static struct amount earned(const struct account *account, struct usage usage, s
 
     int64_t net = account->progress - wait->least;
     uint64_t gone = net > 0 ? min_u64(own_gone, (uint64_t)net) : 0;
+    bool has_fallen = account->progress - wait->progress >= (int64_t)wait->needed;
 
-    if (gone < wait->needed && account->progress - wait->progress < (int64_t)wait->needed)
-        return (struct amount){0};
-    return share_of(gone, usage);
+    return gone >= wait->needed || (has_fallen && !reaches_limit(usage.own)) ? share_of(gone, usage)
+                                                                             : (struct amount){0};
 }
 
 static uint64_t patience_with(const struct account *account, enum flow_kind kind)
@@ -176,7 +178,7 @@ static struct amount time_out(struct account *account, struct usage usage, const
     uint64_t own_gone = account->own_freed - wait->own_freed;
 
     /* Descendants may multiply for long, but that is no reason to let own objects pile up. */
-    if (account->descendants.objects && own_gone >= (usage.own ? 1 : 2))
+    if (account->descendants.objects && own_gone >= (usage.own.objects ? 1 : 2))
         return share_of(own_gone, usage);
     FOR_EACH_WRITER(writer, account)
         FOR_EACH_FLOW(flow, writer)

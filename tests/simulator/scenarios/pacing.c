@@ -148,7 +148,7 @@ SCENARIO_BOTH(a_lock_that_deleters_want_costs_one_whole_timeout, .nodes = 1,
 }
 
 SCENARIO(rcu_an_overshoot_is_worked_off_in_short_waits, .nodes = 1,
-         .settings = "LULL_MAX_PENDING=50")
+         .settings = "LULL_MAX_PENDING=50 LULL_BATCH=12")
 {
     lull_rcu_guard guard;
 

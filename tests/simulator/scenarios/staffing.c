@@ -145,7 +145,7 @@ static void retire_and_await(void)
 
 /* With deleters that may run anywhere there is no watchdog to make up for a forgotten timer. */
 SCENARIO(rcu_one_of_several_reclaimers_always_keeps_the_time, .nodes = 1,
-         .settings = "LULL_RECLAIMERS=2|3 LULL_BATCH=1")
+         .settings = "LULL_RECLAIMERS=2|3 LULL_BATCH=1 LULL_MAX_DELAY=1s")
 {
     sim_use_cores(8);
     home = default_place(RCU);
