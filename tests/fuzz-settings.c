@@ -44,7 +44,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     lull__settings_read();
     environ = saved;
     if (!lull__settings.batch || !lull__settings.max_pending || !lull__settings.max_delay ||
-        lull__settings.fence > FENCE_AFFINITY || lull__settings.reclaimers > 16)
+        lull__settings.fence > FENCE_AFFINITY ||
+        (lull__settings.reclaimers > 16 && lull__settings.reclaimers != RECLAIMERS_AUTO))
         abort();
     return 0;
 }

@@ -106,7 +106,9 @@ static void print_nodes(void)
         lull__topology_narrow(&cpus, node);
         lull__cpus_format(&cpus, list, sizeof(list));
         printf("node %-7d ", lull__topology_id(node));
-        if (lull__settings.reclaimers)
+        if (lull__settings.reclaimers == RECLAIMERS_AUTO)
+            printf("at least 1 reclaimer on CPUs %s\n", list);
+        else if (lull__settings.reclaimers)
             printf("%u reclaimer%s on CPUs %s\n", (unsigned)lull__settings.reclaimers,
                    lull__settings.reclaimers > 1 ? "s" : "", list);
         else
