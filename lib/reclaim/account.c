@@ -151,11 +151,31 @@ void lull__flow_progress(struct flow *flow, uint64_t returned, uint64_t freed, u
     note_move(flow);
 }
 
+/* Of the time since `from`, how much it has spent in the line while others had their turns. */
+static uint64_t time_queued(const struct flow *flow, uint64_t from)
+{
+    struct node *node = locked_node_of(flow);
+
+    return flow->line == &node->line ? excess(node->line_moved_at, max_u64(from, flow->joined_at))
+                                     : 0;
+}
+
+void lull__flow_leave_line(struct flow *flow)
+{
+    flow->moved_at += time_queued(flow, flow->moved_at);
+}
+
+uint64_t lull__flow_still_for(const struct flow *flow, uint64_t since)
+{
+    uint64_t from = max_u64(since, flow->moved_at);
+
+    return locked_node_of(flow)->clock.elapsed - from - time_queued(flow, from);
+}
+
 bool lull__flow_is_stalled(const struct flow *flow)
 {
-    uint64_t still_for = locked_node_of(flow)->clock.elapsed - flow->moved_at;
-
-    return flow->under_way && (flow->given_up || still_for >= lull__settings.stall_timeout);
+    return flow->under_way &&
+           (flow->given_up || lull__flow_still_for(flow, 0) >= lull__settings.stall_timeout);
 }
 
 void lull__flow_give_up(struct flow *flow)

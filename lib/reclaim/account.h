@@ -39,10 +39,11 @@ struct flow {
     struct writer *writer;
     struct amount pending, kept, ripe, stalled;
     uint64_t ripe_since; /* when `ripe` was last empty; this and the next by the node's clock */
-    uint64_t moved_at;   /* when it last made progress, or first had a batch under way */
-    unsigned under_way;  /* batches that wait for readers or deleters, and not for a timer */
-    unsigned running;    /* batches that are RUNNING or EMPTYING */
-    bool given_up;       /* it counts as stalled until it moves */
+    uint64_t moved_at; /* when it last made progress, or first had a batch under way; plus its waits
+                          in the line */
+    unsigned under_way; /* batches that wait for readers or deleters, and not for a timer */
+    unsigned running;   /* batches that are RUNNING or EMPTYING */
+    bool given_up;      /* it counts as stalled until it moves */
 
     /* descendants.c */
     bool multiplies; /* as its last turn ended, deleters were retiring more than they freed */
@@ -239,6 +240,13 @@ void lull__flow_count_stalled(struct flow *flow, struct amount before, struct am
 
 /* So many deleters have returned, which freed so many objects and retired so many. */
 void lull__flow_progress(struct flow *flow, uint64_t returned, uint64_t freed, uint64_t children);
+
+/*
+ * For how long a flow has made no progress, from a time on. A wait for its turn does not count
+ * while others have theirs. Call the second as it is about to leave the line.
+ */
+uint64_t lull__flow_still_for(const struct flow *flow, uint64_t since);
+void lull__flow_leave_line(struct flow *flow);
 
 /*
  * A flow is stalled if it has made no progress for LULL_STALL_TIMEOUT, or has been given up on. Its

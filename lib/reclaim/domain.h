@@ -48,6 +48,7 @@ struct backlog {
     struct backlog *next_in_pass;
     struct look {
         uint64_t time;
+        uint64_t cpu_time; /* of its thread as it began, or 0 */
         bool needs_fence;
     } look;                           /* in this pass */
     uint64_t epoch;                   /* RCU: what this pass's heavy fence vouches for */

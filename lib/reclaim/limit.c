@@ -4,7 +4,7 @@
  *
  *   - Objects that a scan found protected.
  *   - A flow that is stalled, until it moves, and descendants behind a stalled reader. A reader or
- * a deleter may be waiting for the very thread that retires, so this is what prevents a deadlock.
+ *     a deleter may be waiting for the very thread that retires, so this prevents a deadlock.
  *   - An object that reaches the limit by itself, in its own retire.
  *
  * A thread at its limit waits for room. If it is far past it, as after a stall, it waits only until
@@ -29,11 +29,11 @@ enum {
     IMPATIENCE = 16
 };
 
-/* What counts towards the limit. The last two are counted only near it. */
+/* What counts towards the limit. All but the first are counted only near it. */
 struct usage {
     struct amount all;
-    struct amount own; /* not descendants */
-    uint64_t ripe;     /* objects */
+    struct amount own;       /* not descendants */
+    uint64_t ripe, own_ripe; /* objects */
 };
 
 static struct usage usage_of(const struct account *account)
@@ -50,9 +50,11 @@ static struct usage usage_of(const struct account *account)
                 amount_take(&usage.all, flow_usage(flow));
             } else {
                 amount_take(&usage.all, flow->stalled);
-                if (kind_of(flow) != DESCENDANTS)
-                    amount_add(&usage.own, flow_usage(flow));
                 usage.ripe += flow->ripe.objects;
+                if (kind_of(flow) == DESCENDANTS)
+                    continue;
+                amount_add(&usage.own, flow_usage(flow));
+                usage.own_ripe += flow->ripe.objects;
             }
         }
     }
@@ -132,8 +134,8 @@ static uint64_t lose_patience(struct account *account, uint64_t began)
 
     FOR_EACH_WRITER(writer, account) {
         FOR_EACH_FLOW(flow, writer) {
-            uint64_t still_for = account->node->clock.elapsed - max_u64(began, flow->moved_at);
-            uint64_t left = excess(patience_with(account, kind_of(flow)), still_for);
+            uint64_t left =
+                excess(patience_with(account, kind_of(flow)), lull__flow_still_for(flow, began));
 
             if (left)
                 least = min_u64(least, left);
@@ -172,6 +174,14 @@ static void release_held(struct account *account)
             lull__line_place(flow);
 }
 
+/* A round of turns may take longer than the timeout, so the thread's own objects get one first. */
+static bool is_out_of_time(const struct account *account, struct usage usage,
+                           const struct wait *wait)
+{
+    return account->node->clock.elapsed - wait->began >= lull__settings.stall_timeout &&
+           (!usage.own_ripe || account->own_freed != wait->own_freed);
+}
+
 /* The count has not fallen for a whole timeout, although the flows may be moving. */
 static struct amount time_out(struct account *account, struct usage usage, const struct wait *wait)
 {
@@ -206,8 +216,7 @@ static struct amount wait_for_room(struct account *account, struct wait *wait)
             return room;
         if (!usage.ripe && account->domain->rcu && lull__guard_open(account->domain->rcu))
             return room;
-        if (node->clock.elapsed - wait->began >= lull__settings.stall_timeout ||
-            (!helped && lull__needs_own_poll(account)))
+        if (is_out_of_time(account, usage, wait) || (!helped && lull__needs_own_poll(account)))
             return time_out(account, usage, wait);
         if (!helped)
             lull__node_wait(node, &account->moved, min_u64(now + nap, lull__next_help(node)));
@@ -251,7 +260,7 @@ void lull__limit_report(struct account *account)
     FOR_EACH_WRITER(writer, account) {
         FOR_EACH_FLOW(flow, writer) {
             if (lull__flow_is_stalled(flow))
-                longest = max_u64(longest, node->clock.elapsed - flow->moved_at);
+                longest = max_u64(longest, lull__flow_still_for(flow, 0));
             if (flow->stalled.objects)
                 longest = max_u64(longest, lull__settings.stall_timeout);
         }

@@ -62,6 +62,9 @@ void lull__line_place(struct flow *flow)
     CHECK(node_is_locked(node));
     if (line == flow->line)
         return;
+    if (flow->line == &node->line && flow->running)
+        node->line_moved_at = node->clock.elapsed;
+    lull__flow_leave_line(flow);
     if (flow->line)
         list_remove(flow->line, &flow->in_line);
     node->line_length += (size_t)((line == &node->line) - (flow->line == &node->line));

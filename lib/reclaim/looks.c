@@ -13,6 +13,7 @@
 
 #define BETWEEN_FENCES (125 * MICROSECOND)
 #define SAVINGS MILLISECOND
+#define LONG_LOOK (100 * MICROSECOND)
 
 enum {
     PRICE = 10
@@ -25,12 +26,29 @@ uint64_t lull__look_allowed_at(const struct backlog *backlog)
                    backlog->needed_fence ? backlog->node->fence_budget.paid_until : 0);
 }
 
+struct look lull__look_begin(const struct backlog *backlog)
+{
+    return (struct look){.cpu_time = backlog->look_time >= LONG_LOOK ? clock_cpu() : 0,
+                         .needs_fence = true};
+}
+
+/*
+ * A preemption can make a look thousands of times too long. So the estimate rises in steps, and a
+ * long one has to be borne out by the thread's CPU time, which takes a system call to read.
+ */
+static uint64_t estimate(const struct backlog *backlog)
+{
+    const struct look *look = &backlog->look;
+    uint64_t most = min_u64(4 * backlog->look_time + 10 * MICROSECOND,
+                            max_u64(LONG_LOOK, look->cpu_time ? clock_cpu() - look->cpu_time : 0));
+
+    return min_u64(look->time, most);
+}
+
 void lull__look_pay(struct backlog *backlog, uint64_t now)
 {
     CHECK(node_has_both_locked(backlog->node));
-    /* A preemption can make one look thousands of times too long, so the estimate rises in steps.
-     */
-    backlog->look_time = min_u64(backlog->look.time, 4 * backlog->look_time + 10 * MICROSECOND);
+    backlog->look_time = estimate(backlog);
     backlog->needed_fence = backlog->look.needs_fence;
     budget_spend(&backlog->budget, PRICE * backlog->look_time, now, SAVINGS);
 }

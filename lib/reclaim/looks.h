@@ -1,8 +1,11 @@
-/* Policy: how often a pass may look at a domain. See looks.c. Each call needs both locks. */
+/* Policy: how often a pass may look at a domain. See looks.c. */
 #ifndef LULL_RECLAIM_LOOKS_H
 #define LULL_RECLAIM_LOOKS_H
 
 #include "domain.h"
+
+/* What backlog->look starts as. This needs the pass lock, and the rest need both. */
+struct look lull__look_begin(const struct backlog *backlog);
 
 /* The earliest time for the next look. */
 uint64_t lull__look_allowed_at(const struct backlog *backlog);

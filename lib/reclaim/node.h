@@ -62,6 +62,7 @@ struct node {
     /* line.c */
     struct list line, held, deferred;
     size_t line_length;
+    uint64_t line_moved_at; /* when the last turn began */
 
     /* pass.c */
     uint64_t ticks;

@@ -221,7 +221,7 @@ static bool survey_and_fence(struct backlog *backlogs)
     bool fence = false;
 
     FOR_EACH(backlog, backlogs, next_in_pass) {
-        backlog->look = (struct look){.needs_fence = true};
+        backlog->look = lull__look_begin(backlog);
         if (backlog->domain->rcu) {
             struct holdup holdup = survey(backlog, &now);
 

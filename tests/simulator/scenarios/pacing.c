@@ -143,6 +143,8 @@ SCENARIO_BOTH(a_lock_that_deleters_want_costs_one_whole_timeout, .nodes = 1,
         retire_many(40, free_under_the_lock);
         pthread_mutex_unlock(&table_lock);
         AWAIT(!judge_pending(), "garbage goes once the lock is free");
+        /* If lull counted them only in the next wait, it would rightly be patient again. */
+        sim_sleep(MILLISECOND);
     }
     REQUIRE(sim_now() - start < 3 * SECOND);
 }

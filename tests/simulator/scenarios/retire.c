@@ -168,6 +168,28 @@ SCENARIO_BOTH(a_thread_that_waits_its_turn_does_not_give_up, .nodes = 1,
     spawn(between(10, 20), retire_slow_ones);
 }
 
+static void compute_and_free(struct object *object)
+{
+    sim_compute(2 * MILLISECOND);
+    object_free(object);
+}
+
+static void retire_busy_ones(void)
+{
+    REPEAT(5)
+        retire(home, object_with(compute_and_free, 0));
+}
+
+/* The same where no reclaimer is added, because a round is too short for that. */
+SCENARIO_BOTH(a_short_timeout_does_not_count_the_wait_for_a_turn, .nodes = 1,
+              .settings = "LULL_MAX_PENDING=2 LULL_STALL_TIMEOUT=20ms LULL_RECLAIMERS=1")
+{
+    sim_use_cores(32);
+    patience = 10 * SECOND;
+    judge_limit_garbage(2, 0);
+    spawn(between(15, 20), retire_busy_ones);
+}
+
 static void retire_a_few(void)
 {
     read_shared();
