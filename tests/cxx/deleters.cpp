@@ -320,6 +320,26 @@ struct converting_pooled {
     counted payload;
 };
 
+struct trivial {
+};
+
+struct trivial_and_final final {
+};
+
+enum class number {
+};
+
+thread_local bool is_the_tests_thread;
+
+template <class T>
+struct pool_deleter {
+    void operator()(T *) const
+    {
+        REQUIRE(!is_the_tests_thread);
+        reported++;
+    }
+};
+
 } // namespace
 
 template <>
@@ -338,6 +358,34 @@ struct std::default_delete<converting_pooled> {
 
     void operator()(converting_pooled *) const { reported++; }
 };
+
+template <>
+struct std::default_delete<trivial> : pool_deleter<trivial> {
+};
+
+template <>
+struct std::default_delete<trivial_and_final> : pool_deleter<trivial_and_final> {
+};
+
+template <>
+struct std::default_delete<number> : pool_deleter<number> {
+};
+
+TEST(a_specialisation_of_default_delete_never_runs_inside_a_retire)
+{
+    struct unspecialised final {
+    };
+
+    static_assert(lull::detail::only_frees<unspecialised, std::default_delete<unspecialised>>);
+    is_the_tests_thread = true;
+    for (int i = 0; i < 100000; i++) {
+        lull::rcu_retire(static_cast<trivial *>(nullptr));
+        lull::rcu_retire(static_cast<trivial_and_final *>(nullptr));
+        lull::rcu_retire(static_cast<number *>(nullptr));
+    }
+    while (reported != 300000)
+        sleep_ms(1);
+}
 
 TEST(a_specialisation_of_default_delete_is_called)
 {
@@ -359,9 +407,7 @@ TEST_BOTH(default_delete_may_leave_the_memory_to_the_retiring_thread)
     struct alignas(256) aligned : Scheme::template base<aligned> {
         counted payload;
     };
-#ifndef __clang__
     static_assert(lull::detail::destroys_then_frees<plain, std::default_delete<plain>>);
-#endif
 
     for (int round = 0; round < 3; round++) {
         for (int i = 0; i < 1000; i++) {

@@ -68,38 +68,49 @@ concept deletes_globally =
     delete p; /* fails for a private operator delete, which the tests above cannot see */
 };
 
-/* Whether D does nothing to a T but call the global operator delete. */
-template <class T, class D>
-concept only_frees = std::is_same_v<D, std::default_delete<T>> &&
-    std::is_trivially_destructible_v<T> && deletes_globally<T, D>;
-
 /*
- * Whether D calls the destructor of exactly a T, and then the global operator delete. A program may
- * have specialised std::default_delete, which is told apart by what it converts from. That takes a
- * derived class, and clang refuses one, with no way to ask first, if T has a flexible array member.
+ * A program may have specialised std::default_delete<T>. The original is told apart by its
+ * converting constructor, which asks whether a U derives from T, and so instantiates U. A U that
+ * really did would not compile for a final T, or one with a flexible array member. So `candidate`
+ * only records that it was instantiated, by defining a function.
  */
-#ifdef __clang__
-template <class T, class D>
-concept destroys_then_frees = false;
-#else
 #pragma GCC diagnostic push
-#pragma GCC diagnostic ignored "-Winaccessible-base"
+#ifndef __clang__
+#pragma GCC diagnostic ignored "-Wnon-template-friend"
+#endif
 template <class T>
-struct derived : T {
+struct question {
+    friend auto was_asked(question);
+};
+
+template <class T>
+struct candidate {
+    friend auto was_asked(question<T>) {}
 };
 #pragma GCC diagnostic pop
 
 template <class T>
-concept plain_class = std::is_class_v<T> && sizeof(T) > 0 && !std::is_polymorphic_v<T> &&
-                      !std::is_final_v<T>;
+concept asks_for_derived =
+    !std::is_convertible_v<std::default_delete<candidate<T>>, std::default_delete<T>> && requires
+{
+    was_asked(question<T>());
+};
 
+/* Whether D is the standard's own, and ends by calling the global operator delete. */
 template <class T, class D>
-concept destroys_then_frees =
-    std::is_same_v<D, std::default_delete<T>> && plain_class<T> &&
-    !std::is_trivially_destructible_v<T> &&
-    deletes_globally<T, D> && std::is_convertible_v<std::default_delete<derived<T>>, D> &&
-    !std::is_convertible_v<std::default_delete<char>, D>;
-#endif
+concept is_plain_delete = deletes_globally<T, D> &&(std::is_arithmetic_v<T> || asks_for_derived<T>);
+
+/* Whether that is all that it does. */
+template <class T, class D>
+concept only_frees = std::is_same_v<D, std::default_delete<T>> &&
+    std::is_trivially_destructible_v<T> && is_plain_delete<T, D>;
+
+/* Whether it first calls the destructor of exactly a T. */
+template <class T, class D>
+concept destroys_then_frees = std::is_same_v<D, std::default_delete<T>> && std::is_class_v<T> &&
+                                  sizeof(T) > 0 &&
+                              !std::is_polymorphic_v<T> &&
+                              !std::is_trivially_destructible_v<T> && is_plain_delete<T, D>;
 
 template <class T, class D>
 inline constexpr unsigned retire_flags = only_frees<T, D> ? LULL_RUN_ANYWHERE : 0;
