@@ -125,6 +125,28 @@ BENCH(bench_c_make_protect)
     }
 }
 
+BENCH(bench_cxx_three)
+{
+    for (std::size_t i = 0; i < iterations; i++) {
+        lull::hazard_pointer three[] = {lull::make_hazard_pointer(), lull::make_hazard_pointer(),
+                                        lull::make_hazard_pointer()};
+
+        use(three[0].protect(shared)->value + three[1].protect(shared)->value +
+            three[2].protect(shared)->value);
+    }
+}
+
+BENCH(bench_cxx_batch)
+{
+    for (std::size_t i = 0; i < iterations; i++) {
+        lull::hazard_pointer three[3];
+
+        lull::make_hazard_pointer_batch(three);
+        use(three[0].protect(shared)->value + three[1].protect(shared)->value +
+            three[2].protect(shared)->value);
+    }
+}
+
 BENCH(bench_cxx_retire)
 {
     replace_entries(

@@ -12,6 +12,6 @@ typedef void loop(size_t count);
 __attribute__((weak)) loop bench_seqlock_read, bench_seqlock_write, bench_ck_sequence_read,
     bench_ck_sequence_write, bench_apply, bench_mutex, bench_c_rcu_read, bench_cxx_rcu_read,
     bench_c_protect, bench_cxx_protect, bench_c_make_protect, bench_cxx_make_protect,
-    bench_c_retire, bench_cxx_retire, bench_c_retire_with_free;
+    bench_cxx_three, bench_cxx_batch, bench_c_retire, bench_cxx_retire, bench_c_retire_with_free;
 
 #endif

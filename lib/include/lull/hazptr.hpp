@@ -82,7 +82,7 @@ private:
 make_hazard_pointer(hazard_pointer_domain &domain = hazard_pointer_default_domain());
 
 /* Give each empty element a hazard pointer. If that throws, every element is as it was. */
-inline void
+[[gnu::always_inline]] inline void
 make_hazard_pointer_batch(std::span<hazard_pointer> batch,
                           hazard_pointer_domain &domain = hazard_pointer_default_domain());
 
@@ -140,26 +140,37 @@ private:
         return domain.acquire();
     }
 
+    /* Fill empty elements in one look along the thread's row, or leave them all empty. */
+    [[gnu::always_inline]] static bool take_from_row(std::span<hazard_pointer> batch,
+                                                     hazard_pointer_domain &domain) noexcept
+    {
+        if (!domain.is_default())
+            return false;
+
+        lull_hazptr *row = lull_abi_hazptr_rack_now()->row;
+        std::size_t next = 0;
+
+#pragma GCC unroll 4
+        for (hazard_pointer &h : batch) {
+            while (next < LULL_ABI_HAZPTR_ROW && !lull_abi_hazptr_claim(row + next))
+                next++;
+            if (!LULL_ABI_LIKELY(next < LULL_ABI_HAZPTR_ROW)) {
+                for (hazard_pointer &taken : batch)
+                    taken = hazard_pointer();
+                return false;
+            }
+            h.slot_ = row + next++;
+        }
+        return true;
+    }
+
+    static void fill_gaps(std::span<hazard_pointer> batch, hazard_pointer_domain &domain);
+
     lull_hazptr *slot_ = nullptr;
 };
 
-inline lull_hazptr *detail::slot_of(const hazard_pointer &h) noexcept
-{
-    return h.slot_;
-}
-
-inline void swap(hazard_pointer &a, hazard_pointer &b) noexcept
-{
-    a.swap(b);
-}
-
-inline hazard_pointer make_hazard_pointer(hazard_pointer_domain &domain)
-{
-    return hazard_pointer(hazard_pointer::acquire(domain));
-}
-
-inline void make_hazard_pointer_batch(std::span<hazard_pointer> batch,
-                                      hazard_pointer_domain &domain)
+[[gnu::noinline]] inline void hazard_pointer::fill_gaps(std::span<hazard_pointer> batch,
+                                                        hazard_pointer_domain &domain)
 {
     /* Until all are acquired, the new slots have their low bit set: undoing needs no memory. */
     struct settlement {
@@ -181,8 +192,36 @@ inline void make_hazard_pointer_batch(std::span<hazard_pointer> batch,
     for (hazard_pointer &h : batch)
         if (h.empty())
             h.slot_ = reinterpret_cast<lull_hazptr *>(
-                reinterpret_cast<std::uintptr_t>(hazard_pointer::acquire(domain)) | 1);
+                reinterpret_cast<std::uintptr_t>(acquire(domain)) | 1);
     settle.complete = true;
+}
+
+inline lull_hazptr *detail::slot_of(const hazard_pointer &h) noexcept
+{
+    return h.slot_;
+}
+
+inline void swap(hazard_pointer &a, hazard_pointer &b) noexcept
+{
+    a.swap(b);
+}
+
+inline hazard_pointer make_hazard_pointer(hazard_pointer_domain &domain)
+{
+    return hazard_pointer(hazard_pointer::acquire(domain));
+}
+
+inline void make_hazard_pointer_batch(std::span<hazard_pointer> batch,
+                                      hazard_pointer_domain &domain)
+{
+    bool all_empty = true;
+
+#pragma GCC unroll 4
+    for (const hazard_pointer &h : batch)
+        all_empty &= h.empty();
+    if (LULL_ABI_LIKELY(all_empty && hazard_pointer::take_from_row(batch, domain)))
+        return;
+    hazard_pointer::fill_gaps(batch, domain);
 }
 
 /* Leave every element empty. */
