@@ -29,6 +29,8 @@ lib_libcore_la_SOURCES += \
 	kernel-shims/signals.h \
 	kernel-shims/stacks.c \
 	kernel-shims/stacks.h \
+	kernel-shims/statics.c \
+	kernel-shims/statics.h \
 	kernel-shims/threads.c \
 	kernel-shims/threads.h \
 	kernel-shims/topology.c \

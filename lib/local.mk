@@ -18,6 +18,7 @@ lib_libcore_la_LDFLAGS =
 lib_libcore_la_LIBTOOLFLAGS = --tag=disable-static
 lib_libcore_la_LIBADD = $(DL_LIBS)
 lib_libcore_la_SOURCES = \
+	lib/base/align.h \
 	lib/base/checks.c lib/base/checks.h \
 	lib/base/common.h \
 	lib/base/counters.c lib/base/counters.h \
@@ -46,10 +47,12 @@ lib_libcore_la_SOURCES = \
 	lib/reclaim/batch.h \
 	lib/reclaim/budget.h \
 	lib/reclaim/check.c lib/reclaim/check.h \
+	lib/reclaim/cohort.c lib/reclaim/cohort.h \
 	lib/reclaim/debug.c lib/reclaim/debug.h \
 	lib/reclaim/deleting.h \
 	lib/reclaim/descendants.c lib/reclaim/descendants.h \
 	lib/reclaim/domain.c lib/reclaim/domain.h \
+	lib/reclaim/ending.c lib/reclaim/ending.h \
 	lib/reclaim/exit.c lib/reclaim/exit.h \
 	lib/reclaim/flush.c lib/reclaim/flush.h \
 	lib/reclaim/help.c lib/reclaim/help.h \

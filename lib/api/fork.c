@@ -14,6 +14,7 @@
 #include "lib/base/log.h"
 #include "lib/rcu/grace.h"
 #include "lib/rcu/guard.h"
+#include "lib/reclaim/ending.h"
 #include "lib/reclaim/exit.h"
 #include "lib/reclaim/flush.h"
 #include "lib/reclaim/outbox.h"
@@ -62,6 +63,7 @@ static void repair_child(void)
     }
     lull__thread_after_fork();
     lull__exit_after_fork();
+    lull__endings_after_fork();
     lull__workers_after_fork();
     FOR_EACH_NODE(node) {
         lull__runs_after_fork(node);
@@ -73,13 +75,13 @@ static void repair_child(void)
     unlock_everything();
 }
 
-static void outside_fork(void (*work)(struct cohort *), struct cohort *cohort)
+static void outside_fork(flush_t *work, struct cohort *cohort, struct ending *ending)
 {
     bool in_parent = !lull__in_unrepaired_child();
 
     if (in_parent)
         unlock_everything();
-    work(cohort);
+    work(cohort, ending);
     if (in_parent)
         lock_everything();
 }

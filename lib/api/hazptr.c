@@ -54,7 +54,7 @@ lull_hazptr_domain *lull_hazptr_domain_create(const lull_allocator *allocator)
 
 static bool in_use(struct domain *domain)
 {
-    return load_relaxed(&domain->cohorts) || lull__slots_in_use(domain->hazptr);
+    return load_relaxed(&domain->users) || lull__slots_in_use(domain->hazptr);
 }
 
 void lull_hazptr_domain_destroy(lull_hazptr_domain *domain)

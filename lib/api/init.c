@@ -120,6 +120,7 @@ __attribute__((constructor(101))) static void start(void)
     bool known = !lull__settings.numa || lull__topology_read();
 
     lull__unlock(&lull__topology_lock, TOPOLOGY_LOCK);
+    lull__cohorts_setup();
     if (!known)
         lull__log("libnuma cannot be loaded, so all NUMA nodes count as one; install it, link it "
                   "as pkg-config --static says, or set LULL_NUMA=off");

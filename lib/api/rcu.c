@@ -46,7 +46,7 @@ void lull_rcu_domain_destroy(lull_rcu_domain *domain)
     if (!lull__flush_for_good(&domain->base.whole, has_reader))
         lull__die("destroying an RCU domain that is in use; end its sections and guards first");
     /* Asked only now, since a deleter may destroy a map. */
-    if (load_relaxed(&domain->base.cohorts))
+    if (load_relaxed(&domain->base.users))
         lull__die("destroying an RCU domain that still has a map; destroy its maps first");
     lull__domain_release(&destroyed, &domain->base);
 }
@@ -61,7 +61,7 @@ static void refuse_inside_section(lull_rcu_domain *domain, const char *call)
 void lull_rcu_domain_synchronize(lull_rcu_domain *domain)
 {
     refuse_inside_section(domain, "synchronize");
-    lull__await_grace(&domain->base, lull__grace_cookie(&domain->rcu));
+    lull__await_grace(&domain->base, lull__grace_cookie(&domain->rcu), NULL);
 }
 
 void lull_rcu_synchronize(void)

@@ -2,13 +2,21 @@
  * Each value is wrapped in a version, which is what handles protect and writers retire. A version
  * is allocated before it is published and brings a lull_node, so nothing can fail afterwards. Its
  * address cannot be reused while a handle has it, so it tells whether the cell has changed.
+ *
+ * Replaced versions go to a cohort, so that a destroy can complete them. A cell gets that with its
+ * first write. One whose destroy is not to wait needs none, and uses the domain's.
  */
+#include "lib/api/init.h"
+#include "lib/api/retire.h"
 #include "lib/base/exceptions.h"
 #include "lib/base/log.h"
+#include "lib/reclaim/flush.h"
 #include "memory.h"
 #include "protection.h"
 
 #include <lull/cell.h>
+
+#define DOMAIN (&lull__default_hazptr.base)
 
 struct version {
     struct lull_abi_version inlined;
@@ -20,18 +28,19 @@ struct version {
 };
 
 struct lull_cell {
-    OWN_LINE struct version *_Atomic current;
+    struct version *_Atomic current;
 
     /* Written once. */
     void (*deleter)(void *);
     size_t size; /* of every value, if there is no size_of */
     size_t (*size_of)(const void *value);
-    lull_hazptr_cohort *cohort;
+    const void *owner; /* the C++ object, if any */
+    struct cohort *_Atomic cohort;
 };
 
 static struct version *version_new(const lull_cell *cell, void *value)
 {
-    struct version *version = allocate_zeroed(_Alignof(struct version), sizeof(*version));
+    struct version *version = allocate_zeroed(sizeof(*version));
 
     if (version) {
         version->inlined.value = value;
@@ -51,64 +60,136 @@ static void version_delete(void *address)
     free(version);
 }
 
-static void retire(lull_cell *cell, struct version *version)
+static struct cohort *cohort_of(const lull_cell *cell)
 {
-    tsan_acquire(&cell->current);
-    lull_hazptr_cohort_retire_node(cell->cohort, &version->node, version, version_delete,
-                                   version->size, 0);
+    /* Pairs with the exchange in make_cohort(): it is complete. */
+    return load_acquire(&cell->cohort);
 }
 
-static lull_cell *create(void *value, void (*deleter)(void *), size_t size,
-                         size_t (*size_of)(const void *value))
+static NOINLINE bool make_cohort(lull_cell *cell)
+{
+    KEEP_ERRNO;
+    struct cohort *none = NULL;
+    struct cohort *cohort = lull__cohort_allocate(DOMAIN, 0);
+
+    tsan_release(&cell->current);
+    if (cohort && !atomic_compare_exchange_strong(&cell->cohort, &none, cohort))
+        free(cohort);
+    return cohort;
+}
+
+/* All that a write allocates. NULL without memory. */
+static struct version *prepare_write(lull_cell *cell, void *value)
+{
+    return likely(cohort_of(cell)) || make_cohort(cell) ? version_new(cell, value) : NULL;
+}
+
+static void retire(lull_cell *cell, struct version *version)
+{
+    struct cohort *cohort = cohort_of(cell);
+
+    tsan_acquire(&cell->current);
+    lull__retire_node(cohort ? cohort : &DOMAIN->whole, &version->node, version, version_delete,
+                      version->size, 0);
+}
+
+static lull_cell *create(void *value, lull_cell model)
 {
     KEEP_ERRNO;
 
     if (!value)
         lull__die("a cell cannot hold NULL; check that its first value was allocated");
+    lull__init();
 
-    lull_cell *cell = allocate_zeroed(_Alignof(lull_cell), sizeof(*cell));
+    lull_cell *cell = allocate_zeroed(sizeof(*cell));
 
     if (!cell)
         return NULL;
-    cell->deleter = deleter;
-    cell->size = size;
-    cell->size_of = size_of;
+    memcpy(cell, &model, sizeof(model));
 
     struct version *first = version_new(cell, value);
 
     atomic_init(&cell->current, first);
-    if (first && (cell->cohort = lull_hazptr_cohort_create(NULL)))
+    if (first)
         return cell;
-    free(first);
     free(cell);
     return NULL;
 }
 
 lull_cell *lull_cell_create(void *value, void (*deleter)(void *), size_t size)
 {
-    return create(value, deleter, size, NULL);
+    return create(value, (lull_cell){.deleter = deleter, .size = size});
 }
 
 lull_cell *lull_abi_cell_create(void *value, void (*deleter)(void *),
-                                size_t (*size_of)(const void *value))
+                                size_t (*size_of)(const void *value), const void *owner)
 {
-    return create(value, deleter, 0, size_of);
+    return create(value, (lull_cell){.deleter = deleter,
+                                     .size_of = size_of,
+                                     .owner = owner,
+                                     .cohort = owner ? NULL : &DOMAIN->whole});
 }
 
-void lull_cell_destroy(lull_cell *cell)
+void lull_cell_retire(lull_cell *cell)
 {
     KEEP_ERRNO;
 
     if (!cell)
         return;
+
+    struct cohort *cohort = cohort_of(cell);
+
+    /* The domain's cohort has a batch with room more often than the cell's own. */
+    store_relaxed(&cell->cohort, NULL);
     retire(cell, load_relaxed(&cell->current));
-    lull_hazptr_cohort_destroy(cell->cohort);
+    if (cohort && cohort != &DOMAIN->whole)
+        lull__cohort_when_empty(cohort, cohort, free);
     free(cell);
+}
+
+/* No read overlaps a destroy, so each handle can be seen without a heavy fence. */
+static NOINLINE void delete_in_place(lull_cell *cell, struct ending *ending)
+{
+    struct version *version = load_relaxed(&cell->current);
+
+    lull__await_release(DOMAIN, version, ending);
+    if (has_timed_out(ending))
+        return;
+    tsan_acquire(&cell->current);
+
+    NO_CANCELLATION;
+    version_delete(version);
+    STOP_EXCEPTIONS(deleter);
+    free(cohort_of(cell));
+}
+
+void lull_cell_destroy(lull_cell *cell)
+{
+    KEEP_ERRNO;
+    struct cohort *cohort = cell ? cohort_of(cell) : NULL;
+    struct ending ending;
+
+    if (!cell || cohort == &DOMAIN->whole || lull__may_not_wait_for(cohort)) {
+        lull_cell_retire(cell);
+        return;
+    }
+    lull__ending_begin(&ending, cell->owner);
+    if (!cohort || lull__cohort_is_empty(cohort)) {
+        delete_in_place(cell, &ending);
+    } else {
+        /* Any value may hold a handle to any other, so the last cannot go by itself. */
+        retire(cell, load_relaxed(&cell->current));
+        lull__flush_container(cohort, &ending, cohort, free);
+    }
+    lull__ending_finish(&ending);
+    /* If not, it leads a leak checker to what is left. */
+    if (!has_timed_out(&ending))
+        free(cell);
 }
 
 int lull_cell_store(lull_cell *cell, void *value)
 {
-    struct version *fresh = value ? version_new(cell, value) : NULL;
+    struct version *fresh = value ? prepare_write(cell, value) : NULL;
 
     if (!fresh)
         return value ? -ENOMEM : -EINVAL;
@@ -120,7 +201,7 @@ int lull_cell_store(lull_cell *cell, void *value)
 int lull_cell_replace(lull_cell *cell, const lull_handle *expected, void *value)
 {
     KEEP_ERRNO;
-    struct version *fresh = value ? version_new(cell, value) : NULL;
+    struct version *fresh = value ? prepare_write(cell, value) : NULL;
     struct version *old = protected_by(expected->lull_abi_hazptr);
 
     if (!fresh)

@@ -16,8 +16,8 @@ bool lull__latch_wait(struct latch *latch)
     uint32_t wanted = latch_held_here() | LATCH_WANTED;
 
     for (;;) {
-        /* Acquires as latch_try() does. */
-        uint32_t before = atomic_exchange_explicit(&latch->word, wanted, memory_order_acquire);
+        /* Ordered as latch_try() is. */
+        uint32_t before = atomic_exchange(&latch->word, wanted);
 
         if ((before | LATCH_WANTED) != wanted)
             return !before;

@@ -33,6 +33,12 @@ static inline bool latch_try(struct latch *latch)
     return atomic_compare_exchange_strong(&latch->word, &unheld, latch_held_here());
 }
 
+/* If not, the last holder's work is visible, and the next will see our earlier seq_cst stores. */
+static inline bool latch_is_held(struct latch *latch)
+{
+    return atomic_load(&latch->word);
+}
+
 bool lull__latch_wait(struct latch *latch);
 
 /* Returns false if a fork cut the last holder off, so that its work may be half done. */

@@ -133,11 +133,16 @@ void lull_map_lookup_many(const lull_map *map, const void *const *keys, void **e
     }
 }
 
-NOINLINE void lull__map_allow_handles(const lull_map *map)
+/* Returns false if the map has never had an entry. */
+static NOINLINE bool allow_handles(const lull_map *map)
 {
+    struct writing *writing = writing_of(map);
+
     if (!map->config.deleter)
         lull__die("a map with no deleter cannot keep an entry for a handle; use lull_map_lookup");
-    lull__cohort_protect_with(map->cohort, &lull__default_hazptr.hazptr);
+    if (writing)
+        lull__cohort_protect_with(&writing->cohort, &lull__default_hazptr.hazptr);
+    return writing;
 }
 
 /* An exception would leave the section open. */
@@ -165,9 +170,14 @@ static NOINLINE int find(const lull_map *map, const void *key, lull_handle *hand
 
 int lull_map_find(const lull_map *map, const void *key, lull_handle *handle, void **entry)
 {
-    if (unlikely(!cohort_has_hazptr(map->cohort)))
-        lull__map_allow_handles(map);
-    return find(map, key, handle, entry, hash_of(map, key));
+    uint64_t hash = hash_of(map, key);
+    struct writing *writing = writing_of(map);
+
+    if (likely(writing && cohort_has_hazptr(&writing->cohort)) || allow_handles(map))
+        return find(map, key, handle, entry, hash);
+    handle->lull_abi_hazptr = NULL;
+    *entry = NULL;
+    return -ENOENT;
 }
 
 /* An exception would leave the section open. */
@@ -207,9 +217,10 @@ int lull_map_for_each(const lull_map *map, int (*visit)(void *context, void *ent
 
 size_t lull_map_count(const lull_map *map)
 {
+    struct writing *writing = writing_of(map);
     size_t count = 0;
 
-    for (size_t shard = 0; shard < SHARDS; shard++)
-        count += load_relaxed(&map->shards[shard].count);
+    for (size_t shard = 0; writing && shard < SHARDS; shard++)
+        count += load_relaxed(&writing->shards[shard].count);
     return count;
 }

@@ -15,7 +15,7 @@ enum {
 /* A write in progress. It holds its shard's latch from begin() to finish(). */
 struct write {
     lull_map *map;
-    struct shard *shard;
+    struct shard *shard; /* NULL if the map has no `writing`, and so no entry */
     _Atomic table_t *table;
     uint64_t hash;
     void *found; /* the entry that the key had, if any */
@@ -49,7 +49,7 @@ static void retire_entry(lull_map *map, void *entry)
     const lull_map_config *config = &map->config;
 
     if (config->deleter)
-        lull__retire_bare(map->cohort, entry, config->deleter,
+        lull__retire_bare(&writing_of(map)->cohort, entry, config->deleter,
                           config->size ? size_of(map, entry) : 0,
                           config->flags & LULL_RUN_ANYWHERE);
 }
@@ -57,13 +57,39 @@ static void retire_entry(lull_map *map, void *entry)
 static void retire_table(lull_map *map, table_t table)
 {
     if (table != NO_TABLE)
-        lull__retire_node(map->cohort, table_node(table), table_buckets(table), free,
-                          table_length(table) * BUCKET_SIZE, 0);
+        lull__retire_node(&writing_of(map)->cohort, &table_end(table)->node,
+                          table_end(table)->memory, free, table_length(table) * BUCKET_SIZE, 0);
+}
+
+/* Without memory the map stays without it. */
+static NOINLINE void make_writing(lull_map *map)
+{
+    KEEP_ERRNO;
+    const lull_map_config *config = &map->config;
+    struct cohort *cohort =
+        lull__cohort_allocate(&config->domain->base, offsetof(struct writing, cohort));
+    struct writing *writing = CONTAINER(cohort, struct writing, cohort);
+    struct writing *none = NULL;
+
+    if (!writing)
+        return;
+    lull__cohort_declare_links(cohort, map->word_offset, config->deleter);
+    if (config->flags & LULL_ABI_MAP_HANDLES)
+        lull__cohort_protect_with(cohort, &lull__default_hazptr.hazptr);
+    if (!atomic_compare_exchange_strong(&map->writing, &none, writing))
+        free(writing);
+}
+
+ALWAYS_INLINE void prepare_to_add(lull_map *map)
+{
+    if (unlikely(!writing_of(map)))
+        make_writing(map);
 }
 
 ALWAYS_INLINE struct write lock_shard(lull_map *map, size_t shard)
 {
-    struct write write = {map, &map->shards[shard], &map->tables[shard], .outgrown = NO_TABLE};
+    struct write write = {map, &writing_of(map)->shards[shard], &map->tables[shard],
+                          .outgrown = NO_TABLE};
 
     if (unlikely(!latch_lock(&write.shard->latch)))
         store_relaxed(&write.shard->count, lull__table_repair(load_relaxed(write.table)));
@@ -78,6 +104,11 @@ ALWAYS_INLINE struct write begin(lull_map *map, const void *key, void **old)
 
     uint64_t hash = hash_of(map, key);
 
+    if (unlikely(!writing_of(map))) {
+        if (old)
+            *old = NULL;
+        return (struct write){map, .outgrown = NO_TABLE};
+    }
     /* The latch would hold this miss back. A prefetch cannot fault, should the table be freed. */
     arch_prefetch_write(path_bucket(load_relaxed(&map->tables[shard_of(hash)]), hash, 0));
 
@@ -100,7 +131,8 @@ ALWAYS_INLINE struct write begin_with(lull_map *map, const void *key, const void
 
 ALWAYS_INLINE int finish(struct write *write, int result)
 {
-    latch_unlock(&write->shard->latch);
+    if (likely(write->shard))
+        latch_unlock(&write->shard->latch);
     if (write->displaced)
         retire_entry(write->map, write->displaced);
     retire_table(write->map, write->outgrown);
@@ -132,10 +164,13 @@ ALWAYS_INLINE void adopt(struct write *write, void *entry)
 
 ALWAYS_INLINE int add_new(struct write *write, void *entry)
 {
+    if (unlikely(!write->shard))
+        return -ENOMEM;
+
     table_t table = load_relaxed(write->table);
 
     if (unlikely(load_relaxed(&write->shard->count) == table_capacity(table))) {
-        if (write->shard->closed)
+        if (atomic_load(&write->map->closed))
             return -ESHUTDOWN;
         if (!resize(write, table == NO_TABLE ? 0 : table_order(table) + 1))
             return -ENOMEM;
@@ -179,6 +214,8 @@ ALWAYS_INLINE int remove_found(struct write *write)
 
 int lull_map_insert(lull_map *map, const void *key, void *entry, void **old)
 {
+    prepare_to_add(map);
+
     struct write write = begin_with(map, key, entry, old);
 
     return finish(&write, write.found ? -EEXIST : add_new(&write, entry));
@@ -186,6 +223,8 @@ int lull_map_insert(lull_map *map, const void *key, void *entry, void **old)
 
 int lull_map_put(lull_map *map, const void *key, void *entry, void **old)
 {
+    prepare_to_add(map);
+
     struct write write = begin_with(map, key, entry, old);
 
     return finish(&write, write.found ? replace_found(&write, entry) : add_new(&write, entry));
@@ -249,10 +288,16 @@ int lull_map_get_or_insert(lull_map *map, const void *key,
                            void *(*make)(void *context, const void *key), void *context,
                            lull_handle *handle, void **entry)
 {
+    /* First, so that the find allows handles, and an entry that is not added can be retired. */
+    prepare_to_add(map);
+
+    bool can_add = writing_of(map);
     int error = lull_map_find(map, key, handle, entry);
 
     if (error != -ENOENT)
         return error;
+    if (!can_add)
+        return -ENOMEM;
 
     KEEP_ERRNO;
     NO_CANCELLATION;
@@ -275,7 +320,8 @@ static NOINLINE int replace_held(lull_map *map, const void *key, const void *old
     struct write write = begin_with(map, key, fresh, NULL);
 
     STOP_EXCEPTIONS(matches);
-    return finish(&write, write.found == old ? replace_found(&write, fresh) : -EAGAIN);
+    return finish(&write,
+                  write.found && write.found == old ? replace_found(&write, fresh) : -EAGAIN);
 }
 
 int lull_map_update(lull_map *map, const void *key, void *(*make)(void *context, const void *old),
@@ -363,7 +409,7 @@ static int fit_tables(lull_map *map, unsigned least)
 
         while (is_too_large(order, least, load_relaxed(&write.shard->count)))
             order--;
-        if (order != now && write.shard->closed)
+        if (order != now && atomic_load(&map->closed))
             error = -ESHUTDOWN;
         else if (order != now && !resize(&write, order) && order > now)
             error = -ENOMEM;
@@ -378,6 +424,10 @@ int lull_map_reserve(lull_map *map, size_t count)
 
     if (order > LARGEST_ORDER)
         return -ENOMEM;
+    if (order)
+        prepare_to_add(map);
+    if (!writing_of(map))
+        return order ? -ENOMEM : 0;
 
     unsigned before = atomic_exchange(&map->least_order, order);
     int error = fit_tables(map, order);
@@ -395,14 +445,26 @@ static int retire_visited(void *map, void *entry)
     return 0;
 }
 
-void lull__map_close(lull_map *map, size_t shard)
+static void close_shard(lull_map *map, size_t shard)
 {
     struct write write = lock_shard(map, shard);
 
-    write.shard->closed = true;
     switch_table(&write, NO_TABLE);
     store_relaxed(&write.shard->count, 0);
     latch_unlock(&write.shard->latch);
     lull__map_visit(map, write.outgrown, retire_visited, map);
     retire_table(map, write.outgrown);
+}
+
+void lull__map_close(lull_map *map)
+{
+    /* Pairs with the load before a shard gets a table: that sees this, or we see its latch. */
+    atomic_store(&map->closed, true);
+
+    struct writing *writing = writing_of(map);
+
+    for (size_t shard = 0; writing && shard < SHARDS; shard++)
+        if (latch_is_held(&writing->shards[shard].latch) ||
+            load_relaxed(&map->tables[shard]) != NO_TABLE)
+            close_shard(map, shard);
 }

@@ -2,7 +2,9 @@
 #include "map.h"
 
 #include "lib/api/init.h"
+#include "lib/api/retire.h"
 #include "lib/base/log.h"
+#include "lib/rcu/grace.h"
 #include "lib/reclaim/flush.h"
 #include "memory.h"
 
@@ -12,7 +14,8 @@ static lull_map_config checked_config(const lull_map_config *given, size_t size)
         lull__die("a map needs hash and matches functions; pass a config with both, and its size");
 
     lull_map_config config = *given;
-    bool unknown = config.flags & ~(LULL_RUN_ANYWHERE | LULL_ABI_MAP_HANDLES);
+    bool unknown =
+        config.flags & ~(LULL_RUN_ANYWHERE | LULL_ABI_MAP_HANDLES | LULL_ABI_MAP_DETACHED);
 
     for (size_t i = sizeof(config); i < size; i++)
         unknown |= ((const char *)given)[i] != 0;
@@ -32,7 +35,7 @@ lull_map *lull_map_create(const lull_map_config *config, size_t size, size_t nod
         lull__die("a map's node_offset of %zu is misaligned; use offsetof() on a uintptr_t",
                   node_offset);
 
-    lull_map *map = allocate_zeroed(_Alignof(lull_map), sizeof(*map));
+    lull_map *map = allocate_zeroed(sizeof(*map));
 
     if (!map)
         return NULL;
@@ -41,30 +44,82 @@ lull_map *lull_map_create(const lull_map_config *config, size_t size, size_t nod
     for (size_t shard = 0; shard < SHARDS; shard++)
         atomic_init(&map->tables[shard], NO_TABLE);
     lull__init();
-    map->cohort = lull__cohort_create(&checked.domain->base);
-    if (!map->cohort) {
-        free(map);
-        return NULL;
-    }
-    lull__cohort_declare_links(map->cohort, node_offset, checked.deleter);
-    if (checked.flags & LULL_ABI_MAP_HANDLES)
-        lull__map_allow_handles(map);
+    domain_add_user(&checked.domain->base);
     return map;
 }
 
-void lull_map_destroy(lull_map *map)
+static void map_free(void *address)
+{
+    lull_map *map = address;
+
+    domain_drop_user(&map->config.domain->base);
+    free(writing_of(map));
+    free(map);
+}
+
+/* The sections that could use a closed map have ended. */
+static void free_after_deleters(void *map)
+{
+    struct writing *writing = writing_of(map);
+
+    if (writing)
+        lull__cohort_when_empty(&writing->cohort, map, map_free);
+    else
+        map_free(map);
+}
+
+void lull_map_retire(lull_map *map)
 {
     KEEP_ERRNO;
 
     if (!map)
         return;
-    if (lull_rcu_domain_locked(map->config.domain))
-        lull__die("destroying a map inside a read section would wait for itself; unlock first, or "
-                  "retire the map");
-    lull_rcu_domain_synchronize(map->config.domain);
-    for (size_t shard = 0; shard < SHARDS; shard++)
-        lull__map_close(map, shard);
-    lull__flush_for_good(map->cohort, NULL);
-    lull__cohort_release(map->cohort);
-    free(map);
+    lull__map_close(map);
+    lull__retire_node(&map->config.domain->base.whole, &map->node, map, free_after_deleters,
+                      sizeof(*map) + (writing_of(map) ? sizeof(struct writing) : 0),
+                      LULL_RUN_ANYWHERE);
+}
+
+static bool may_wait(const lull_map *map)
+{
+    struct writing *writing = writing_of(map);
+
+    return !(map->config.flags & LULL_ABI_MAP_DETACHED) &&
+           !lull_rcu_domain_locked(map->config.domain) &&
+           !lull__may_not_wait_for(writing ? &writing->cohort : NULL);
+}
+
+static void destroy(lull_map *map, struct ending *ending)
+{
+    lull_rcu_domain *domain = map->config.domain;
+
+    lull__await_grace(&domain->base, lull__grace_cookie(&domain->rcu), ending);
+
+    struct writing *writing = writing_of(map);
+
+    if (has_timed_out(ending)) {
+        if (writing)
+            lull__cohort_abandon(&writing->cohort);
+    } else if (writing) {
+        lull__map_close(map);
+        lull__flush_container(&writing->cohort, ending, map, map_free);
+    } else {
+        map_free(map);
+    }
+}
+
+void lull_map_destroy(lull_map *map)
+{
+    KEEP_ERRNO;
+    struct ending ending;
+
+    if (!map || !may_wait(map)) {
+        lull_map_retire(map);
+        return;
+    }
+    /* <lull/map.hpp> passes this flag, and itself as the context. */
+    lull__ending_begin(&ending,
+                       map->config.flags & LULL_ABI_MAP_HANDLES ? map->config.context : NULL);
+    destroy(map, &ending);
+    lull__ending_finish(&ending);
 }

@@ -12,6 +12,11 @@
  * bring a link, so that cannot fail. All go to the map's own cohort, which destroy can complete
  * without a barrier on the domain, and therefore from a deleter too.
  *
+ * Only writers need the latches and the cohort, so those come with the first entry or reserve.
+ *
+ * To end a map, close it: retire all that it has, and refuse more. It stays in working order, for
+ * its own deleters and for earlier sections, and is freed when both are over.
+ *
  * A handle is a hazard pointer, set while a read section or the latch keeps the entry from
  * ripening. From the first one on, the cohort's objects wait for a scan as well as for a grace
  * period.
@@ -21,6 +26,7 @@
 
 #include "latch.h"
 #include "lib/api/domains.h"
+#include "lib/base/align.h"
 #include "table.h"
 
 #include <lull/map.h>
@@ -32,20 +38,37 @@ enum {
 /* Written under the latch. Several share a line, which keeps a small map small. */
 struct shard {
     struct latch latch;
-    bool closed; /* by destroy */
     _Atomic size_t count;
 };
 
+struct writing {
+    struct shard shards[SHARDS];
+    LINE_APART(from_shards);
+    struct cohort cohort; /* last, because more follows it */
+};
+
 struct lull_map {
+    LINE_APART(from_block_before);
+
     /* Written once. */
     lull_map_config config;
     size_t word_offset;
-    struct cohort *cohort;
+    struct writing *_Atomic writing;
+    _Atomic bool closed;
 
     _Atomic unsigned least_order;   /* by reserve */
     _Atomic table_t tables[SHARDS]; /* each written under its shard's latch */
-    OWN_LINE struct shard shards[SHARDS];
+
+    lull_node node;
+    LINE_APART(from_block_after);
 };
+
+/* NULL only if the map has never had an entry. */
+static inline struct writing *writing_of(const lull_map *map)
+{
+    /* Pairs with the exchange that stores it: it is complete. Seq_cst, for lull__map_close(). */
+    return atomic_load(&map->writing);
+}
 
 /* A key to search for. */
 struct query {
@@ -87,13 +110,10 @@ ALWAYS_INLINE void require_section(const lull_map *map)
         lull__map_require_section(map->config.domain);
 }
 
-void lull__map_allow_handles(const lull_map *map);
-
 /* lull_map_for_each(), over one table. */
 int lull__map_visit(const lull_map *map, table_t table, int (*visit)(void *context, void *entry),
                     void *context);
 
-/* Retire all that a shard has. It stays in working order, for the map's deleters. */
-void lull__map_close(lull_map *map, size_t shard);
+void lull__map_close(lull_map *map);
 
 #endif

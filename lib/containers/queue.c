@@ -5,6 +5,9 @@
  *     EMPTY -> FULL       the producer has put its item in, and the consumer takes it
  *     EMPTY -> SKIPPED    the consumer came first and will not wait; both draw again
  *
+ * An item may be slow to move, and would then be skipped every time. So one that was skipped stays
+ * where it is, and the state of a later slot of the segment says how far back to look: FULL + n.
+ *
  * So a thread that is preempted, or lost in a fork, holds up only a sleeper that it was to wake. A
  * producer that draws past the end links a new segment with its item already in it, so it cannot be
  * skipped for ever. A consumer that does so moves the head on and retires the segment, which hazard
@@ -13,6 +16,8 @@
  * Closing only dismisses the sleepers, which a push checks before it draws. One may be past that
  * check. So the consumers of a closed queue skip all the slots that are left, and make END the next
  * segment, before they say that nothing more will come.
+ *
+ * The first segment is small, for the sake of queues that carry few items. It stays until the end.
  *
  * Whoever pops an item may destroy the queue before its push has returned. So the queue is freed
  * with the last of its segments, and the push's hazard pointer keeps both.
@@ -29,11 +34,12 @@
 
 enum state {
     EMPTY,
-    FULL,
-    SKIPPED
+    SKIPPED,
+    FULL
 };
 
 enum {
+    FIRST_SEGMENT_BYTES = 256,
     SEGMENT_BYTES = 8192,
     FEWEST_SLOTS = 4,
 
@@ -43,11 +49,18 @@ enum {
 };
 
 struct segment {
-    OWN_LINE _Atomic size_t pushes;
-    OWN_LINE _Atomic size_t pops;
-    OWN_LINE struct segment *_Atomic next; /* written once */
-    lull_queue *queue;                     /* written once */
+    /* Written once. */
+    lull_queue *queue;
+    char *slots; /* they follow the struct */
+    size_t length;
+    struct segment *_Atomic next;
     lull_node node;
+
+    LINE_APART(from_readers);
+    _Atomic size_t pushes;
+    LINE_APART(from_producers);
+    _Atomic size_t pops;
+    LINE_APART(from_consumers);
 };
 
 #define END ((struct segment *)1)
@@ -59,31 +72,32 @@ struct lull_queue {
     /* Written once. */
     void (*move)(void *to, void *from); /* NULL if the items are pointers */
     void (*deleter)(void *item);
-    size_t alignment, first_slot, slot_size, item_offset, slots;
+    size_t slot_size;
+    size_t item_offset; /* which is also a slot's alignment */
+    struct segment *first;
 
     /* These change once in a segment. */
     struct segment *_Atomic head, *_Atomic tail;
     _Atomic size_t segments; /* that have not been freed */
 
-    OWN_LINE struct sleepers sleepers;
+    LINE_APART(from_ends);
+    struct sleepers sleepers;
 };
 
-static size_t round_up(size_t size, size_t alignment)
+static size_t segment_size(const lull_queue *queue, size_t length)
 {
-    return (size + alignment - 1) / alignment * alignment;
+    return round_up(sizeof(struct segment), MALLOC_ALIGNMENT) +
+           (length ? slack_for(queue->item_offset) + length * queue->slot_size : 0);
 }
 
-static size_t segment_size(const lull_queue *queue)
+static struct segment *segment_new(lull_queue *queue, size_t length)
 {
-    return queue->first_slot + queue->slots * queue->slot_size;
-}
-
-static struct segment *segment_new(lull_queue *queue)
-{
-    struct segment *segment = allocate_zeroed(queue->alignment, segment_size(queue));
+    struct segment *segment = allocate_zeroed(segment_size(queue, length));
 
     if (segment) {
         segment->queue = queue;
+        segment->slots = align_up(segment + 1, max_u64(queue->item_offset, MALLOC_ALIGNMENT));
+        segment->length = length;
         add_relaxed(&queue->segments, 1);
     }
     return segment;
@@ -101,13 +115,13 @@ static void segment_free(void *segment)
 
 static void retire(struct segment *segment)
 {
-    lull_hazptr_retire_node(&segment->node, segment, segment_free, segment_size(segment->queue),
-                            LULL_RUN_ANYWHERE);
+    lull_hazptr_retire_node(&segment->node, segment, segment_free,
+                            segment_size(segment->queue, segment->length), LULL_RUN_ANYWHERE);
 }
 
 static slot_t *slot_at(const lull_queue *queue, struct segment *segment, size_t index)
 {
-    return (slot_t *)((char *)segment + queue->first_slot + index * queue->slot_size);
+    return (slot_t *)(segment->slots + index * queue->slot_size);
 }
 
 static void *item_in(const lull_queue *queue, slot_t *slot)
@@ -138,16 +152,37 @@ static void move_on(struct segment *_Atomic *end, struct segment *from, struct s
     atomic_compare_exchange_strong(end, &from, to);
 }
 
-ALWAYS_INLINE bool fill(const lull_queue *queue, slot_t *slot, void *item)
+ALWAYS_INLINE bool offer(slot_t *slot, unsigned state)
 {
     unsigned empty = EMPTY;
 
-    move_item(queue, item_in(queue, slot), item);
     tsan_release(slot);
-    if (likely(atomic_compare_exchange_strong(slot, &empty, FULL)))
-        return true;
-    move_item(queue, item, item_in(queue, slot));
+    return atomic_compare_exchange_strong(slot, &empty, state);
+}
+
+/* Offer the item of a skipped slot in a later one. If none is left, give it back to the caller. */
+static NOINLINE bool offer_again(const lull_queue *queue, struct segment *segment, size_t skipped,
+                                 void *item)
+{
+    for (size_t index; (index = atomic_fetch_add(&segment->pushes, 1)) < segment->length;)
+        if (offer(slot_at(queue, segment, index), FULL + (unsigned)(index - skipped)))
+            return true;
+    move_item(queue, item, item_in(queue, slot_at(queue, segment, skipped)));
     return false;
+}
+
+ALWAYS_INLINE bool fill(const lull_queue *queue, struct segment *segment, size_t index, void *item)
+{
+    slot_t *slot = slot_at(queue, segment, index);
+
+    move_item(queue, item_in(queue, slot), item);
+    return likely(offer(slot, FULL)) || offer_again(queue, segment, index, item);
+}
+
+/* The item of a slot whose state is FULL or more. */
+ALWAYS_INLINE void *item_for(const lull_queue *queue, slot_t *slot, unsigned state)
+{
+    return (char *)item_in(queue, slot) - (state - FULL) * queue->slot_size;
 }
 
 /* Go past a full segment. Returns -EAGAIN if another thread has linked the next. */
@@ -157,13 +192,14 @@ static NOINLINE int extend(lull_queue *queue, struct segment *last, void *item)
     struct segment *next = atomic_load(&last->next);
 
     if (!next) {
-        struct segment *fresh = segment_new(queue);
+        struct segment *fresh =
+            segment_new(queue, max_u64(SEGMENT_BYTES / queue->slot_size, FEWEST_SLOTS));
 
         if (!fresh)
             return -ENOMEM;
         atomic_init(&fresh->pushes, 1);
         tsan_release(fresh);
-        fill(queue, slot_at(queue, fresh, 0), item);
+        fill(queue, fresh, 0, item);
         if (atomic_compare_exchange_strong(&last->next, &next, fresh)) {
             move_on(&queue->tail, last, fresh);
             return 0;
@@ -182,9 +218,8 @@ ALWAYS_INLINE int put(lull_queue *queue, lull_hazptr *h, void *item)
     while (!sleepers_are_dismissed(&queue->sleepers)) {
         struct segment *last = protect_end(h, &queue->tail);
         size_t index = atomic_fetch_add(&last->pushes, 1);
-        int error = likely(index < queue->slots)
-                        ? fill(queue, slot_at(queue, last, index), item) ? 0 : -EAGAIN
-                        : extend(queue, last, item);
+        int error = likely(index < last->length) ? fill(queue, last, index, item) ? 0 : -EAGAIN
+                                                 : extend(queue, last, item);
 
         if (likely(error != -EAGAIN))
             return error;
@@ -208,13 +243,13 @@ int lull_queue_push(lull_queue *queue, void *item)
 }
 
 /* The producer that has drawn this slot, if any, is likely to be a few instructions from done. */
-static NOINLINE bool fills_soon(lull_queue *queue, slot_t *slot)
+static NOINLINE unsigned take_or_skip(lull_queue *queue, slot_t *slot)
 {
     int spins = sleepers_are_dismissed(&queue->sleepers) ? 0 : SPINS_FOR_A_SLOT;
 
     while (spins-- && load_relaxed(slot) == EMPTY)
         arch_pause();
-    return atomic_exchange(slot, SKIPPED) == FULL;
+    return atomic_exchange(slot, SKIPPED);
 }
 
 /* Go past a spent segment, and return 0; or say why there is nothing beyond it. */
@@ -232,7 +267,8 @@ static NOINLINE int leave(lull_queue *queue, lull_hazptr *h, struct segment *fir
     move_on(&queue->tail, first, next);
     if (atomic_compare_exchange_strong(&queue->head, &first, next)) {
         protect_nothing(h);
-        retire(first);
+        if (first != queue->first)
+            retire(first);
     }
     return 0;
 }
@@ -250,7 +286,7 @@ ALWAYS_INLINE int take(lull_queue *queue, lull_hazptr *h, void *item)
         struct segment *first = protect_end(h, &queue->head);
         size_t index = atomic_load(&first->pops);
 
-        if (unlikely(index >= queue->slots)) {
+        if (unlikely(index >= first->length)) {
             int error = leave(queue, h, first);
 
             if (error)
@@ -259,15 +295,16 @@ ALWAYS_INLINE int take(lull_queue *queue, lull_hazptr *h, void *item)
         }
         if (is_empty_at(queue, first, index))
             return -EAGAIN;
-        if (unlikely((index = atomic_fetch_add(&first->pops, 1)) >= queue->slots))
+        if (unlikely((index = atomic_fetch_add(&first->pops, 1)) >= first->length))
             continue;
 
         slot_t *slot = slot_at(queue, first, index);
+        /* Pairs with the exchange in offer(): the item is complete. */
+        unsigned state = load_acquire(slot);
 
-        /* Pairs with the exchange in fill(): the item is complete. */
-        if (likely(load_acquire(slot) == FULL) || fills_soon(queue, slot)) {
+        if (likely(state == FULL) || (state = take_or_skip(queue, slot)) >= FULL) {
             tsan_acquire(slot);
-            move_item(queue, item, item_in(queue, slot));
+            move_item(queue, item, item_for(queue, slot, state));
             return 0;
         }
     }
@@ -340,26 +377,22 @@ lull_queue *lull_abi_queue_create(size_t size, size_t alignment, void (*move)(vo
                                   void (*deleter)(void *item))
 {
     KEEP_ERRNO;
-    lull_queue *queue = allocate_zeroed(_Alignof(lull_queue), sizeof(*queue));
+    lull_queue *queue = allocate_zeroed(sizeof(*queue));
 
     if (!queue)
         return NULL;
     queue->move = move;
     queue->deleter = deleter;
-    queue->alignment = max_u64(alignment, _Alignof(struct segment));
-    queue->first_slot = round_up(sizeof(struct segment), alignment);
     queue->item_offset = max_u64(alignment, sizeof(slot_t));
     queue->slot_size = round_up(queue->item_offset + size, queue->item_offset);
-    queue->slots = max_u64(SEGMENT_BYTES / queue->slot_size, FEWEST_SLOTS);
-
-    struct segment *first = segment_new(queue);
-
-    if (!first) {
+    queue->first = segment_new(queue, excess(FIRST_SEGMENT_BYTES, slack_for(queue->item_offset)) /
+                                          queue->slot_size);
+    if (!queue->first) {
         free(queue);
         return NULL;
     }
-    atomic_init(&queue->head, first);
-    atomic_init(&queue->tail, first);
+    atomic_init(&queue->head, queue->first);
+    atomic_init(&queue->tail, queue->first);
     return queue;
 }
 
@@ -372,11 +405,14 @@ static NOINLINE void delete_items(const lull_queue *queue, struct segment *segme
 {
     NO_CANCELLATION;
 
-    for (size_t index = load_relaxed(&segment->pops); index < queue->slots; index++) {
+    for (size_t index = load_relaxed(&segment->pops); index < segment->length; index++) {
         slot_t *slot = slot_at(queue, segment, index);
+        unsigned state = load_relaxed(slot);
 
-        if (load_relaxed(slot) == FULL) {
-            queue->deleter(queue->move ? item_in(queue, slot) : *(void **)item_in(queue, slot));
+        if (state >= FULL) {
+            void *item = item_for(queue, slot, state);
+
+            queue->deleter(queue->move ? item : *(void **)item);
             STOP_EXCEPTIONS(deleter);
         }
     }
@@ -388,6 +424,8 @@ void lull_queue_destroy(lull_queue *queue)
 
     if (!queue)
         return;
+    if (load_relaxed(&queue->head) != queue->first)
+        retire(queue->first);
     for (struct segment *next, *segment = load_relaxed(&queue->head); segment && segment != END;
          segment = next) {
         next = load_relaxed(&segment->next);

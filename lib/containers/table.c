@@ -67,10 +67,16 @@ void lull__table_remove(table_t table, uint64_t hash, struct place place)
 
 static table_t table_new(unsigned order)
 {
-    void *buckets =
-        allocate_zeroed(BUCKET_SIZE, (sizeof(struct bucket) << order) + sizeof(lull_node));
+    void *memory = allocate_zeroed(slack_for(BUCKET_SIZE) + (sizeof(struct bucket) << order) +
+                                   sizeof(struct table_end));
 
-    return buckets ? (table_t)buckets + order : 0;
+    if (!memory)
+        return 0;
+
+    table_t table = (table_t)align_up(memory, BUCKET_SIZE) + order;
+
+    table_end(table)->memory = memory;
+    return table;
 }
 
 table_t lull__table_copy(table_t from, unsigned order, size_t word_offset)

@@ -38,9 +38,14 @@ struct bucket {
 
 /*
  * The address of 2^order buckets, plus the order, so that one load tells a reader both. After the
- * buckets comes a lull_node to retire them with.
+ * buckets comes what it takes to retire them.
  */
 typedef uintptr_t table_t;
+
+struct table_end {
+    void *memory; /* for free() */
+    lull_node node;
+};
 
 struct place {
     struct bucket *bucket;
@@ -66,9 +71,9 @@ static inline size_t table_length(table_t table)
     return (size_t)1 << table_order(table);
 }
 
-static inline lull_node *table_node(table_t table)
+static inline struct table_end *table_end(table_t table)
 {
-    return (lull_node *)(table_buckets(table) + table_length(table));
+    return (struct table_end *)(table_buckets(table) + table_length(table));
 }
 
 /* With one slot in seven free, paths stay short. */

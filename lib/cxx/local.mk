@@ -1,5 +1,6 @@
 pkginclude_HEADERS += \
 	lib/include/lull/abi.hpp \
+	lib/include/lull/arguments.hpp \
 	lib/include/lull/cell.hpp \
 	lib/include/lull/fence.hpp \
 	lib/include/lull/handle.hpp \

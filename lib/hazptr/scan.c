@@ -61,6 +61,14 @@ static bool prepare(struct hazards *hazards, size_t room, unsigned node)
     return hazards->table;
 }
 
+static void count_block(struct census *census, struct block *block, bool protects_nothing)
+{
+    census->all += block->count / LULL_ABI_HAZPTR_ROW;
+    if (protects_nothing && member_is_spare(&block->member) &&
+        lull__block_is_unused(&block->member))
+        census->prunable += block->count / LULL_ABI_HAZPTR_ROW;
+}
+
 /* Returns false if it met more addresses than the table has room for. */
 static bool try_to_collect(struct hazards *hazards, struct hazptr *hazptr, unsigned node)
 {
@@ -85,10 +93,7 @@ static bool try_to_collect(struct hazards *hazards, struct hazptr *hazptr, unsig
                 return false;
             *hazards_place(hazards, address) = address;
         }
-        census.all += block->count / LULL_ABI_HAZPTR_ROW;
-        if (hazards->count == before && member_is_spare(&block->member) &&
-            lull__block_is_unused(&block->member))
-            census.prunable += block->count / LULL_ABI_HAZPTR_ROW;
+        count_block(&census, block, hazards->count == before);
     }
     lull__roster_tidy(&hazptr->blocks, census, lull__block_is_unused);
     return true;
@@ -103,10 +108,20 @@ void lull__hazards_collect(struct hazards *hazards, struct hazptr *hazptr, unsig
 
 bool lull__hazards_search(struct hazptr *hazptr, const void *object)
 {
-    FOR_EACH_MEMBER(struct block, block, &hazptr->blocks)
-        for (size_t i = 0; object && i < block->count; i++)
-            if (read_slot(&block->slots[i]) == (uintptr_t)object)
+    struct census census = {0};
+
+    FOR_EACH_MEMBER(struct block, block, &hazptr->blocks) {
+        uintptr_t any = 0;
+
+        for (size_t i = 0; object && i < block->count; i++) {
+            uintptr_t address = read_slot(&block->slots[i]);
+
+            if (address == (uintptr_t)object)
                 return true;
-    tsan_acquire(&hazptr->blocks);
+            any |= address;
+        }
+        count_block(&census, block, !any);
+    }
+    lull__roster_tidy(&hazptr->blocks, census, lull__block_is_unused);
     return false;
 }

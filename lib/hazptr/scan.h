@@ -16,6 +16,7 @@ struct hazards {
 /* Read the slots. A heavy fence must have been issued since the objects in question were taken. */
 void lull__hazards_collect(struct hazards *hazards, struct hazptr *hazptr, unsigned node);
 
+/* Look for one object in the slots themselves. */
 bool lull__hazards_search(struct hazptr *hazptr, const void *object);
 void lull__hazards_trim(struct hazards *hazards);
 

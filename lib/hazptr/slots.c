@@ -10,6 +10,7 @@
  */
 #include "slots.h"
 
+#include "lib/base/align.h"
 #include "lib/base/exceptions.h"
 #include "lib/base/registry.h"
 #include "lib/base/sanitizer.h"
@@ -36,12 +37,13 @@ static lull_hazptr no_row[ROW];
 static struct lull_abi_rack no_rack = {.row = no_row, .likeliest = no_row};
 
 LULL_ABI_TLS struct lull_abi_rack *lull_abi_hazptr_rack = &no_rack;
+LULL_ABI_TLS lull_hazptr *lull_abi_hazptr_likeliest = no_row;
 LULL_ABI_TLS lull_hazptr *lull_abi_hazptr_row = no_row;
 
 void lull__slots_drop_cache(void)
 {
     lull_abi_hazptr_rack = &no_rack;
-    lull_abi_hazptr_row = no_row;
+    lull_abi_hazptr_likeliest = lull_abi_hazptr_row = no_row;
 }
 
 static size_t block_bytes(size_t count)
@@ -49,23 +51,30 @@ static size_t block_bytes(size_t count)
     return sizeof(struct block) + count * sizeof(lull_hazptr);
 }
 
-static NOINLINE struct block *allocate(struct hazptr *hazptr, size_t count)
+/* A block is aligned by hand, for the reason in base/align.h. */
+static size_t allocated_bytes(size_t count)
+{
+    return block_bytes(count) + slack_for(ROW_BYTES);
+}
+
+static NOINLINE void *allocate(struct hazptr *hazptr, size_t count)
 {
     KEEP_ERRNO;
     NO_CANCELLATION;
 
     pthread_mutex_lock(&hazptr->growing);
-    struct block *block =
-        hazptr->allocator.allocate(hazptr->allocator.context, block_bytes(count), ROW_BYTES);
+    void *memory = hazptr->allocator.allocate(hazptr->allocator.context, allocated_bytes(count),
+                                              MALLOC_ALIGNMENT);
 
     STOP_EXCEPTIONS(allocator);
     pthread_mutex_unlock(&hazptr->growing);
-    return block;
+    return memory;
 }
 
 static bool add_block(struct hazptr *hazptr, struct rack *rack, size_t count)
 {
-    struct block *block = hazptr->allocator.allocate ? allocate(hazptr, count) : NULL;
+    void *memory = hazptr->allocator.allocate ? allocate(hazptr, count) : NULL;
+    struct block *block = align_up(memory, ROW_BYTES);
 
     lull__registry_lock();
     if (!hazptr->allocator.allocate)
@@ -74,7 +83,8 @@ static bool add_block(struct hazptr *hazptr, struct rack *rack, size_t count)
         *block = (struct block){{.owner = lull__thread, .surplus = count == LARGEST_BLOCK},
                                 .next_in_domain = hazptr->all,
                                 .next_in_rack = rack->blocks,
-                                .count = count};
+                                .count = count,
+                                .memory = memory};
         for (size_t i = 0; i < count; i++)
             __atomic_store_n(&block->slots[i].lull_abi_value, LULL_ABI_HAZPTR_FREE,
                              __ATOMIC_RELAXED);
@@ -206,7 +216,9 @@ lull_hazptr *lull__slots_take(struct hazptr *hazptr, bool by_shortcut)
     rack->inlined.row = rack->block ? rack->block->slots + rack->index : no_row;
     rack->inlined.likeliest = slot ? slot : no_row;
     if (rack->block && !hazptr->allocator.allocate) {
+        rack->inlined.likeliest_in_tls = &lull_abi_hazptr_likeliest;
         lull_abi_hazptr_rack = &rack->inlined;
+        lull_abi_hazptr_likeliest = rack->inlined.likeliest;
         lull_abi_hazptr_row = rack->inlined.row;
     }
     if (by_shortcut)
@@ -253,8 +265,8 @@ NOINLINE void lull__slots_free(struct hazptr *hazptr)
     lull__registry_unlock();
     for (struct block *next; block; block = next) {
         next = block->next_in_domain;
-        hazptr->allocator.deallocate(hazptr->allocator.context, block, block_bytes(block->count),
-                                     ROW_BYTES);
+        hazptr->allocator.deallocate(hazptr->allocator.context, block->memory,
+                                     allocated_bytes(block->count), MALLOC_ALIGNMENT);
         STOP_EXCEPTIONS(allocator);
     }
 }

@@ -18,6 +18,7 @@ struct block {
     struct block *next_in_domain, *next_in_rack; /* written once */
     size_t count;                                /* written once */
     _Atomic bool current;                        /* written by its thread, which may take from it */
+    void *memory; /* written once: what the domain's allocator gave */
     _Alignas(ROW_BYTES) lull_hazptr slots[];
 };
 

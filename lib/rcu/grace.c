@@ -278,12 +278,13 @@ static uint64_t prepare_to_sleep(uint64_t waited, uint64_t shortest)
     return clock_now() + backoff(waited, shortest);
 }
 
-static struct reader *lead(struct rcu *rcu, uint64_t cookie)
+static struct reader *lead(struct rcu *rcu, uint64_t cookie, bool briefly)
 {
     for (struct reader *reader, *slept_on = NULL; (reader = lull__grace_push(rcu, cookie));) {
         uint64_t blocked = lull__grace_blocked_for(reader);
 
-        if (reader == slept_on && blocked >= lull__settings.stall_timeout)
+        if (briefly ? slept_on != NULL
+                    : reader == slept_on && blocked >= lull__settings.stall_timeout)
             return reader;
         slept_on = reader;
 
@@ -299,7 +300,7 @@ static struct reader *lead(struct rcu *rcu, uint64_t cookie)
 }
 
 /* Wait for the leader to finish, or to complete our cookie on its way. */
-static void follow(struct rcu *rcu, uint64_t cookie)
+static void follow(struct rcu *rcu, uint64_t cookie, bool briefly)
 {
     uint64_t start = clock_now();
     uint64_t deadline = prepare_to_sleep(0, 10 * MILLISECOND);
@@ -317,22 +318,26 @@ static void follow(struct rcu *rcu, uint64_t cookie)
         } else {
             /* The leader may be waiting for a section that began after our cookie. */
             lull__grace_push(rcu, cookie);
+            if (briefly)
+                return;
             deadline = prepare_to_sleep(now - start, 10 * MILLISECOND);
         }
     }
 }
 
-struct reader *lull__grace_wait(struct rcu *rcu, uint64_t cookie)
+struct reader *lull__grace_wait(struct rcu *rcu, uint64_t cookie, bool briefly)
 {
     struct reader *stalled = NULL;
 
     lull__grace_start(rcu, cookie);
     while (!stalled && !lull__grace_passed(rcu, cookie)) {
         if (atomic_exchange(&rcu->leading, true)) {
-            follow(rcu, cookie);
+            follow(rcu, cookie, briefly);
+            if (briefly)
+                break;
             continue;
         }
-        stalled = lead(rcu, cookie);
+        stalled = lead(rcu, cookie, briefly);
         store_release(&rcu->leading, false);
         event_signal(&rcu->advanced);
     }

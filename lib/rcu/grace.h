@@ -32,9 +32,10 @@ struct reader *lull__grace_push(struct rcu *rcu, uint64_t cookie);
 
 /*
  * Start a grace period and wait for it, and return NULL. Or return a section that has been in the
- * way for LULL_STALL_TIMEOUT, for the caller to report before it calls again.
+ * way for LULL_STALL_TIMEOUT, for the caller to report before it calls again. If `briefly`, it
+ * sleeps once at most, and then returns either.
  */
-struct reader *lull__grace_wait(struct rcu *rcu, uint64_t cookie);
+struct reader *lull__grace_wait(struct rcu *rcu, uint64_t cookie, bool briefly);
 
 /* Whether a record is in a section that began before the cookie. That may be out of date. */
 bool lull__grace_is_held_up(const struct reader *reader, uint64_t cookie);

@@ -2,32 +2,8 @@
 #ifndef LULL_RECLAIM_DOMAIN_H
 #define LULL_RECLAIM_DOMAIN_H
 
+#include "cohort.h"
 #include "node.h"
-#include "overflow.h"
-
-/* Objects that can be finished together: a container's, or all of a domain's. */
-struct cohort {
-    /* Written under the registry lock. */
-    struct domain *domain;
-    unsigned number; /* spreads the cohorts over an outbox */
-    bool destroyed;
-    struct cohort *next_free;
-
-    /*
-     * The hazard pointers that protect its objects, if any. A cohort of an RCU domain may gain some
-     * at any time. Whoever protects an object has stored or seen this first, and does so inside a
-     * read section or before the object's retire. The grace period or the retire puts both before
-     * the scan, which therefore needs no fence of its own.
-     */
-    struct hazptr *_Atomic hazptr;
-
-    /* In a domain's own cohort, these include the others'. */
-    OWN_LINE _Atomic size_t batches;
-    _Atomic uint64_t runs_begun, runs_ended; /* only its own counts the first */
-    struct list ripe[MAX_NODES];             /* in order of serial; each under its node's lock */
-
-    struct overflow overflow;
-};
 
 /* A domain's batches on one node that are not ripe. lifecycle.c writes it, under that node's lock.
  */
@@ -59,6 +35,8 @@ struct backlog {
 
 struct domain {
     struct cohort whole;
+    _Atomic size_t users;        /* its maps, and the program's cohorts */
+    struct list ripe[MAX_NODES]; /* of `whole` */
 
     /* Written once. One of the two is NULL. */
     struct rcu *rcu;
@@ -68,7 +46,6 @@ struct domain {
     /* Written under the registry lock. */
     struct domain *next;
     struct domain *next_free;
-    _Atomic size_t cohorts;
 
     struct backlog *backlogs[MAX_NODES]; /* each written once, under its node's lock */
 
@@ -80,6 +57,16 @@ struct domain {
 
 /* Every domain, live or waiting to be reused. Grows under the registry lock. */
 extern struct domain *_Atomic lull__domains;
+
+static inline void domain_add_user(struct domain *domain)
+{
+    add_relaxed(&domain->users, 1);
+}
+
+static inline void domain_drop_user(struct domain *domain)
+{
+    atomic_fetch_sub_explicit(&domain->users, 1, memory_order_relaxed);
+}
 
 static inline bool is_whole(const struct cohort *cohort)
 {
@@ -107,21 +94,6 @@ void lull__domain_enlist(struct domain *domain);
 struct domain *lull__domain_create(struct domain **destroyed, size_t size,
                                    struct domain *(*init)(void *memory));
 void lull__domain_release(struct domain **destroyed, struct domain *domain);
-
-/* The same for a cohort. */
-struct cohort *lull__cohort_create(struct domain *domain);
-void lull__cohort_release(struct cohort *cohort);
-
-/* Say where a cohort's objects have their bare links (overflow.h), before it is used. */
-void lull__cohort_declare_links(struct cohort *cohort, size_t offset, void (*deleter)(void *));
-
-/* From now on the hazard pointers of `hazptr` protect the objects of a cohort in an RCU domain. */
-void lull__cohort_protect_with(struct cohort *cohort, struct hazptr *hazptr);
-
-static inline bool cohort_has_hazptr(const struct cohort *cohort)
-{
-    return load_relaxed(&cohort->hazptr);
-}
 
 /* A domain's backlog, made on first use, or NULL without memory. Needs the node's lock. */
 struct backlog *lull__backlog_get(struct domain *domain, struct node *node);

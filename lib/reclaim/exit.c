@@ -13,12 +13,30 @@
 
 static _Atomic bool exit_is_handled, is_in_atexit;
 
+LULL_ABI_TLS bool lull__is_exiting;
+
+static uint64_t end_of_pause(void)
+{
+    return clock_now() + min_u64(lull__settings.stall_timeout, SECOND);
+}
+
+void lull__exit_hold_pause(bool holds)
+{
+    FOR_EACH_NODE(node) {
+        node_lock(node);
+        if (clock_now() < node->paused_until)
+            lull__node_pause(node, holds ? NEVER : end_of_pause());
+        lull__node_unlock(node);
+    }
+}
+
 static void pause_for_exit(void)
 {
-    uint64_t until = clock_now() + min_u64(lull__settings.stall_timeout, SECOND);
+    uint64_t until = end_of_pause();
 
     if (lull__deleting)
         return;
+    lull__is_exiting = true;
     FOR_EACH_NODE(node) {
         node_lock(node);
         lull__node_pause(node, until);

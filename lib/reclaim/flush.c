@@ -22,10 +22,19 @@
 #define SHORTEST_WAIT (50 * MICROSECOND)
 #define LATE_PASS (200 * MICROSECOND)
 
-void lull__await_grace(struct domain *domain, uint64_t cookie)
+void lull__await_grace(struct domain *domain, uint64_t cookie, struct ending *ending)
 {
-    for (struct reader *stalled; (stalled = lull__grace_wait(domain->rcu, cookie));)
-        lull__stall_reader(domain, stalled);
+    while (!has_timed_out(ending)) {
+        uint64_t since = ending ? clock_now() : 0;
+        struct reader *stalled = lull__grace_wait(domain->rcu, cookie, ending != NULL);
+
+        if (stalled)
+            lull__stall_reader(domain, stalled);
+        else if (lull__grace_passed(domain->rcu, cookie))
+            return;
+        if (ending)
+            lull__stall_container(domain, false, lull__ending_count_wait(ending, since));
+    }
 }
 
 static void refuse_in_own_deleter(struct cohort *cohort, const char *call)
@@ -41,15 +50,6 @@ static void refuse_in_own_deleter(struct cohort *cohort, const char *call)
                       call);
 }
 
-static bool is_empty(struct cohort *cohort)
-{
-    /* Pairs with the release as a batch is freed. */
-    bool empty = !load_acquire(&cohort->batches);
-
-    tsan_acquire(&cohort->batches);
-    return empty;
-}
-
 /* Nobody signals the end of a thread's work in its outbox, hence the limit. Needs the lock. */
 static void wait_for_others(struct node *node, uint64_t since)
 {
@@ -57,6 +57,18 @@ static void wait_for_others(struct node *node, uint64_t since)
 
     lull__readers_idle();
     lull__node_wait(node, &node->progress, now + backoff(now - since, SHORTEST_WAIT));
+}
+
+static void wait_for_deleter(struct node *node, uint64_t since, struct ending *ending)
+{
+    uint64_t began = clock_now();
+
+    wait_for_others(node, since);
+    if (!ending)
+        return;
+    lull__node_unlock(node);
+    lull__ending_count_wait(ending, began);
+    node_lock(node);
 }
 
 /* Takes both of the node's locks, and returns with them. */
@@ -72,7 +84,7 @@ static void take_back_lent(struct node *node, struct cohort *cohort)
     }
 }
 
-static void ripen(struct cohort *cohort)
+static void ripen(struct cohort *cohort, struct ending *ending)
 {
     struct domain *domain = cohort->domain;
     uint64_t cookie = 0;
@@ -99,7 +111,7 @@ static void ripen(struct cohort *cohort)
     }
     if (!cookie)
         return;
-    lull__await_grace(domain, cookie);
+    lull__await_grace(domain, cookie, ending);
     FOR_EACH_NODE(node) {
         node_lock_both(node);
         if (domain->backlogs[node_index(node)])
@@ -118,7 +130,7 @@ static struct batch *oldest_ripe(struct node *node, struct cohort *cohort, uint6
     return batch && batch->serial <= serial ? batch : NULL;
 }
 
-static void run_ripe(struct node *node, struct cohort *cohort)
+static void run_ripe(struct node *node, struct cohort *cohort, struct ending *ending)
 {
     /* With the pass lock, so that no scan which began before our call ripens anything later. */
     node_lock_both(node);
@@ -126,10 +138,12 @@ static void run_ripe(struct node *node, struct cohort *cohort)
 
     uint64_t serial = node->serial;
     uint64_t since = clock_now();
-    bool remote = node->reclaimers && node_index(node) != lull__topology_current();
+    bool remote =
+        node->reclaimers && node_index(node) != lull__topology_current() && !node_is_paused(node);
     bool recalled = false; /* just now, so that what is in the way must be running */
 
-    for (struct batch *last = NULL, *batch; (batch = oldest_ripe(node, cohort, serial));) {
+    for (struct batch *last = NULL, *batch;
+         !has_timed_out(ending) && (batch = oldest_ripe(node, cohort, serial));) {
         bool is_free = !lull__batch_is_busy(batch);
         bool recall = !is_free && batch->label.anywhere && !recalled;
 
@@ -144,7 +158,7 @@ static void run_ripe(struct node *node, struct cohort *cohort)
             take_back_lent(node, NULL);
             node_unlock_pass(node);
         } else {
-            wait_for_others(node, since);
+            wait_for_deleter(node, since, ending);
         }
         recalled = recall;
     }
@@ -160,31 +174,36 @@ static bool has_overflow(struct domain *domain)
     return any;
 }
 
-static void flush(struct cohort *cohort)
+static void flush(struct cohort *cohort, struct ending *ending)
 {
     /* Part of a ripe batch may have been protected. It can be scanned once the rest has run. */
-    if (cohort->domain->hazptr || load_relaxed(&cohort->domain->cohorts))
+    if (cohort->domain->hazptr || load_relaxed(&cohort->domain->users))
         FOR_EACH_NODE(node)
-            run_ripe(node, cohort);
+            run_ripe(node, cohort, ending);
     /* Objects in an overflow may be waiting for its next trip. */
     for (int rounds = 1 + has_overflow(cohort->domain); rounds; rounds--) {
-        ripen(cohort);
+        ripen(cohort, ending);
         FOR_EACH_NODE(node)
-            run_ripe(node, cohort);
+            run_ripe(node, cohort, ending);
     }
 }
 
-void (*lull__outside_fork)(void (*work)(struct cohort *), struct cohort *cohort);
+void (*lull__outside_fork)(flush_t *work, struct cohort *cohort, struct ending *ending);
+
+static void flush_unless_empty(struct cohort *cohort, struct ending *ending)
+{
+    if (lull__cohort_is_empty(cohort))
+        return;
+    if (lull__holds_every_lock)
+        lull__outside_fork(flush, cohort, ending);
+    else
+        flush(cohort, ending);
+}
 
 void lull__flush(struct cohort *cohort, const char *call)
 {
     refuse_in_own_deleter(cohort, call);
-    if (is_empty(cohort))
-        return;
-    if (lull__holds_every_lock)
-        lull__outside_fork(flush, cohort);
-    else
-        flush(cohort);
+    flush_unless_empty(cohort, NULL);
 }
 
 /* Its own deleters may use a domain while it is destroyed, so look while none of them runs. */
@@ -195,32 +214,70 @@ static bool used_by_others(struct domain *domain, bool (*in_use)(struct domain *
     return in_use(domain) && atomic_load(&domain->whole.runs_begun) == ended;
 }
 
-bool lull__flush_for_good(struct cohort *cohort, bool (*in_use)(struct domain *))
+/* A destroy's wait for hazard pointers, whose release nobody signals. */
+struct polling {
+    uint64_t looked_at, waited;
+};
+
+static void nap(struct polling *polling, struct domain *domain, struct ending *ending)
+{
+    uint64_t now = clock_now();
+
+    polling->waited += polling->looked_at ? running_part(now - polling->looked_at) : 0;
+    polling->looked_at = now;
+    lull__nap(backoff(polling->waited, SHORTEST_WAIT));
+    if (ending)
+        lull__stall_container(domain, true, lull__ending_count_wait(ending, now));
+    else
+        lull__stall_cohort(domain, polling->waited);
+}
+
+void lull__await_release(struct domain *domain, const void *object, struct ending *ending)
+{
+    struct polling polling = {0};
+
+    while (lull__hazards_search(domain->hazptr, object) && !has_timed_out(ending))
+        nap(&polling, domain, ending);
+}
+
+static bool flush_until_empty(struct cohort *cohort, bool (*in_use)(struct domain *),
+                              struct ending *ending)
 {
     struct domain *domain = cohort->domain;
-    uint64_t looked_at = 0;
-    uint64_t waited = 0;
+    struct polling polling = {0};
 
-    if (cohort->destroyed)
-        lull__die("this domain or cohort has already been destroyed; destroy each once");
-    for (bool stuck = false;;) {
+    for (bool is_first = true, stuck = false; !has_timed_out(ending); is_first = false) {
         uint64_t runs = atomic_load(&cohort->runs_ended);
 
         /* A flush would wait for an RCU reader. Other uses may yet be ended by a deleter. */
         if (in_use && (domain->rcu || stuck) && used_by_others(domain, in_use))
             return false;
-        lull__flush(cohort, "destroy");
-        if (is_empty(cohort))
+        flush_unless_empty(cohort, ending);
+        if (lull__cohort_is_empty(cohort))
             return !in_use || !in_use(domain);
-
-        uint64_t now = clock_now();
-
-        stuck = looked_at && atomic_load(&cohort->runs_ended) == runs;
-        waited = stuck ? waited + running_part(now - looked_at) : 0;
-        looked_at = now;
-        if (stuck) {
-            lull__stall_cohort(domain, waited);
-            lull__nap(backoff(waited, SHORTEST_WAIT));
-        }
+        stuck = !is_first && atomic_load(&cohort->runs_ended) == runs;
+        if (stuck)
+            nap(&polling, domain, ending);
+        else
+            polling = (struct polling){0};
     }
+    return false;
+}
+
+bool lull__flush_for_good(struct cohort *cohort, bool (*in_use)(struct domain *))
+{
+    if (cohort->destroyed)
+        lull__die("this domain or cohort has already been destroyed; destroy each once");
+    refuse_in_own_deleter(cohort, "destroy");
+    return flush_until_empty(cohort, in_use, NULL);
+}
+
+void lull__flush_container(struct cohort *cohort, struct ending *ending, void *object,
+                           void (*release)(void *))
+{
+    if (!lull__cohort_is_empty(cohort) && lull__ending_await(ending, cohort) &&
+        !flush_until_empty(cohort, NULL, ending))
+        lull__cohort_abandon(cohort);
+    else
+        lull__cohort_when_empty(cohort, object, release);
 }

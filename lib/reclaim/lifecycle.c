@@ -55,7 +55,7 @@ static void move(struct batch *batch, enum batch_state state, struct list *list)
     move_after(batch, state, list, list_last(list));
 }
 
-/* Making and freeing */
+/* Making */
 
 static void batch_register(struct batch *batch)
 {
@@ -69,30 +69,6 @@ static void batch_register(struct batch *batch)
     if (!is_whole(cohort))
         add_relaxed(&cohort->batches, 1);
     node_tick_soon(node);
-}
-
-static void count_out(struct cohort *cohort)
-{
-    tsan_release(&cohort->batches);
-    /* Pairs with the acquire in a flush that finds no batch: the deleters have returned. */
-    atomic_fetch_sub_explicit(&cohort->batches, 1, memory_order_release);
-}
-
-static void batch_release(struct batch *batch)
-{
-    struct node *node = batch->node;
-    struct cohort *cohort = batch->label.cohort;
-
-    move_after(batch, UNUSED, NULL, NULL);
-    node->notice_batches -= !batch->label.flow;
-    if (!is_overflow(batch))
-        lull__pool_give_back(&node->pool, batch);
-    /* The cohort's own count last: it may be destroyed as soon as that is zero. */
-    if (!is_whole(cohort))
-        count_out(&cohort->domain->whole);
-    count_out(cohort);
-    if (!--node->batches)
-        lull__pool_trim(&node->pool, SLABS_KEPT_WHEN_IDLE);
 }
 
 static enum flow_kind own_kind(struct label label)
@@ -255,6 +231,54 @@ void lull__batch_overflow(struct cohort *cohort, link_t link, bool by_deleter)
     charge_one(batch, 0);
     /* As with a batch's children: a deleter that only retires its object again is no progress. */
     lull__flow_progress(flow, 0, 0, by_deleter);
+}
+
+/* Freeing */
+
+/* Returns whether the cohort is now empty and has a last object. If not, it may have been freed. */
+static bool count_out(struct cohort *cohort)
+{
+    tsan_release(&cohort->batches);
+    /* Pairs with whoever finds the cohort empty, here or elsewhere: the deleters have returned. */
+    return atomic_fetch_sub_explicit(&cohort->batches, 1, memory_order_acq_rel) == HAS_LAST + 1;
+}
+
+/* A cohort's last object goes to its domain, in the batch that is at hand. That cannot fail. */
+static void reuse_for_last(struct batch *batch)
+{
+    struct label label = batch->label;
+    struct entry last = overflow_entry(&label.cohort->overflow, (link_t)&label.cohort->last);
+
+    label.cohort = &label.cohort->domain->whole;
+    *batch = (struct batch){batch->slab, batch->node, label, .capacity = batch->capacity};
+    batch_append(batch, last);
+    make_fresh(batch);
+    charge_one(batch, 0);
+}
+
+static void batch_release(struct batch *batch)
+{
+    struct node *node = batch->node;
+    struct cohort *cohort = batch->label.cohort;
+    struct cohort *whole = &cohort->domain->whole;
+    bool is_pooled = !is_overflow(batch);
+
+    move_after(batch, UNUSED, NULL, NULL);
+    node->notice_batches -= !batch->label.flow;
+    if (cohort != whole && count_out(cohort)) {
+        tsan_acquire(&cohort->batches);
+        tsan_release(is_pooled ? batch->label.account : &whole->domain->overflow_account);
+        if (is_pooled) {
+            reuse_for_last(batch);
+            return;
+        }
+        lull__batch_overflow(whole, (link_t)&cohort->last, false);
+    }
+    if (is_pooled)
+        lull__pool_give_back(&node->pool, batch);
+    count_out(whole);
+    if (!--node->batches)
+        lull__pool_trim(&node->pool, SLABS_KEPT_WHEN_IDLE);
 }
 
 /* Ripening */

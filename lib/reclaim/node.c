@@ -130,6 +130,7 @@ void lull__node_pause(struct node *node, uint64_t until)
 {
     CHECK(node_is_locked(node));
     node->paused_until = until;
+    lull__node_wake(node);
 }
 
 void lull__node_hurry(struct node *node, uint64_t time)

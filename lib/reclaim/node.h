@@ -178,6 +178,12 @@ static inline void node_tick_soon(struct node *node)
 /* Start no deleter until a time, or until somebody has to wait for one. */
 void lull__node_pause(struct node *node, uint64_t until);
 
+/* As of the last time that its clock was read. */
+static inline bool node_is_paused(const struct node *node)
+{
+    return node->clock.read_at < node->paused_until;
+}
+
 /* Somebody waits for the fresh batches. That also ends a pause. */
 void lull__node_hurry(struct node *node, uint64_t time);
 

@@ -93,7 +93,8 @@ static void lend_ripe(struct outbox *outbox, struct account *account)
     struct batch *batch = flow ? batch_at(flow->batches.first) : NULL;
 
     if (!batch || flow->running || lull__waits_for_descendants(flow) ||
-        load_relaxed(&outbox->emptying))
+        load_relaxed(&outbox->emptying) || node_is_paused(outbox->node) ||
+        load_relaxed(&batch->label.cohort->is_abandoned))
         return;
     outbox->until_reclaim = FREES_PER_STEP;
     prefetch_first(batch);

@@ -67,7 +67,7 @@ static bool goes_on(struct pause *pause)
 {
     struct node *node = pause->account->node;
 
-    if (node->clock.read_at >= pause->ends_by || node->clock.read_at < node->paused_until)
+    if (node->clock.read_at >= pause->ends_by || node_is_paused(node))
         return false;
     pause->pending = lull__window_contents(pause->account);
     return lull__window_is_full(pause->account, &pause->pending);

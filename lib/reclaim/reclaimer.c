@@ -91,7 +91,7 @@ bool lull__reclaimer_step(struct worker *self, struct shift *shift, bool pass_is
         leave_stack(self);
         return false;
     }
-    if (now < node->paused_until) {
+    if (node_is_paused(node)) {
         sleep_until(self, NEVER, node->paused_until);
     } else if ((flow = lull__admit_turn(node))) {
         leave_stack(self);

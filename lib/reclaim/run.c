@@ -63,6 +63,10 @@ static NOINLINE void call_deleters(struct batch *batch, const struct turn *turn)
     unsigned first = load_relaxed(&batch->next);
     unsigned end = first + (unsigned)min_u64(turn->budget, batch->ripe - first);
 
+    if (unlikely(load_relaxed(&batch->label.cohort->is_abandoned))) {
+        store_relaxed(&batch->next, end);
+        return;
+    }
     /* A cancellation inside a deleter would leave the batch running for ever. */
     NO_CANCELLATION;
     lull__outbox = NULL;
@@ -170,8 +174,8 @@ static size_t give_turn(struct flow *flow, struct turn turn, bool only_anywhere)
     do
         run(batch, &turn);
     while (turn.budget && turn.growth < turn.most_growth && node->clock.read_at < turn.deadline &&
-           node->clock.read_at >= node->paused_until && !flow->running &&
-           (batch = batch_at(flow->batches.first)) && (!only_anywhere || batch->label.anywhere) &&
+           !node_is_paused(node) && !flow->running && (batch = batch_at(flow->batches.first)) &&
+           (!only_anywhere || batch->label.anywhere) &&
            !(lull__reclaiming && lull__flow_is_held(flow)));
     note_cost(cost_of(flow), &turn, cpu_time);
     lull__descendants_note_turn(flow, turn.growth > 0);
@@ -226,7 +230,7 @@ bool lull__run_at_safe_point(struct account *account, size_t *budget, uint64_t d
         for (struct writer *own; (own = own_writer(account)) && is_ready(&own->flows[kind]);) {
             uint64_t now = lull__node_read_clock(account->node);
 
-            if (!*budget || now >= deadline || now < account->node->paused_until)
+            if (!*budget || now >= deadline || node_is_paused(account->node))
                 return false;
             turn.budget = *budget;
             *budget -= give_turn(&own->flows[kind], turn, false);

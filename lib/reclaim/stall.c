@@ -40,7 +40,8 @@ static struct amount pending_in(struct domain *domain)
     return pending;
 }
 
-static void report(struct domain *domain, int tid, const char *what, uint64_t duration)
+static void report(struct domain *domain, int tid, const char *what, uint64_t duration,
+                   const char *advice)
 {
     KEEP_ERRNO;
     struct amount pending = pending_in(domain);
@@ -56,9 +57,9 @@ static void report(struct domain *domain, int tid, const char *what, uint64_t du
         snprintf(which, sizeof(which), "%p", (void *)domain);
     stats_add(STAT_STALLS, 1);
     lull__log("stall: %s%s for %" PRIu64 " ms; %" PRIu64 " objects and %" PRIu64
-              " stated bytes wait in %s domain %s",
+              " stated bytes wait in %s domain %s%s",
               who, what, duration / MILLISECOND, pending.objects, pending.bytes,
-              domain->rcu ? "RCU" : "hazard-pointer", which);
+              domain->rcu ? "RCU" : "hazard-pointer", which, advice);
 }
 
 void lull__stall_reader(struct domain *domain, struct reader *reader)
@@ -71,7 +72,7 @@ void lull__stall_reader(struct domain *domain, struct reader *reader)
                                     : "a guard has been open";
 
     if (is_due(&quiet_until, duration))
-        report(domain, tid, tid ? "has held a read section" : guard, duration);
+        report(domain, tid, tid ? "has held a read section" : guard, duration, "");
 }
 
 void lull__stall_deleter(struct domain *domain, int tid, void (*deleter)(void *), uint64_t duration)
@@ -82,7 +83,7 @@ void lull__stall_deleter(struct domain *domain, int tid, void (*deleter)(void *)
     if (!is_due(&quiet_until, duration))
         return;
     snprintf(what, sizeof(what), "has been in the deleter at %#" PRIxPTR, (uintptr_t)deleter);
-    report(domain, tid, what, duration);
+    report(domain, tid, what, duration, "");
 }
 
 void lull__stall_cohort(struct domain *domain, uint64_t duration)
@@ -90,7 +91,21 @@ void lull__stall_cohort(struct domain *domain, uint64_t duration)
     static _Atomic uint64_t quiet_until;
 
     if (is_due(&quiet_until, duration))
-        report(domain, lull__thread_id(), "has waited in destroy for a hazard pointer", duration);
+        report(domain, lull__thread_id(), "has waited in destroy for a hazard pointer", duration,
+               "");
+}
+
+void lull__stall_container(struct domain *domain, bool for_handle, uint64_t duration)
+{
+    static _Atomic uint64_t quiet_until;
+
+    if (is_due(&quiet_until, duration))
+        report(domain, lull__thread_id(),
+               for_handle ? "has waited in destroy for a hazard pointer (a handle)"
+                          : "has waited in destroy for a read section",
+               duration,
+               "; lull_cell_retire, lull_map_retire and lull::detached end a container without "
+               "waiting");
 }
 
 void lull__stall_throttle(struct domain *domain, uint64_t duration)
@@ -99,5 +114,5 @@ void lull__stall_throttle(struct domain *domain, uint64_t duration)
 
     if (take_turn(&quiet_until))
         report(domain, lull__thread_id(),
-               "is passing its garbage limit, because nothing was reclaimed", duration);
+               "is passing its garbage limit, because nothing was reclaimed", duration, "");
 }

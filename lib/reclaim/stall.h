@@ -12,6 +12,7 @@ void lull__stall_reader(struct domain *domain, struct reader *reader);
 void lull__stall_deleter(struct domain *domain, int tid, void (*deleter)(void *),
                          uint64_t duration);
 void lull__stall_cohort(struct domain *domain, uint64_t duration);
+void lull__stall_container(struct domain *domain, bool for_handle, uint64_t duration);
 
 /* The caller has given up waiting. This one is reported however short the wait. */
 void lull__stall_throttle(struct domain *domain, uint64_t duration);

@@ -9,6 +9,7 @@
  *   - In a read section the review is put off until the outermost unlock.
  *   - With a guard open in the domain, the thread waits only for objects that are already ripe. It
  *     waits for the rest when its last guard there ends.
+ *   - While exit() keeps deleters from running, there is nothing to wait for.
  */
 #include "throttle.h"
 
@@ -98,7 +99,7 @@ static struct amount keep_to_limit(struct account *account)
 {
     struct amount room = lull__limit_room(account);
 
-    if (is_no_room(room) && may_block(account)) {
+    if (is_no_room(room) && !node_is_paused(account->node) && may_block(account)) {
         lull__readers_idle();
         room = lull__limit_wait(account);
         if (is_no_room(room))

@@ -1,5 +1,6 @@
 containers_tests = \
 	tests/containers/cell.test \
+	tests/containers/ends.test \
 	tests/containers/list.test \
 	tests/containers/map.test \
 	tests/containers/map-handles.test \

@@ -443,23 +443,3 @@ TEST_WITH(putting_an_entry_twice_aborts, .aborts = "cannot replace itself")
     lull_map_put(map, &item.key, &item, NULL);
     lull_map_put(map, &item.key, &item, NULL);
 }
-
-TEST_WITH(destroy_inside_a_section_aborts, .aborts = "destroying a map inside a read section")
-{
-    lull_rcu_lock();
-    lull_map_destroy(map_with_hashes(0));
-}
-
-static void destroy_own_map(void *item)
-{
-    item_delete(item);
-    lull_map_destroy(map);
-}
-
-TEST_WITH(destroy_in_the_maps_own_deleter_aborts, .aborts = "would wait for itself")
-{
-    map = map_with_deleter(destroy_own_map);
-    insert_range(map, 0, 1);
-    remove_range(map, 0, 1);
-    lull_rcu_barrier();
-}

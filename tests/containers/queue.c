@@ -5,6 +5,7 @@
 #include <lull/queue.h>
 
 #include <signal.h>
+#include <string.h>
 
 static lull_queue *queue;
 
@@ -186,7 +187,7 @@ TEST(an_emptied_queue_gives_its_segments_back)
         REQUIRE(!push(i));
     for (uintptr_t i = 0; i < 200000; i++)
         REQUIRE(pops(i));
-    /* All but the last segment, each of which has 512 slots. */
+    /* All but the first segment and the last. The others have 512 slots each. */
     AWAIT(stats_now().reclaimed == 200000 / 512);
     lull_queue_destroy(queue);
     lull_queue_destroy(NULL);
@@ -210,4 +211,30 @@ TEST(a_deleter_does_not_make_destroy_a_cancellation_point)
     queue = lull_queue_create(meet_a_cancellation);
     REQUIRE(!push(0) && !push(1));
     REQUIRE(!thread_join(thread_start(destroy_while_cancelled, NULL)) && oldest == 2);
+}
+
+static void *refuse_extra_alignment(size_t alignment, size_t size)
+{
+    REQUIRE(alignment <= 16);
+    return malloc(size);
+}
+
+static void check_alignment(void *to, void *from)
+{
+    REQUIRE((uintptr_t)to % 4096 == 0 && (uintptr_t)from % 4096 == 0);
+    memcpy(to, from, 4096);
+}
+
+/* lib/base/align.h has the reason. */
+TEST(items_are_aligned_without_asking_the_allocator_for_it)
+{
+    static _Alignas(4096) int item[1024];
+
+    allocator = refuse_extra_alignment;
+    queue = lull_abi_queue_create(sizeof(item), 4096, check_alignment, NULL);
+    for (item[1023] = 0; item[1023] < 20; item[1023]++)
+        REQUIRE(!lull_queue_push(queue, item));
+    for (int i = 0; i < 20; i++)
+        REQUIRE(!lull_queue_try_pop(queue, (void **)item) && item[1023] == i);
+    lull_queue_destroy(queue);
 }

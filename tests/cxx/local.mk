@@ -2,9 +2,11 @@
 TESTS += tests/cxx/spellings.sh
 EXTRA_DIST += \
 	tests/cxx/.clang-tidy \
+	tests/cxx/arguments.cpp \
 	tests/cxx/boundary.cpp \
 	tests/cxx/containers.cpp \
 	tests/cxx/deleters.cpp \
+	tests/cxx/ends.cpp \
 	tests/cxx/exceptions.cpp \
 	tests/cxx/fast-paths.cpp \
 	tests/cxx/hazptr.cpp \

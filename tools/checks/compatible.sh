@@ -7,10 +7,11 @@ need_build_tools check git netbase g++ liburcu-dev
 declare -A commits=([0.1.0]=82e44a9 [0.2.0]=6a1447a)
 
 # For each release, a pattern for its tests that require a cost which has since gone: a heavy fence
-# for each grace period, and a wait in the retire of one object that is above the limit in bytes.
+# for each grace period, a wait in the retire of one object that is above the limit in bytes, and an
+# abort in a destroy that could not return.
 oversize='(rcu|hazptr)_large_objects_are_bounded_in_bytes'
 declare -A outdated=([0.1.0]="(threads_that_have_not_hinted_need_one_for_each_grace_period|$oversize)"
-    [0.2.0]=$oversize)
+    [0.2.0]="($oversize|destroy_(inside_a_section|in_the_maps_own_deleter)_aborts)")
 
 # compile PREFIX MODULES ARGUMENT...: with the lull that is installed there, through pkg-config.
 compile() {
@@ -100,8 +101,8 @@ check_0.2.0() {
     check_0.1.0
     example config lull "$old/examples/config.c"
     example clients lull-cxx "$old/examples/clients.cpp"
-    c_suites fence domains home containers/{cell,list,map,map-handles,queue} \
-        values/{memcpy,seqlock,synchronized}
+    c_suites fence domains home containers/{cell,list,queue} \
+        containers/map{,-handles,-memory,-model,-threads} values/{memcpy,seqlock,synchronized}
     for name in chain pin; do
         suite uring/$name lull-uring "$old"/tests/uring/{$name,ring}.c
     done

@@ -18,7 +18,8 @@ strict='-Werror -Wall -Wextra -Wpedantic -Wshadow -Wconversion -Wsign-conversion
 cflags=$(pkg-config --cflags lull-cxx)
 libs=$(pkg-config --libs lull-cxx)
 cxx20="-std=c++20 $strict $cflags"
-suite=(tests/cxx/{boundary,containers,deleters,exceptions,hazptr,lifetime,map,rcu,sizes,spellings,values}.cpp)
+suite=(tests/cxx/{arguments,boundary,containers,deleters,ends,exceptions,hazptr,lifetime}.cpp
+    tests/cxx/{map,rcu,sizes,spellings,values}.cpp)
 c_headers=$(find "$scratch/include" -name '*.h' -not -path '*/lull-urcu/*' -printf '%P\n' | some)
 cxx_headers=$(find "$scratch/include" -name '*.hpp' -printf '%P\n' | some)
 spellings=$(find "$scratch/include/lull-cxx" -type f -printf '%P\n' | some)
@@ -142,7 +143,7 @@ for source in tests/harness/{harness,support}.c tests/cxx/register.c; do
     cc -D_GNU_SOURCE -O1 -g -c "$source" -o "$work/$(basename "$source" .c).o"
 done
 
-for source in "${suite[@]}" examples/*.cpp bench/{cxx,containers-cxx,maps}.cpp; do
+for source in "${suite[@]}" examples/*.cpp bench/{cxx,containers-cxx,lives-cxx,maps}.cpp; do
     start step "clang-tidy: $source" tidy "$source"
 done
 for name in "${!compilers[@]}"; do

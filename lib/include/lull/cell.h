@@ -31,10 +31,20 @@ LULL_ABI_EXPORT lull_cell *lull_cell_create(void *value, void (*deleter)(void *)
  * Wait until the cell's handles have been released, so release your own first. Then delete its
  * values and free it. Nothing else may be calling it, nor may its deleters. NULL is ignored.
  *
- * Context:  blocks, and runs deleters. Any thread or deleter, but aborts in one of its own.
+ * Context:  blocks, and runs deleters. Any thread, read section or deleter. Where it could never
+ *           return, as in one of the cell's own deleters, it is a lull_cell_retire().
  * Ordering: the end of the deleter of every value that it ever held happens before the return.
  */
 LULL_ABI_EXPORT void lull_cell_destroy(lull_cell *cell);
+
+/*
+ * End the cell without waiting. Each of its values is deleted once no handle holds it. This is the
+ * form for a cell inside a value, a request or a connection. Nothing else may be calling it. It
+ * cannot fail. NULL is ignored.
+ *
+ * Context and ordering: as a retire.
+ */
+LULL_ABI_EXPORT void lull_cell_retire(lull_cell *cell);
 
 /*
  * The current value, valid until *handle is released. *handle is overwritten, so it must hold
@@ -93,10 +103,12 @@ LULL_ABI_EXPORT int lull_cell_update(lull_cell *cell, void *(*make)(void *contex
 
 /*
  * For <lull/cell.hpp>: as lull_cell_create(), for values whose sizes differ. Each call that is
- * given a value calls size_of(value) before any reader can see it. That must not throw.
+ * given a value calls size_of(value) before any reader can see it. That must not throw. `owner`
+ * is the object whose destructor destroys the cell, or NULL if that is not to wait.
  */
 LULL_ABI_EXPORT lull_cell *lull_abi_cell_create(void *value, void (*deleter)(void *),
-                                                size_t (*size_of)(const void *value));
+                                                size_t (*size_of)(const void *value),
+                                                const void *owner);
 
 LULL_ABI_END
 

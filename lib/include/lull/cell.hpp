@@ -6,6 +6,7 @@
 #ifndef LULL_CELL_HPP
 #define LULL_CELL_HPP
 
+#include <lull/arguments.hpp>
 #include <lull/cell.h>
 #include <lull/handle.hpp>
 #include <lull/retire.hpp>
@@ -29,20 +30,24 @@ public:
 
     template <class... Args>
     explicit cell(std::in_place_t, Args &&...args)
+        : cell_(create(this, std::make_unique<plain>(std::forward<Args>(args)...)))
     {
-        owner first = std::make_unique<plain>(std::forward<Args>(args)...);
+    }
 
-        if constexpr (detail::can_own<plain>())
-            cell_ = lull_abi_cell_create(first.get(), destroy, size_of);
-        else
-            cell_ = lull_cell_create(first.get(), destroy, sizeof(T));
-        hand_over(first, cell_ ? 0 : -ENOMEM);
+    /* The same three, for a cell inside a value, a request or a connection. */
+    explicit cell(detached_t) : cell(detached, std::in_place) {}
+    cell(detached_t, plain value) : cell(detached, std::in_place, std::move(value)) {}
+
+    template <class... Args>
+    cell(detached_t, std::in_place_t, Args &&...args)
+        : cell_(create(nullptr, std::make_unique<plain>(std::forward<Args>(args)...)))
+    {
     }
 
     cell(const cell &) = delete;
     cell &operator=(const cell &) = delete;
 
-    /* Waits for the handles that are still held. */
+    /* Waits for the handles that are still held, unless it is detached. */
     ~cell() { lull_cell_destroy(cell_); }
 
     [[nodiscard]] handle<T> read() const
@@ -60,7 +65,13 @@ public:
         return lull_cell_changed(cell_, &since.held_);
     }
 
-    void store(plain value) { emplace(std::move(value)); }
+    void store(detail::moved<plain> value) { write(nullptr, std::move(value)); }
+
+    template <detail::other_object<plain> Arg = const plain &>
+    void store(Arg &&value)
+    {
+        write(nullptr, std::forward<Arg>(value));
+    }
 
     template <class... Args>
     void emplace(Args &&...args)
@@ -71,11 +82,15 @@ public:
     }
 
     /* Store, unless the cell has changed since `expected` was read. */
-    [[nodiscard]] bool replace(const handle<T> &expected, plain value)
+    [[nodiscard]] bool replace(const handle<T> &expected, detail::moved<plain> value)
     {
-        owner fresh = std::make_unique<plain>(std::move(value));
+        return write(&expected.held_, std::move(value));
+    }
 
-        return hand_over(fresh, lull_cell_replace(cell_, &expected.held_, fresh.get()));
+    template <detail::other_object<plain> Arg = const plain &>
+    [[nodiscard]] bool replace(const handle<T> &expected, Arg &&value)
+    {
+        return write(&expected.held_, std::forward<Arg>(value));
     }
 
     /*
@@ -116,6 +131,28 @@ private:
         if (error == -ENOMEM)
             detail::throw_no_memory();
         return !error && value.release();
+    }
+
+    static lull_cell *create(const cell *waiter, owner first)
+    {
+        lull_cell *made = lull_abi_cell_create(first.get(), destroy, size_of, waiter);
+
+        hand_over(first, made ? 0 : -ENOMEM);
+        return made;
+    }
+
+    /* A store if `expected` is null, and otherwise a replace. */
+    template <class Arg>
+    bool write(const lull_handle *expected, Arg &&value)
+    {
+        owner fresh = std::make_unique<plain>(std::forward<Arg>(value));
+        detail::finally undo([&] {
+            if (fresh)
+                detail::give_back<Arg>(value, *fresh);
+        });
+
+        return hand_over(fresh, expected ? lull_cell_replace(cell_, expected, fresh.get())
+                                         : lull_cell_store(cell_, fresh.get()));
     }
 
     lull_cell *cell_;

@@ -22,6 +22,12 @@ class cell;
 template <class K, class V, class Hash, class Equal>
 class map;
 
+/* As a constructor's first argument: the destructor is not to wait for handles or readers. */
+struct detached_t {
+    explicit detached_t() = default;
+};
+inline constexpr detached_t detached{};
+
 /* Empty, or a const T that stays alive for as long as this does. Any thread may destroy it. */
 template <class T>
 class handle

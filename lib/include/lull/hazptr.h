@@ -34,10 +34,13 @@ struct lull_abi_rack {
     uint64_t key;
     lull_hazptr *row;
     lull_hazptr *likeliest; /* the last one of the row to be taken, since most are held briefly */
+    lull_hazptr **likeliest_in_tls; /* in the default domain: where the thread has a copy of that */
 };
 #define LULL_ABI_HAZPTR_ROW 8
 
-/* This thread's in the default domain. */
+/* This thread's in the default domain, and the copy, which saves a load. */
+LULL_ABI_EXPORT extern LULL_ABI_TLS lull_hazptr *lull_abi_hazptr_likeliest;
+LULL_ABI_OWN(lull_hazptr *, lull_abi_hazptr_likeliest)
 LULL_ABI_EXPORT extern LULL_ABI_TLS struct lull_abi_rack *lull_abi_hazptr_rack;
 LULL_ABI_OWN(struct lull_abi_rack *, lull_abi_hazptr_rack)
 
@@ -59,8 +62,6 @@ LULL_ABI_PART bool lull_abi_hazptr_claim(lull_hazptr *h)
 /* Take a free slot of the row into *h, if there is one. */
 LULL_ABI_PART bool lull_abi_hazptr_take(struct lull_abi_rack *rack, lull_hazptr **h)
 {
-    if (LULL_ABI_LIKELY(lull_abi_hazptr_claim(*h = rack->likeliest)))
-        return true;
     for (int i = 0; i < LULL_ABI_HAZPTR_ROW; i++) {
         if (lull_abi_hazptr_claim(*h = rack->row + i)) {
             rack->likeliest = *h;
@@ -74,7 +75,10 @@ LULL_ABI_PART bool lull_abi_hazptr_take_in(lull_hazptr_domain *domain, lull_hazp
 {
     void *rack;
 
-    return LULL_ABI_LIKELY(lull_abi_shortcut(domain, &rack)) &&
+    if (!LULL_ABI_LIKELY(lull_abi_shortcut(domain, &rack)))
+        return false;
+    *h = LULL_ABI_CAST(struct lull_abi_rack *, rack)->likeliest;
+    return LULL_ABI_LIKELY(lull_abi_hazptr_claim(*h)) ||
            lull_abi_hazptr_take(LULL_ABI_CAST(struct lull_abi_rack *, rack), h);
 }
 
@@ -98,9 +102,16 @@ LULL_ABI_INLINE void lull_hazptr_reset(lull_hazptr *h, const void *p)
  */
 LULL_ABI_INLINE lull_hazptr *lull_hazptr_acquire(void)
 {
-    lull_hazptr *h;
+    lull_hazptr *h = lull_abi_hazptr_likeliest_now();
+    struct lull_abi_rack *rack;
 
-    return lull_abi_hazptr_take(lull_abi_hazptr_rack_now(), &h) ? h : lull_abi_hazptr_acquire();
+    /* So that the caller's test for NULL can go. */
+    if (!h)
+        __builtin_unreachable();
+    if (LULL_ABI_LIKELY(lull_abi_hazptr_claim(h)))
+        return h;
+    rack = lull_abi_hazptr_rack_now();
+    return lull_abi_hazptr_take(rack, &h) ? *rack->likeliest_in_tls = h : lull_abi_hazptr_acquire();
 }
 
 /*

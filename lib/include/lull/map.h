@@ -51,11 +51,23 @@ LULL_ABI_EXPORT lull_map *lull_map_create(const lull_map_config *config, size_t 
  * your own first. Then delete every entry, and free the map. Only those sections and the map's own
  * deleters may still use it. NULL is ignored.
  *
- * Context:  blocks, and runs deleters. Any thread or deleter, but aborts inside a read section of
- *           its domain or one of this map's deleters.
+ * Context:  blocks, and runs deleters. Any thread, read section or deleter. Where it could never
+ *           return, as inside a read section of its domain or one of this map's deleters, it is a
+ *           lull_map_retire().
  * Ordering: the end of the deleter of every entry that the map ever held happens before the return.
  */
 LULL_ABI_EXPORT void lull_map_destroy(lull_map *map);
+
+/*
+ * End the map without waiting: remove every entry, and free the map after the last. What a section
+ * has found, or a handle holds, stays valid until it is let go. This is the form for a map inside a
+ * value, a request or a connection. Only the sections that began before this call, and the map's
+ * own deleters, may still use it: they find it empty, and cannot add to it. It cannot fail. NULL is
+ * ignored.
+ *
+ * Context and ordering: as a retire of each entry.
+ */
+LULL_ABI_EXPORT void lull_map_retire(lull_map *map);
 
 /*
  * The entry for a key, valid until the section ends, or NULL. Takes no lock and writes nothing
@@ -89,9 +101,9 @@ LULL_ABI_EXPORT int lull_map_find(const lull_map *map, const void *key, lull_han
  *   replace    -ENOENT                   replace the old entry
  *   remove     -ENOENT                   remove the old entry
  *
- * Each returns 0 or the error shown. Adding can also fail with -ENOMEM, or with -ESHUTDOWN in a
- * deleter while the map is destroyed. A failure changes nothing, and leaves `entry` with the
- * caller. Aborts unless `entry` matches `key`.
+ * Each returns 0 or the error shown. Adding can also fail with -ENOMEM, or with -ESHUTDOWN once
+ * the map is being destroyed or has been retired. A failure changes nothing, and leaves `entry`
+ * with the caller. Aborts unless `entry` matches `key`.
  *
  * Unless `old` is NULL, *old becomes the entry that the key had, or NULL. Like the result of a
  * lookup it is valid until the section ends, so asking for it outside one aborts (if the map has a
@@ -177,8 +189,12 @@ LULL_ABI_EXPORT size_t lull_map_remove_if(lull_map *map,
  */
 LULL_ABI_EXPORT void *lull_abi_map_guess(const lull_map *map, uint64_t hash);
 
-/* A flag for the same header, which sets its handles' hazard pointers itself. */
+/*
+ * Flags for the same header. The first says that it sets its handles' hazard pointers itself, and
+ * that the context is the object that owns the map. The second makes a destroy a retire.
+ */
 #define LULL_ABI_MAP_HANDLES (UINT64_C(1) << 32)
+#define LULL_ABI_MAP_DETACHED (UINT64_C(1) << 33)
 
 LULL_ABI_END
 

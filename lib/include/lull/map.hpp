@@ -6,6 +6,7 @@
 #ifndef LULL_MAP_HPP
 #define LULL_MAP_HPP
 
+#include <lull/arguments.hpp>
 #include <lull/handle.hpp>
 #include <lull/map.h>
 #include <lull/rcu.hpp>
@@ -129,14 +130,23 @@ public:
     map() : map(Hash()) {}
 
     explicit map(Hash hash, Equal equal = Equal())
-        : hash_(std::move(hash)), equal_(std::move(equal)), map_(create())
+        : hash_(std::move(hash)), equal_(std::move(equal)), map_(create(0))
+    {
+    }
+
+    /* The same two, for a map inside a value, a request or a connection. */
+    explicit map(detached_t) : map(detached, Hash()) {}
+
+    map(detached_t, Hash hash, Equal equal = Equal())
+        : hash_(std::move(hash)), equal_(std::move(equal)), map_(create(LULL_ABI_MAP_DETACHED))
     {
     }
 
     map(const map &) = delete;
     map &operator=(const map &) = delete;
 
-    /* Waits for the handles that are still held. */
+    /* Waits for earlier read sections and the handles that are still held, unless it is detached.
+     */
     ~map() { lull_map_destroy(map_); }
 
     /* The key's value, or an empty handle. */
@@ -179,24 +189,42 @@ public:
                      : insert_or_get(owner(new entry{std::move(key), made_by(make), 0}));
     }
 
-    /* Returns whether the key is new. */
+    /* Returns whether the key is new. The key is read first, so it may be a part of the value. */
     template <class Q = K>
-    bool insert_or_assign(const key_arg<Q> &key, plain value)
+    bool insert_or_assign(const key_arg<Q> &key, detail::moved<plain> value)
     {
-        return put(owner(new entry{static_cast<K>(key), plain(std::move(value)), 0}));
+        return write(key, nullptr, std::move(value));
     }
 
-    bool insert_or_assign(K &&key, plain value)
+    template <class Q = K, detail::other_object<plain> Arg = const plain &>
+    bool insert_or_assign(const key_arg<Q> &key, Arg &&value)
     {
-        return put(owner(new entry{std::move(key), plain(std::move(value)), 0}));
+        return write(key, nullptr, std::forward<Arg>(value));
+    }
+
+    bool insert_or_assign(K &&key, detail::moved<plain> value)
+    {
+        return write(std::move(key), nullptr, std::move(value));
+    }
+
+    template <detail::other_object<plain> Arg = const plain &>
+    bool insert_or_assign(K &&key, Arg &&value)
+    {
+        return write(std::move(key), nullptr, std::forward<Arg>(value));
     }
 
     /* Assign, provided that the key still has the very value that `expected` holds. */
     template <class Q = K>
-    [[nodiscard]] bool replace(const key_arg<Q> &key, const handle<V> &expected, plain value)
+    [[nodiscard]] bool replace(const key_arg<Q> &key, const handle<V> &expected,
+                               detail::moved<plain> value)
     {
-        return replace_with(expected,
-                            owner(new entry{static_cast<K>(key), plain(std::move(value)), 0}));
+        return write(key, &expected, std::move(value));
+    }
+
+    template <class Q = K, detail::other_object<plain> Arg = const plain &>
+    [[nodiscard]] bool replace(const key_arg<Q> &key, const handle<V> &expected, Arg &&value)
+    {
+        return write(key, &expected, std::forward<Arg>(value));
     }
 
     /*
@@ -212,7 +240,7 @@ public:
 
             if (!detail::carries_on(change, copy->value))
                 return false;
-            if (replace_with(old, std::move(copy)))
+            if (replace_with(old, copy))
                 return true;
         }
         return false;
@@ -330,7 +358,7 @@ private:
         return sizeof(e) + detail::owned_by(e.key) + detail::owned_by(e.value);
     }
 
-    lull_map *create()
+    lull_map *create(std::uint64_t flags)
     {
         using deleter = std::default_delete<entry>;
         lull_map_config config{};
@@ -345,7 +373,7 @@ private:
         config.context = this;
         config.deleter = detail::call_stateless<entry, deleter>;
         config.size = size_of;
-        config.flags = detail::retire_flags<entry, deleter> | LULL_ABI_MAP_HANDLES;
+        config.flags = detail::retire_flags<entry, deleter> | LULL_ABI_MAP_HANDLES | flags;
 
 #pragma GCC diagnostic push
 #pragma GCC diagnostic ignored "-Winvalid-offsetof" /* an entry has no virtual base of its own */
@@ -411,7 +439,7 @@ private:
         return !error && fresh.release();
     }
 
-    bool put(owner fresh)
+    bool put(owner &fresh)
     {
         query wanted = query_for(fresh->key);
         std::scoped_lock section(rcu_default_domain());
@@ -420,13 +448,29 @@ private:
         return hand_over(fresh, lull_map_put(map_, &wanted, fresh.get(), &old)) && !old;
     }
 
-    bool replace_with(const handle<V> &expected, owner fresh)
+    bool replace_with(const handle<V> &expected, owner &fresh)
     {
         query wanted = query_for(fresh->key);
         std::scoped_lock section(rcu_default_domain());
 
         return hand_over(fresh,
                          lull_map_replace_entry(map_, &wanted, entry_of(expected), fresh.get()));
+    }
+
+    /* A put if `expected` is null, and otherwise a replace. */
+    template <class Key, class Arg>
+    bool write(Key &&key, const handle<V> *expected, Arg &&value)
+    {
+        owner fresh(new entry{static_cast<K>(std::forward<Key>(key)),
+                              static_cast<plain>(std::forward<Arg>(value)), 0});
+        detail::finally undo([&] {
+            if (!fresh)
+                return;
+            detail::give_back<Arg>(value, fresh->value);
+            detail::give_back<Key>(key, fresh->key);
+        });
+
+        return expected ? replace_with(*expected, fresh) : put(fresh);
     }
 
     [[no_unique_address]] Hash hash_;

@@ -23,6 +23,9 @@ LULL_ABI_EXPORT int lull_poll(size_t budget);
  * that memory goes back to the thread that allocates. If that does not come within twice
  * LULL_MAX_DELAY, a reclaimer takes over. With nothing to do it costs a few nanoseconds.
  *
+ * The caller may hold a handle, unless one of those deleters may destroy its container and wait for
+ * it. A container that is retired, or is lull::detached, does not wait.
+ *
  * Context: runs deleters; waits for no reader and no other thread's deleter. Inside a read section
  *          or a deleter it does nothing.
  */

@@ -33,6 +33,11 @@ void *heap_take(size_t alignment, size_t size)
     return heap + start;
 }
 
+bool heap_has(const void *address)
+{
+    return (uintptr_t)address - (uintptr_t)heap < sizeof(heap);
+}
+
 /* The size goes in the word before the block. */
 static void *allocate(size_t alignment, size_t size, int fill, const void *instruction)
 {

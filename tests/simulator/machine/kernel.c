@@ -1,6 +1,7 @@
 /* The rest of what kernel-shims/ asks of Linux: the time, heavy fences, topology and eventfds. */
 #include "cores.h"
 #include "guest.h"
+#include "heap.h"
 #include "kernel-shims/copies.h"
 #include "kernel-shims/cpu-tour.h"
 #include "kernel-shims/descriptors.h"
@@ -8,6 +9,7 @@
 #include "kernel-shims/membarrier.h"
 #include "kernel-shims/ownership.h"
 #include "kernel-shims/scheduling.h"
+#include "kernel-shims/statics.h"
 #include "kernel-shims/threads.h"
 #include "kernel-shims/topology.h"
 #include "memory.h"
@@ -119,6 +121,11 @@ const struct cpus *lull__startup_cpus(void)
 }
 
 /* There is one copy of lull. */
+bool lull__is_static(const void *address)
+{
+    return !heap_has(address);
+}
+
 void lull__copies_setup(struct copy *own)
 {
     (void)own;

@@ -1,0 +1,9 @@
+#ifndef LULL_SHIMS_STATICS_H
+#define LULL_SHIMS_STATICS_H
+
+#include <stdbool.h>
+
+/* Whether an address lies in the program or a library that is loaded. Takes the loader's lock. */
+bool lull__is_static(const void *address);
+
+#endif
