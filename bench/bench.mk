@@ -11,7 +11,7 @@ FLAGS = -O2 -g -pthread -Wall -Wextra -D_GNU_SOURCE -MMD $(LULL_CFLAGS) $(WERROR
 has = $(shell $(1) -include $(2) -E /dev/null >/dev/null 2>&1 && echo yes)
 
 objects = main.o harness.o options.o report.o system.o twin.o contests.o process.o \
-	reclamation.o sleepers.o values.o copy.o containers.o wake.o \
+	reclamation.o sleepers.o values.o copy.o containers.o lives.o wake.o \
 	bare.o rwlock.o lull-rcu.o lull-hazptr-held.o lull-hazptr-acquired.o \
 	lull-reads.o lull-rcu-safe-point.o lull-rcu-two-domains.o lull-hazptr-cohorts.o
 shared = lull-rcu.pic.o
@@ -32,7 +32,7 @@ peers += -lck
 FLAGS += -DHAVE_CK
 endif
 ifeq ($(call has,$(CXX) -xc++ -std=c++20,span),yes)
-objects += cxx.o lull-destructor.o containers-cxx.o maps.o
+objects += cxx.o lull-destructor.o containers-cxx.o lives-cxx.o maps.o
 linker = $(CXX)
 ifeq ($(call has,$(CXX) -xc++ -std=c++20,tbb/concurrent_queue.h),yes)
 containers-cxx.o maps.o: FLAGS += -DHAVE_TBB

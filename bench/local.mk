@@ -14,6 +14,10 @@ EXTRA_DIST += \
 	bench/footprint.c \
 	bench/harness.c \
 	bench/harness.h \
+	bench/lives-cxx.cpp \
+	bench/lives.c \
+	bench/lives.h \
+	bench/lives.hpp \
 	bench/loop.h \
 	bench/main.c \
 	bench/map.c \

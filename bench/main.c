@@ -3,6 +3,7 @@
 #include "copy.h"
 #include "folly/start.h"
 #include "harness.h"
+#include "lives.h"
 #include "loop.h"
 #include "reclamation.h"
 #include "scheme.h"
@@ -163,6 +164,8 @@ int main(int argc, char **argv)
          {LOOP_OF("lull in C", bench_c_protect), LOOP_OF("lull in C++", bench_cxx_protect)}},
         {"cxx-acquire", "acquire, protect, release", {"ns"}, measure_loop, 5000000, 21,
          {LOOP_OF("lull in C", bench_c_make_protect), LOOP_OF("lull in C++", bench_cxx_make_protect)}},
+        {"cxx-batch", "the same with three", {"ns"}, measure_loop, 5000000, 21,
+         {LOOP_OF("lull one by one", bench_cxx_three), LOOP_OF("lull in a batch", bench_cxx_batch)}},
         {"cxx-retire", "new, and retire with delete", {"ns"}, measure_loop, 1000000, 31,
          {LOOP_OF("lull in C", bench_c_retire), LOOP_OF("lull in C++", bench_cxx_retire),
           LOOP_OF("lull in C with free", bench_c_retire_with_free)}},
@@ -182,6 +185,7 @@ int main(int argc, char **argv)
         harness_run(&contests[i]);
     run_sustained_contests();
     run_container_contests();
+    run_life_contests();
     run_copy_contests();
     if (run_map_contests)
         run_map_contests();

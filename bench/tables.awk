@@ -149,6 +149,26 @@ function folly_maps() {
     map_rows("make, set and find one key, and destroy", "map-new")
 }
 
+function life_row(label, contest, contender) {
+    print "| " label " | " figure(contest, contender, "ns") " | " \
+        figure(contest "-memory", contender, "bytes each") " | " \
+        sprintf("%.1f", median(contest "-memory", contender, "MiB left")) " |"
+}
+
+function lives() {
+    print "| Container | ns to make and drop | Bytes | MiB left |"
+    print "|---|---|---|---|"
+    life_row("`lull::cell<long>`", "life-cell", "lull cell")
+    life_row("the same, detached", "life-cell", "lull detached")
+    life_row("folly's `atomic_shared_ptr`", "life-cell", "folly atomic_shared_ptr")
+    life_row("folly's `AtomicReadMostlyMainPtr`", "life-cell", "folly ReadMostly")
+    life_row("an empty `lull::map`", "life-map", "lull::map")
+    life_row("the same, detached", "life-map", "lull detached")
+    life_row("folly's `ConcurrentHashMap`", "life-map", "folly ConcurrentHashMap")
+    life_row("an empty `lull::queue`", "life-queue", "lull::queue")
+    life_row("folly's `UMPMCQueue`", "life-queue", "folly UMPMCQueue")
+}
+
 function folly_summary(    map) {
     map = "folly ConcurrentHashMap"
     versus_heading()
@@ -165,6 +185,7 @@ function table(name) {
     else if (name == "folly-cells") folly_cells()
     else if (name == "folly-queues") folly_queues()
     else if (name == "folly-maps") folly_maps()
+    else if (name == "lives") lives()
     else if (name == "folly-summary") folly_summary()
     else if (name == "sustained-method") print "Measured on " machine ".\n" rounds_sentence()
     else fail("there is no table called " name)

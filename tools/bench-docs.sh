@@ -8,7 +8,7 @@ set -euo pipefail
 [ "${FOLLY:-}" ] || die "the tables need folly"
 
 "$bench_programs/bench" --csv build/folly.csv --only 'lull|folly' \
-    '(read|protect|protect-acquire|synchronize-busy|retire-deleter)$' cell \
+    '(read|protect|protect-acquire|synchronize-busy|retire-deleter)$' cell life \
     'queue-(alone|stream|crowd|wake|new)' 'map-(new|5M-memory)' 'map-10k-.*-uniform-(0|50)%' \
     'map-5M-assign-uniform-(0|50)%'
 "$bench_programs/bench" --csv build/sustained.csv --only 'lull|ck_|liburcu|folly' "$@" sustained

@@ -1,6 +1,7 @@
 /* folly's contenders for ../containers.c: its shared pointers that may be replaced, and its queues.
  */
 #include "../containers.hpp"
+#include "../lives.hpp"
 
 #include <folly/MPMCQueue.h>
 #include <folly/concurrency/AtomicSharedPtr.h>
@@ -44,6 +45,11 @@ struct bounded : frees_at_once {
     folly::MPMCQueue<uintptr_t> queue{4096};
 };
 
+void clean_up()
+{
+    folly::hazptr_cleanup();
+}
+
 } // namespace
 
 const shared_value value_folly_atomic = value_of<by_shared_pointer<folly::atomic_shared_ptr<long>>>;
@@ -53,3 +59,8 @@ const shared_value value_folly_core_cached = value_of<core_cached>;
 
 const fifo fifo_folly_unbounded = fifo_of<unbounded>;
 const fifo fifo_folly_bounded = fifo_of<bounded>;
+
+const life life_folly_atomic = life_of<by_shared_pointer<folly::atomic_shared_ptr<long>>, clean_up>;
+const life life_folly_read_mostly =
+    life_of<by_shared_pointer<folly::AtomicReadMostlyMainPtr<long>>, clean_up>;
+const life life_folly_queue = life_of<unbounded, clean_up>;

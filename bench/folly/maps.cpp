@@ -1,5 +1,6 @@
 /* folly's contenders for ../maps.cpp. */
 #include "../maps.hpp"
+#include "../lives.hpp"
 
 #include <folly/concurrency/ConcurrentHashMap.h>
 
@@ -23,7 +24,10 @@ struct by_folly {
     Table map;
 };
 
+using plain = by_folly<folly::ConcurrentHashMap<word, word, mix>>;
+
 } // namespace
 
-const map_kind folly_map = kind_of<by_folly<folly::ConcurrentHashMap<word, word, mix>>>;
+const map_kind folly_map = kind_of<plain>;
 const map_kind folly_map_simd = kind_of<by_folly<folly::ConcurrentHashMapSIMD<word, word, mix>>>;
+const life life_folly_map = life_of<plain, plain::finish_frees>;
