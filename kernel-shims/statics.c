@@ -1,7 +1,21 @@
 #include "statics.h"
 
+#include <dlfcn.h>
 #include <link.h>
 #include <stdint.h>
+
+/* From glibc 2.35. Before that, a fork can leave the lock of dl_iterate_phdr() held in the child.
+ */
+#ifdef DLFO_EH_SEGMENT_TYPE
+
+bool lull__is_static(const void *address)
+{
+    struct dl_find_object object;
+
+    return !_dl_find_object((void *)address, &object);
+}
+
+#else
 
 static int contains(struct dl_phdr_info *object, size_t size, void *address)
 {
@@ -20,3 +34,5 @@ bool lull__is_static(const void *address)
 {
     return dl_iterate_phdr(contains, (void *)address);
 }
+
+#endif

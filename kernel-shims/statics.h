@@ -3,7 +3,7 @@
 
 #include <stdbool.h>
 
-/* Whether an address lies in the program or a library that is loaded. Takes the loader's lock. */
+/* Whether an address lies in the program or a library that is loaded. */
 bool lull__is_static(const void *address);
 
 #endif

@@ -14,6 +14,7 @@
 
 SANITIZER_HOOK void __tsan_acquire(void *address);
 SANITIZER_HOOK void __tsan_release(void *address);
+SANITIZER_HOOK void __lsan_ignore_object(const void *object);
 SANITIZER_HOOK void __lsan_register_root_region(const void *start, size_t size);
 SANITIZER_HOOK void __lsan_unregister_root_region(const void *start, size_t size);
 
@@ -32,6 +33,13 @@ static inline void tsan_release(const volatile void *address)
 {
     if (unlikely(tsan_present()))
         __tsan_release((void *)address);
+}
+
+/* A block, and all that it points to, is left allocated on purpose. */
+static inline void lsan_ignore(const void *block)
+{
+    if (__lsan_ignore_object)
+        __lsan_ignore_object(block);
 }
 
 /* Objects that only these pages point to are pending, not leaked. */

@@ -153,7 +153,7 @@ static NOINLINE void delete_in_place(lull_cell *cell, struct ending *ending)
     struct version *version = load_relaxed(&cell->current);
 
     lull__await_release(DOMAIN, version, ending);
-    if (has_timed_out(ending))
+    if (has_given_up(ending))
         return;
     tsan_acquire(&cell->current);
 
@@ -182,8 +182,9 @@ void lull_cell_destroy(lull_cell *cell)
         lull__flush_container(cohort, &ending, cohort, free);
     }
     lull__ending_finish(&ending);
-    /* If not, it leads a leak checker to what is left. */
-    if (!has_timed_out(&ending))
+    if (ending.verdict == TIMED_OUT)
+        lsan_ignore(cell);
+    else
         free(cell);
 }
 

@@ -133,9 +133,10 @@ ALWAYS_INLINE int finish(struct write *write, int result)
 {
     if (likely(write->shard))
         latch_unlock(&write->shard->latch);
+    retire_table(write->map, write->outgrown);
+    /* Last, since its deleter may end the map. */
     if (write->displaced)
         retire_entry(write->map, write->displaced);
-    retire_table(write->map, write->outgrown);
     return result;
 }
 

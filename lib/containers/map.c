@@ -97,15 +97,17 @@ static void destroy(lull_map *map, struct ending *ending)
 
     struct writing *writing = writing_of(map);
 
-    if (has_timed_out(ending)) {
-        if (writing)
-            lull__cohort_abandon(&writing->cohort);
+    if (has_given_up(ending) && writing) {
+        lull__cohort_abandon(&writing->cohort);
     } else if (writing) {
         lull__map_close(map);
         lull__flush_container(&writing->cohort, ending, map, map_free);
-    } else {
+    } else if (!has_given_up(ending)) {
         map_free(map);
+        return;
     }
+    if (ending->verdict == TIMED_OUT)
+        lsan_ignore(map);
 }
 
 void lull_map_destroy(lull_map *map)

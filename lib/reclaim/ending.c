@@ -2,12 +2,13 @@
  * C++ runs destructors in places that the programmer does not choose. Two rules keep one that waits
  * from stopping the program there.
  *
- * A destroy that would close a circle of deleters, each waiting in a destroy for the next, does not
- * wait. The smallest circle is a container's own deleter.
+ * A destroy gives up if it waits for a deleter that waits for it. That deleter may be its own
+ * caller. Or it may itself be in a destroy, which waits for the caller's deleter or read section,
+ * directly or through more of the same. So destroys that wait inside deleters are listed.
  *
  * An object in static storage is destroyed by exit() or dlclose(), when its readers may be parked
- * for good, or lost in a fork. Its wait has a time limit, which covers the containers that its
- * values own. Deleters that exit() has paused stay so meanwhile.
+ * for good, or lost in a fork. Its wait for them has a time limit, which covers the containers that
+ * its values own, on any thread. Deleters that exit() has paused stay so meanwhile.
  */
 #include "ending.h"
 
@@ -15,6 +16,8 @@
 #include "domain.h"
 #include "exit.h"
 #include "kernel-shims/statics.h"
+#include "lib/rcu/grace.h"
+#include "lib/rcu/reader.h"
 
 #define WAIT_OF_A_STATIC (250 * MILLISECOND)
 
@@ -36,7 +39,29 @@ static bool is_in_deleter_of(const struct batch *deleting, const struct cohort *
 bool lull__may_not_wait_for(const struct cohort *cohort)
 {
     return lull__deleting &&
-           (lull__deleting->state == EMPTYING || is_in_deleter_of(lull__deleting, cohort));
+           (lull__deleting->label.anywhere || is_in_deleter_of(lull__deleting, cohort));
+}
+
+void lull__ending_begin(struct ending *ending, const void *owner)
+{
+    *ending = (struct ending){.owner = owner, .outer = innermost};
+    innermost = ending;
+    if (unlikely(lull__is_exiting) && !ending->outer && owner && lull__is_static(owner)) {
+        ending->holds_pause = true;
+        lull__exit_hold_pause(true);
+    }
+}
+
+void lull__ending_finish(struct ending *ending)
+{
+    if (ending->thread) {
+        node_lock(&lull__nodes[0]);
+        list_remove(&waiters, &ending->link);
+        lull__node_unlock(&lull__nodes[0]);
+    }
+    if (ending->holds_pause)
+        lull__exit_hold_pause(false);
+    innermost = ending->outer;
 }
 
 /* Append to a list those of other threads that wait inside a deleter of the cohort. */
@@ -53,59 +78,46 @@ static struct ending **reach(const struct cohort *cohort, struct ending **end)
     return end;
 }
 
-static bool closes_a_circle(const struct cohort *cohort)
+/* The destroys that a cohort's running deleters are in or wait for, linked by `next_reached`. */
+static struct ending *in_the_way_of(const struct cohort *cohort)
 {
     struct ending *reached = NULL;
     struct ending **end = reach(cohort, &reached);
-    bool closes = false;
 
-    FOR_EACH(waiter, reached, next_reached) {
-        closes |= is_in_deleter_of(lull__deleting, waiter->awaited);
-        end = reach(waiter->awaited, end);
-    }
+    FOR_EACH(waiter, reached, next_reached)
+        end = reach(waiter->awaited.deleters, end);
     FOR_EACH(waiter, reached, next_reached)
         waiter->is_reached = false;
-    return closes;
+    return reached;
 }
 
-bool lull__ending_await(struct ending *ending, const struct cohort *cohort)
+static bool is_the_caller(struct awaited awaited)
 {
-    if (!lull__deleting)
-        return true;
-    ending->thread = &innermost;
-    ending->deleting = lull__deleting;
-    node_lock(&lull__nodes[0]);
+    struct reader *own = awaited.readers ? reader_find(awaited.readers) : NULL;
 
-    bool may_wait = !closes_a_circle(cohort);
-
-    if (may_wait) {
-        ending->awaited = cohort;
-        list_append(&waiters, &ending->link);
-    }
-    lull__node_unlock(&lull__nodes[0]);
-    return may_wait;
+    return is_in_deleter_of(lull__deleting, awaited.deleters) ||
+           (own && lull__grace_is_held_up(own, awaited.cookie) &&
+            !lull__grace_passed(awaited.readers, awaited.cookie));
 }
 
-void lull__ending_begin(struct ending *ending, const void *owner)
+/* Returns whether readers or handles are what the caller is really waiting for. */
+static bool follow_deleters(struct ending *ending, const struct cohort *cohort, bool is_out_of_time)
 {
-    *ending = (struct ending){.owner = owner, .outer = innermost};
-    innermost = ending;
-    if (unlikely(lull__is_exiting) && !ending->outer && owner && lull__is_static(owner)) {
-        ending->holds_pause = true;
-        lull__exit_hold_pause(true);
-    }
-}
+    bool is_for_readers = false;
 
-void lull__ending_finish(struct ending *ending)
-{
-    if (ending->awaited) {
-        node_lock(&lull__nodes[0]);
-        list_remove(&waiters, &ending->link);
-        lull__node_unlock(&lull__nodes[0]);
+    FOR_EACH(waiter, in_the_way_of(cohort), next_reached) {
+        if (is_the_caller(waiter->awaited))
+            ending->verdict = WOULD_DEADLOCK;
+        if (waiter->awaited.deleters)
+            continue;
+        is_for_readers = true;
+        /* A destroy that C has called is never cut short, so then we have to be. */
+        if (is_out_of_time && waiter->owner)
+            waiter->is_out_of_time = true;
+        else if (is_out_of_time && !has_given_up(ending))
+            ending->verdict = TIMED_OUT;
     }
-    if (ending->holds_pause)
-        lull__exit_hold_pause(false);
-    innermost = ending->outer;
+    return is_for_readers;
 }
 
 static bool has_time_limit(const struct ending *ending)
@@ -116,17 +128,39 @@ static bool has_time_limit(const struct ending *ending)
     return false;
 }
 
-uint64_t lull__ending_count_wait(struct ending *ending, uint64_t since)
+static void enlist(struct ending *ending, struct awaited awaited)
+{
+    if (!ending->thread)
+        list_append(&waiters, &ending->link);
+    ending->thread = &innermost;
+    ending->deleting = lull__deleting;
+    /* One that has given up is no longer part of a circle. */
+    ending->awaited = has_given_up(ending) ? (struct awaited){0} : awaited;
+}
+
+void lull__ending_review(struct ending *ending, struct awaited awaited, uint64_t since)
 {
     uint64_t now = clock_now();
+    bool is_out_of_time =
+        (ending->waited >= WAIT_OF_A_STATIC || now < load_relaxed(&hurry_until)) &&
+        has_time_limit(ending);
 
+    node_lock(&lull__nodes[0]);
+    is_out_of_time |= ending->is_out_of_time;
+
+    bool is_for_readers =
+        !awaited.deleters || follow_deleters(ending, awaited.deleters, is_out_of_time);
+
+    if (is_out_of_time && !awaited.deleters)
+        ending->verdict = TIMED_OUT;
+    if (lull__deleting)
+        enlist(ending, awaited);
+    lull__node_unlock(&lull__nodes[0]);
+    if (!is_for_readers)
+        return;
     ending->waited += running_part(now - since);
-    if ((ending->waited >= WAIT_OF_A_STATIC || now < load_relaxed(&hurry_until)) &&
-        has_time_limit(ending)) {
-        ending->has_timed_out = true;
+    if (is_out_of_time)
         store_relaxed(&hurry_until, now + SAME_EXIT);
-    }
-    return ending->waited;
 }
 
 void lull__endings_after_fork(void)

@@ -24,7 +24,7 @@
 
 void lull__await_grace(struct domain *domain, uint64_t cookie, struct ending *ending)
 {
-    while (!has_timed_out(ending)) {
+    while (!has_given_up(ending)) {
         uint64_t since = ending ? clock_now() : 0;
         struct reader *stalled = lull__grace_wait(domain->rcu, cookie, ending != NULL);
 
@@ -32,8 +32,11 @@ void lull__await_grace(struct domain *domain, uint64_t cookie, struct ending *en
             lull__stall_reader(domain, stalled);
         else if (lull__grace_passed(domain->rcu, cookie))
             return;
-        if (ending)
-            lull__stall_container(domain, false, lull__ending_count_wait(ending, since));
+        if (!ending)
+            continue;
+        lull__ending_review(ending, (struct awaited){.readers = domain->rcu, .cookie = cookie},
+                            since);
+        lull__stall_container(domain, false, ending->waited);
     }
 }
 
@@ -59,7 +62,8 @@ static void wait_for_others(struct node *node, uint64_t since)
     lull__node_wait(node, &node->progress, now + backoff(now - since, SHORTEST_WAIT));
 }
 
-static void wait_for_deleter(struct node *node, uint64_t since, struct ending *ending)
+static void wait_for_deleter(struct node *node, struct cohort *cohort, uint64_t since,
+                             struct ending *ending)
 {
     uint64_t began = clock_now();
 
@@ -67,7 +71,7 @@ static void wait_for_deleter(struct node *node, uint64_t since, struct ending *e
     if (!ending)
         return;
     lull__node_unlock(node);
-    lull__ending_count_wait(ending, began);
+    lull__ending_review(ending, (struct awaited){.deleters = cohort}, began);
     node_lock(node);
 }
 
@@ -143,7 +147,7 @@ static void run_ripe(struct node *node, struct cohort *cohort, struct ending *en
     bool recalled = false; /* just now, so that what is in the way must be running */
 
     for (struct batch *last = NULL, *batch;
-         !has_timed_out(ending) && (batch = oldest_ripe(node, cohort, serial));) {
+         !has_given_up(ending) && (batch = oldest_ripe(node, cohort, serial));) {
         bool is_free = !lull__batch_is_busy(batch);
         bool recall = !is_free && batch->label.anywhere && !recalled;
 
@@ -158,7 +162,7 @@ static void run_ripe(struct node *node, struct cohort *cohort, struct ending *en
             take_back_lent(node, NULL);
             node_unlock_pass(node);
         } else {
-            wait_for_deleter(node, since, ending);
+            wait_for_deleter(node, cohort, since, ending);
         }
         recalled = recall;
     }
@@ -226,17 +230,19 @@ static void nap(struct polling *polling, struct domain *domain, struct ending *e
     polling->waited += polling->looked_at ? running_part(now - polling->looked_at) : 0;
     polling->looked_at = now;
     lull__nap(backoff(polling->waited, SHORTEST_WAIT));
-    if (ending)
-        lull__stall_container(domain, true, lull__ending_count_wait(ending, now));
-    else
+    if (ending) {
+        lull__ending_review(ending, (struct awaited){0}, now);
+        lull__stall_container(domain, true, ending->waited);
+    } else {
         lull__stall_cohort(domain, polling->waited);
+    }
 }
 
 void lull__await_release(struct domain *domain, const void *object, struct ending *ending)
 {
     struct polling polling = {0};
 
-    while (lull__hazards_search(domain->hazptr, object) && !has_timed_out(ending))
+    while (lull__hazards_search(domain->hazptr, object) && !has_given_up(ending))
         nap(&polling, domain, ending);
 }
 
@@ -246,7 +252,7 @@ static bool flush_until_empty(struct cohort *cohort, bool (*in_use)(struct domai
     struct domain *domain = cohort->domain;
     struct polling polling = {0};
 
-    for (bool is_first = true, stuck = false; !has_timed_out(ending); is_first = false) {
+    for (bool is_first = true, stuck = false; !has_given_up(ending); is_first = false) {
         uint64_t runs = atomic_load(&cohort->runs_ended);
 
         /* A flush would wait for an RCU reader. Other uses may yet be ended by a deleter. */
@@ -256,7 +262,7 @@ static bool flush_until_empty(struct cohort *cohort, bool (*in_use)(struct domai
         if (lull__cohort_is_empty(cohort))
             return !in_use || !in_use(domain);
         stuck = !is_first && atomic_load(&cohort->runs_ended) == runs;
-        if (stuck)
+        if (stuck && !has_given_up(ending))
             nap(&polling, domain, ending);
         else
             polling = (struct polling){0};
@@ -275,8 +281,8 @@ bool lull__flush_for_good(struct cohort *cohort, bool (*in_use)(struct domain *)
 void lull__flush_container(struct cohort *cohort, struct ending *ending, void *object,
                            void (*release)(void *))
 {
-    if (!lull__cohort_is_empty(cohort) && lull__ending_await(ending, cohort) &&
-        !flush_until_empty(cohort, NULL, ending))
+    flush_until_empty(cohort, NULL, ending);
+    if (ending->verdict == TIMED_OUT)
         lull__cohort_abandon(cohort);
     else
         lull__cohort_when_empty(cohort, object, release);

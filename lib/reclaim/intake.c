@@ -87,12 +87,13 @@ int lull__retire_slowly(struct cohort *cohort, struct entry entry, bool anywhere
 void lull__retire_to_overflow(struct cohort *cohort, link_t link)
 {
     struct node *node = &lull__nodes[0];
+    struct domain *domain = cohort->domain; /* the object's deleter may free the cohort */
 
     lull__debug_remember(overflow_entry(&cohort->overflow, link).object);
     node_lock(node);
     lull__batch_overflow(cohort, link, lull__deleting);
     lull__node_unlock(node);
-    lull__throttle(&cohort->domain->overflow_account, 0);
+    lull__throttle(&domain->overflow_account, 0);
 }
 
 int lull__retire_notice(struct domain *domain, void *notice, void (*deliver)(void *))

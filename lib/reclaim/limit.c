@@ -250,10 +250,9 @@ struct amount lull__limit_wait(struct account *account)
 
 void lull__limit_report(struct account *account)
 {
-    struct node *node = account->node;
     uint64_t longest = 0;
 
-    CHECK(node_is_locked(node));
+    CHECK(node_is_locked(account->node));
     if (!is_no_room(room_beside(account_usage(account), account->credit.oversize)))
         return;
     release_held(account);

@@ -49,6 +49,12 @@ bool lull__has_spare_reclaimer(const struct node *node)
     return unblocked_reclaimers(node) > fewest_reclaimers() + node->demoted;
 }
 
+/* Beyond a number that is given, having turns proves nothing: a spare one may take another's. */
+uint64_t lull__last_needed(const struct node *node, uint64_t had_turn_at)
+{
+    return is_automatic() ? had_turn_at : min_u64(had_turn_at, node->was_short_at);
+}
+
 static unsigned most_busy(const struct node *node)
 {
     return is_automatic() ? node->cpus : fewest_reclaimers();
@@ -132,6 +138,8 @@ unsigned lull__staffing_review(struct node *node)
     if (stands && node->line_stood && is_automatic())
         turns = min_u64(waiting.all, room_for_turns(node) + waiting.needing_no_cpu);
     node->line_stood = stands;
+    if (waiting.overdue || unblocked_reclaimers(node) < node->reclaimers)
+        node->was_short_at = node->clock.read_at;
     node->extra_turns = (unsigned)min_u64(waiting.overdue, node->reclaimers);
     turns = max_u64(turns, node->extra_turns);
     return (unsigned)min_u64(excess(turns, idle_reclaimers(node)), node->reclaimers);

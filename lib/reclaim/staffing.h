@@ -17,6 +17,9 @@ static inline unsigned fewest_reclaimers(void)
 bool lull__lacks_reclaimers(const struct node *node);
 bool lull__has_spare_reclaimer(const struct node *node);
 
+/* When a spare reclaimer was last needed, given when it last had a turn. */
+uint64_t lull__last_needed(const struct node *node, uint64_t had_turn_at);
+
 /* The flow to which another reclaimer may give a turn, if any. The caller must do so. */
 struct flow *lull__admit_turn(struct node *node);
 

@@ -47,12 +47,14 @@ TEST(a_key_may_be_a_part_of_the_value_that_is_moved)
     user first{long_name};
     user second{long_name};
     user third{long_name};
+    user copied{long_name};
     auto owned = std::make_shared<user>(user{"owned"});
     auto converted = std::make_unique<administrator>(administrator{{"converted"}});
 
     REQUIRE(users.insert_or_assign(first.name, std::move(first)));
     REQUIRE(!users.insert_or_assign(std::string_view(second.name), std::move(second)));
     REQUIRE(users.replace(third.name, users.find(long_name), std::move(third)));
+    REQUIRE(!users.insert_or_assign(std::move(copied.name), copied));
     REQUIRE(users.size() == 1 && users.find(long_name)->name == long_name);
     REQUIRE(pointers.insert_or_assign(owned->name, std::move(owned)));
     REQUIRE(pointers.insert_or_assign(converted->name, std::move(converted)));
@@ -100,6 +102,8 @@ TEST(a_value_is_anything_that_a_parameter_of_its_type_would_take)
     lull::cell<std::string> name;
     std::atomic<unsigned> shared = 6;
     std::string kept = long_name;
+    auto counting = [&shared](int *) { shared++; };
+    lull::map<int, std::unique_ptr<int, decltype(counting)>> unassignable;
 
     numbers.insert_or_assign(0, {});
     numbers.insert_or_assign(4, odd::undefined);
@@ -112,6 +116,7 @@ TEST(a_value_is_anything_that_a_parameter_of_its_type_would_take)
     names.for_each([&](int, const std::string &value) { REQUIRE(value == kept); });
     users.insert_or_assign(0, {kept});
     owner.store(nullptr);
+    unassignable.insert_or_assign(0, std::unique_ptr<int, decltype(counting)>(nullptr, counting));
     owner.store({});
     name.store(kept);
     name.store(*name.read());

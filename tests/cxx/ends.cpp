@@ -9,6 +9,7 @@
 #include <cstdlib>
 #include <functional>
 #include <memory>
+#include <optional>
 #include <string>
 #include <thread>
 
@@ -132,6 +133,27 @@ TEST(a_thread_may_end_in_a_visitor_that_has_a_local_map)
     await_all_destroyed();
 }
 
+TEST(a_section_may_end_a_cell_whose_old_value_is_waiting_for_that_section)
+{
+    static std::atomic<bool> has_begun;
+
+    struct index {
+        ~index() { has_begun = true; }
+
+        counted payload;
+        table entries;
+    };
+    {
+        std::scoped_lock section(lull::rcu_default_domain());
+        lull::cell<index> local;
+
+        local.emplace();
+        while (!has_begun)
+            sleep_ms(1);
+    }
+    await_all_destroyed();
+}
+
 TEST(a_container_that_is_not_static_waits_for_as_long_as_it_takes)
 {
     auto entries = std::make_unique<table>();
@@ -211,6 +233,43 @@ TEST_PRINTS(exit_leaves_alone_what_a_handle_holds_for_too_long, "the statics hav
     written.store({});
     nest.insert_or_assign(0, std::make_unique<table>());
     released_too_late[3] = (*nest.find(0))->get_or_insert(0, [] { return counted(); });
+}
+
+TEST(a_static_container_waits_for_its_own_slow_deleter)
+{
+    static std::atomic<int> begun;
+
+    struct slow : counted {
+        ~slow() { sleep_ms(begun++ ? 0 : 600); }
+    };
+    static std::optional<lull::cell<slow>> value(std::in_place);
+
+    value->emplace();
+    while (!begun)
+        sleep_ms(1);
+    value.reset();
+    REQUIRE(destroyed == 2);
+}
+
+TEST(the_time_limit_covers_a_container_that_a_reclaimer_is_destroying)
+{
+    static std::atomic<bool> has_begun;
+
+    struct holder {
+        ~holder() { has_begun = true; }
+
+        lull::cell<counted> inner;
+    };
+    static std::optional<lull::cell<holder>> outer(std::in_place);
+    lull::handle<counted> held = outer->read()->inner.read();
+
+    outer->emplace();
+    while (!has_begun)
+        sleep_ms(1);
+    outer.reset();
+    held.reset();
+    lull_drain();
+    REQUIRE(constructed == 2 && destroyed == 1);
 }
 
 TEST_PRINTS(exit_may_be_called_in_a_visitor, "the statics have gone")

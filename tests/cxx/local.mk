@@ -4,6 +4,7 @@ EXTRA_DIST += \
 	tests/cxx/.clang-tidy \
 	tests/cxx/arguments.cpp \
 	tests/cxx/boundary.cpp \
+	tests/cxx/constrained-delete.cpp \
 	tests/cxx/containers.cpp \
 	tests/cxx/deleters.cpp \
 	tests/cxx/ends.cpp \

@@ -133,6 +133,11 @@ shared_objects_agree() {
         $compile "$work/$1.so" $libs -o "$work/two-objects-$1" && "$work/two-objects-$1"
 }
 
+calls_a_constrained_delete() {
+    ${compilers[$1]} $cxx20 tests/cxx/constrained-delete.cpp $libs -o "$work/constrained-$1"
+    "$work/constrained-$1"
+}
+
 needs_no_unwinder() { nm -Du "$scratch/lib/liblull.so" | none -E '_Unwind_|_personality_'; }
 
 tidy() {
@@ -143,13 +148,14 @@ for source in tests/harness/{harness,support}.c tests/cxx/register.c; do
     cc -D_GNU_SOURCE -O1 -g -c "$source" -o "$work/$(basename "$source" .c).o"
 done
 
-for source in "${suite[@]}" examples/*.cpp bench/{cxx,containers-cxx,lives-cxx,maps}.cpp; do
+for source in "${suite[@]}" tests/cxx/constrained-delete.cpp examples/*.cpp bench/{cxx,containers-cxx,lives-cxx,maps}.cpp; do
     start step "clang-tidy: $source" tidy "$source"
 done
 for name in "${!compilers[@]}"; do
     for mode in "${!modes[@]}"; do
         start run_suite "$name" "$mode"
     done
+    start step "$name: a constrained default_delete is called" calls_a_constrained_delete "$name"
 done
 for name in gcc clang; do
     cxx=${compilers[$name]}

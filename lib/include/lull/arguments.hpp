@@ -1,7 +1,7 @@
 /*
- * How the containers take a value. They take it by reference, so that nothing is moved before the
- * other arguments have been read, and so that a write which fails can move it back. None of this is
- * for direct use.
+ * How the cell and the map take a value. They take it by reference, so that nothing is moved before
+ * the other arguments have been read, and so that a write which fails can move it back. None of
+ * this is for direct use.
  */
 #ifndef LULL_ARGUMENTS_HPP
 #define LULL_ARGUMENTS_HPP
@@ -28,28 +28,23 @@ concept other_object = !std::is_same_v<Arg, T> &&
                        (std::is_class_v<std::remove_cvref_t<Arg>> ||
                         std::is_union_v<std::remove_cvref_t<Arg>>)&&std::is_convertible_v<Arg, T>;
 
-/* A polymorphic one may be part of another object, which constructing it again would spoil. */
-template <class T>
-concept restored_by_assigning = std::is_nothrow_move_assignable_v<T> ||
-    (std::is_polymorphic_v<T> &&std::is_nothrow_move_constructible_v<T>
-         &&std::is_move_assignable_v<T>);
-
-template <class T>
-concept restored_by_constructing =
-    std::is_nothrow_move_constructible_v<T> && !std::is_polymorphic_v<T>;
-
-/* `taken` was made from `given`, which was passed as an Arg &&. If that was a move, undo it. */
+/*
+ * `taken` was made from `given`, which was passed as an Arg &&. If that was a move, undo it.
+ * Constructing comes first, because some assignments are declared and do not compile. But a
+ * polymorphic object may be part of another, which that would spoil.
+ */
 template <class Arg, class T>
 void give_back([[maybe_unused]] std::remove_reference_t<Arg> &given,
                [[maybe_unused]] T &taken) noexcept
 {
-    if constexpr (!std::is_same_v<Arg, T> || std::is_const_v<T>) {
+    if constexpr (!std::is_same_v<Arg, T> || std::is_const_v<T> ||
+                  std::is_trivially_copyable_v<T>) {
         return;
-    } else if constexpr (restored_by_assigning<T>) {
-        static_cast<void>(given = std::move(taken));
-    } else if constexpr (restored_by_constructing<T>) {
+    } else if constexpr (std::is_nothrow_move_constructible_v<T> && !std::is_polymorphic_v<T>) {
         std::destroy_at(std::addressof(given));
         ::new (static_cast<void *>(std::addressof(given))) T(std::move(taken));
+    } else if constexpr (std::is_nothrow_move_assignable_v<T>) {
+        static_cast<void>(given = std::move(taken));
     }
 }
 

@@ -210,7 +210,11 @@ public:
     template <detail::other_object<plain> Arg = const plain &>
     bool insert_or_assign(K &&key, Arg &&value)
     {
-        return write(std::move(key), nullptr, std::forward<Arg>(value));
+        /* A value is copied before a key that may be a part of it is moved. */
+        if constexpr (std::is_lvalue_reference_v<Arg>)
+            return write(std::move(key), nullptr, static_cast<plain>(value));
+        else
+            return write(std::move(key), nullptr, std::forward<Arg>(value));
     }
 
     /* Assign, provided that the key still has the very value that `expected` holds. */

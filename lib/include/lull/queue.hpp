@@ -6,7 +6,6 @@
 #ifndef LULL_QUEUE_HPP
 #define LULL_QUEUE_HPP
 
-#include <lull/arguments.hpp>
 #include <lull/queue.h>
 #include <lull/retire.hpp>
 
@@ -47,10 +46,6 @@ public:
 
     bool push(T &&value)
     {
-        static_assert(
-            detail::restored_by_assigning<T> || detail::restored_by_constructing<T>,
-            "a push that fails could not give the item back; queue a std::unique_ptr to it");
-
         room item;
 
         ::new (item.address()) T(std::move(value));
@@ -59,8 +54,7 @@ public:
 
         if (LULL_ABI_LIKELY(!error))
             return true;
-        detail::give_back<T>(value, item.item());
-        destroy(item.address());
+        give_back(value, item);
         if (error == -ENOMEM)
             detail::throw_no_memory();
         return false;
@@ -114,6 +108,18 @@ private:
     {
         ::new (to) T(std::move(*static_cast<T *>(from)));
         destroy(from);
+    }
+
+    static void give_back(T &value, room &from) noexcept
+    {
+        /* A polymorphic one may be part of another object, which constructing it would spoil. */
+        if constexpr (std::is_nothrow_move_assignable_v<T> || std::is_polymorphic_v<T>) {
+            value = std::move(from.item());
+            destroy(from.address());
+        } else {
+            destroy(std::addressof(value));
+            relocate(std::addressof(value), from.address());
+        }
     }
 
     std::optional<T> pop_within(std::int64_t nanoseconds)

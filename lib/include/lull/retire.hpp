@@ -78,23 +78,29 @@ concept deletes_globally =
 #ifndef __clang__
 #pragma GCC diagnostic ignored "-Wnon-template-friend"
 #endif
-template <class T>
+template <class T, int Try>
 struct question {
     friend auto was_asked(question);
 };
 
-template <class T>
+template <class T, int Try>
 struct candidate {
-    friend auto was_asked(question<T>) {}
+    friend auto was_asked(question<T, Try>) {}
 };
 #pragma GCC diagnostic pop
 
+template <class T, int Try>
+concept is_instantiated = requires
+{
+    was_asked(question<T, Try>());
+};
+
+/* The first try is a control: the constraint of a partial specialisation may instantiate U too. */
 template <class T>
 concept asks_for_derived =
-    !std::is_convertible_v<std::default_delete<candidate<T>>, std::default_delete<T>> && requires
-{
-    was_asked(question<T>());
-};
+    sizeof(std::default_delete<candidate<T, 1>>) > 0 && !is_instantiated<T, 1> &&
+    !std::is_convertible_v<std::default_delete<candidate<T, 2>>, std::default_delete<T>> &&
+    is_instantiated<T, 2>;
 
 /* Whether D is the standard's own, and ends by calling the global operator delete. */
 template <class T, class D>
