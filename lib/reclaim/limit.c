@@ -94,9 +94,9 @@ static struct amount share_of(uint64_t gone, struct usage usage)
 
 /*
  * What the thread has earned by waiting, if anything yet. The count has to fall below where it was
- * when the thread last carried on, with room for its own objects. But deleters that fan out make it
- * rise first, until descendants fill half of the limit. So it is enough that it falls from there,
- * if own objects go too.
+ * when the thread last carried on, while its own objects leave half of the limit to descendants.
+ * But deleters that fan out make it rise first, until descendants fill half of the limit. So it is
+ * enough that it falls from there, if own objects go too.
  */
 static struct amount earned(const struct account *account, struct usage usage, struct wait *wait)
 {
@@ -110,8 +110,9 @@ static struct amount earned(const struct account *account, struct usage usage, s
     uint64_t gone = net > 0 ? min_u64(own_gone, (uint64_t)net) : 0;
     bool has_fallen = account->progress - wait->progress >= (int64_t)wait->needed;
 
-    return gone >= wait->needed || (has_fallen && !reaches_limit(usage.own)) ? share_of(gone, usage)
-                                                                             : (struct amount){0};
+    if (gone >= wait->needed || (has_fallen && !reaches_part_of_limit(usage.own, 2)))
+        return share_of(gone, usage);
+    return (struct amount){0};
 }
 
 static uint64_t patience_with(const struct account *account, enum flow_kind kind)

@@ -90,8 +90,8 @@ struct node {
     bool watching; /* it will look again without being told */
 
     /* staffing.c */
-    bool line_stood;      /* at the watchdog's last look */
-    unsigned extra_turns; /* that may begin however many reclaimers are busy */
+    bool line_stood;       /* at the watchdog's last look */
+    unsigned extra_turns;  /* that may begin however many reclaimers are busy */
     uint64_t was_short_at; /* when a reclaimer was last seen blocked, or a flow overdue */
 
     struct pool pool;

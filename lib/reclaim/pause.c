@@ -35,7 +35,8 @@
 #define SHORTEST_SWITCH (5 * MICROSECOND)
 
 enum {
-    LOST_SHARE = 8
+    LOST_SHARE = 8,
+    FEW_YIELDS = 4
 };
 
 struct pause {
@@ -174,8 +175,11 @@ static bool yield(struct pause *pause)
     struct budget *budget = &pause->account->pauses.for_yields;
     uint64_t began = node->clock.read_at;
     uint64_t traffic = node->traffic;
+    /* Yields use up a CPU quota, so nothing is saved while the process is stopped. It starts full.
+     */
+    uint64_t running_time = node->clock.elapsed + SECOND;
 
-    if (!may_lose(budget, began) || !node->reclaimers)
+    if (!may_lose(budget, running_time) || !node->reclaimers)
         return false;
     lull__node_unlock(node);
     lull__readers_idle();
@@ -186,7 +190,7 @@ static bool yield(struct pause *pause)
 
     uint64_t time = lull__node_read_clock(node) - began;
 
-    lose(budget, min_u64(lost_of(pause, time, node->traffic - traffic), TIME_SLICE), began);
+    lose(budget, min_u64(lost_of(pause, time, node->traffic - traffic), TIME_SLICE), running_time);
     return switched;
 }
 
@@ -200,7 +204,10 @@ void lull__pause(struct account *account, uint64_t retired, bool may_pause)
 
     lull__window_adjust(account, retired, pause.time_for_each);
     pause.retired = min_u64(retired, lull__window_step(account).objects);
-    while (goes_on(&pause) && !pause.pending.ripe) {
+    for (unsigned yields = 0; goes_on(&pause) && !pause.pending.ripe; yields++) {
+        /* By now a reader that was only preempted would have had the core. */
+        if (yields >= FEW_YIELDS && pause.pending.still_for >= LONGEST_NAP)
+            break;
         if (node->reclaimers)
             lull__pass_for(account->domain, node);
         if (!goes_on(&pause) || pause.pending.ripe || !yield(&pause))

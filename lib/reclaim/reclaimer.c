@@ -65,7 +65,8 @@ static void note_work(struct node *node, struct shift *shift, uint64_t now)
 
 static bool is_needed(struct node *node, struct shift *shift, uint64_t now)
 {
-    if (now - lull__last_needed(node, shift->had_turn_at) >= IDLE_TIME && lull__has_spare_reclaimer(node))
+    if (now - lull__last_needed(node, shift->had_turn_at) >= IDLE_TIME &&
+        lull__has_spare_reclaimer(node))
         return false;
     return now - shift->had_work_at < IDLE_TIME && !only_lull_threads_remain(node, shift, now);
 }

@@ -49,6 +49,8 @@ struct pending lull__window_contents(const struct account *account)
             pending.ripe_since = min_u64(pending.ripe_since, flow->ripe_since);
             pending.is_running |= flow->running > 0;
         }
+        if (flow->under_way)
+            pending.still_for = max_u64(pending.still_for, lull__flow_still_for(flow, 0));
         amount_add(&pending.all, usage);
         pending.deleter_time += usage.objects * min_u64(cost_of(flow)->each, SECOND);
     }

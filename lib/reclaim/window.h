@@ -10,6 +10,7 @@ struct pending {
     struct amount all;
     uint64_t ripe, ripe_anywhere; /* objects */
     uint64_t ripe_since;          /* by the node's clock */
+    uint64_t still_for;           /* the longest that some of it has made no progress */
     uint64_t deleter_time;        /* the mean */
     bool is_running;              /* one of its deleters is */
 };

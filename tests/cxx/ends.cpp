@@ -116,6 +116,8 @@ TEST(an_erased_value_may_hold_the_last_reference_to_its_containers_owner)
     }
 }
 
+/* exceptions.cpp says why not with LLVM's unwinder. */
+#ifndef _LIBCPP_VERSION
 TEST(a_thread_may_end_in_a_visitor_that_has_a_local_map)
 {
     table outer;
@@ -132,6 +134,7 @@ TEST(a_thread_may_end_in_a_visitor_that_has_a_local_map)
     outer.erase(0);
     await_all_destroyed();
 }
+#endif
 
 TEST(a_section_may_end_a_cell_whose_old_value_is_waiting_for_that_section)
 {

@@ -73,17 +73,24 @@ static uint64_t length_since(const struct hold *hold, uint64_t since)
            (hold->began > since ? hold->began : since);
 }
 
+/* Nothing tells lull of a hazard pointer's release, so it may be as late again, up to a second. */
+static uint64_t delay_since(const struct hold *hold, uint64_t since)
+{
+    uint64_t whole = length_since(hold, 0);
+    uint64_t lateness = hold->kind != PROTECTION ? 0 : whole < SECOND ? whole : SECOND;
+    uint64_t until = hold->began + whole + lateness;
+
+    return until > since ? until - (hold->began > since ? hold->began : since) : 0;
+}
+
 uint64_t held_by_a_reader(const void *what, uint64_t since, uint64_t begun_by)
 {
     uint64_t longest = 0;
 
-    for (const struct hold *hold = NULL; (hold = next_since(hold, since));) {
-        /* Nothing tells lull of a hazard pointer's release, so it may be as late again. */
-        uint64_t length = length_since(hold, since) * (hold->kind == PROTECTION ? 2 : 1);
-
-        if (hold->what == what && hold->began <= begun_by && length > longest)
-            longest = length;
-    }
+    for (const struct hold *hold = NULL;
+         (hold = next_since(hold, since > SECOND ? since - SECOND : 0));)
+        if (hold->what == what && hold->began <= begun_by && delay_since(hold, since) > longest)
+            longest = delay_since(hold, since);
     return longest;
 }
 

@@ -332,7 +332,7 @@ SCENARIO(generated_workloads_keep_every_promise,
     workload_draw(&workload);
     workload_describe(&workload);
     judge_promises(workload.crowding, STALL_TIMEOUT);
-    patience = 100 * SECOND;
+    patience = (100 + 10 * workload.crowding) * SECOND; /* its own computing may take that long */
     lull_log_set(hear, NULL);
     make_domains();
     start_threads();
