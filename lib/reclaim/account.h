@@ -131,7 +131,11 @@ struct account {
     struct event freed; /* only the second */
 
     /* limit.c */
-    int64_t carried_on_at; /* `progress` as a wait last ended past the limit, or else less */
+    struct debt {
+        int64_t objects; /* as its last wait ended */
+        int64_t since;   /* `progress` then */
+        bool grows;      /* if that falls */
+    } debt;
     uint64_t passed_at[FLOW_KINDS]; /* when a wait last ended with such a flow stalled, or 0 */
 
     /* run.c */

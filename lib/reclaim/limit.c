@@ -25,6 +25,7 @@
 #include "stall.h"
 
 enum {
+    FEWEST_TO_GO = 2, /* for each that a thread past its limit may retire */
     IMPATIENT_TIMEOUTS = 10,
     IMPATIENCE = 16
 };
@@ -93,10 +94,10 @@ static struct amount share_of(uint64_t gone, struct usage usage)
 }
 
 /*
- * What the thread has earned by waiting, if anything yet. The count has to fall below where it was
- * when the thread last carried on, while its own objects leave half of the limit to descendants.
- * But deleters that fan out make it rise first, until descendants fill half of the limit. So it is
- * enough that it falls from there, if own objects go too.
+ * What the thread has earned by waiting, if anything yet. The count has to fall by more than the
+ * thread owes, with room for its own objects. But deleters that fan out make it
+ * rise first, until descendants fill half of the limit. So it is enough that it falls from there,
+ * if own objects go too.
  */
 static struct amount earned(const struct account *account, struct usage usage, struct wait *wait)
 {
@@ -110,7 +111,7 @@ static struct amount earned(const struct account *account, struct usage usage, s
     uint64_t gone = net > 0 ? min_u64(own_gone, (uint64_t)net) : 0;
     bool has_fallen = account->progress - wait->progress >= (int64_t)wait->needed;
 
-    if (gone >= wait->needed || (has_fallen && !reaches_part_of_limit(usage.own, 2)))
+    if (gone >= wait->needed || (has_fallen && !reaches_limit(usage.own)))
         return share_of(gone, usage);
     return (struct amount){0};
 }
@@ -224,17 +225,43 @@ static struct amount wait_for_room(struct account *account, struct wait *wait)
     }
 }
 
+/*
+ * A thread that carries on past its limit has to make up, in its next wait, for what deleters added
+ * during this one. If it has only a few objects of its own, it also answers for what those add
+ * meanwhile. What a backlog adds is not charged, or one retire would repay all of it.
+ */
+static void note_debt(struct account *account, int64_t progress_before)
+{
+    struct usage usage = usage_of(account);
+    struct debt *debt = &account->debt;
+
+    *debt = (struct debt){.since = account->progress};
+    if (!is_no_room(room_beside(usage.all, account->credit.oversize)))
+        return;
+    debt->objects = progress_before > account->progress ? progress_before - account->progress : 0;
+    debt->grows = usage.own.objects <= FEWEST_TO_GO;
+}
+
+static int64_t owed(const struct account *account)
+{
+    int64_t objects = account->debt.objects;
+    int64_t progress = account->progress - account->debt.since;
+
+    if (account->debt.grows || progress > 0)
+        objects -= progress;
+    return objects > 0 ? objects : 0;
+}
+
 struct amount lull__limit_wait(struct account *account)
 {
     struct node *node = account->node;
     uint64_t start = lull__node_read_clock(node);
+    int64_t progress = account->progress;
     struct wait wait = {.began = node->clock.elapsed,
-                        .needed = 2 + account->credit.overdrawn,
+                        .needed = FEWEST_TO_GO + account->credit.overdrawn,
                         .own_freed = account->own_freed,
-                        .progress = account->carried_on_at > account->progress
-                                        ? account->carried_on_at
-                                        : account->progress,
-                        .least = account->progress,
+                        .progress = progress + owed(account),
+                        .least = progress,
                         .may_spread = !reaches_part_of_limit(account->descendants, 2)};
 
     release_held(account);
@@ -243,7 +270,7 @@ struct amount lull__limit_wait(struct account *account)
     struct amount room = wait_for_room(account, &wait);
 
     note_outcome(account, wait.began);
-    account->carried_on_at = is_no_room(lull__limit_room(account)) ? account->progress : INT64_MIN;
+    note_debt(account, progress);
     add_relaxed(&lull__counters[node_index(node)].of[STAT_THROTTLED_NS],
                 node->clock.read_at - start);
     return room;

@@ -19,6 +19,7 @@
 
 enum {
     STEPS_FOR_AN_OBJECT = 90, /* that lull may take to accept it, and again to reclaim it */
+    STEPS_IN_A_PASS = 4,      /* for each object */
     SOME_OBJECTS = 4,         /* a retire may wait until so many have gone, and one family */
     MOST_PROTECTED = 12,      /* by hazard pointers, which are no garbage */
     MOST_FENCES_A_SECOND = 10000,
@@ -54,8 +55,10 @@ struct tally {
     bool may_never_end;
     struct flow *flow; /* of the writer's present thread */
     uint64_t pending, descendants;
-    uint64_t changed_at; /* when the second did */
-    uint64_t full_time;  /* for which they had filled half of the limit, as of then */
+    uint64_t elsewhere;     /* of those, what may count against some other thread by now */
+    unsigned threads_ended; /* as its present thread began, plus a constant */
+    uint64_t changed_at;    /* when the second did */
+    uint64_t full_time;     /* for which they had filled half of the limit, as of then */
 
     /* Deleters that have returned, less what deleters have retired; and the most that has been. */
     int64_t progress, best_progress;
@@ -75,6 +78,7 @@ static unsigned crowding;
 static uint64_t moment, stall_timeout;
 static struct tally *tallies;
 static struct flow *flows;
+static uint64_t all_pending;
 static uint64_t events, writers_steps; /* retires and deleters; steps inside the writers' calls */
 
 void judge_promises(unsigned most_threads, uint64_t timeout)
@@ -124,9 +128,11 @@ static void require_turn_since(const struct watched *object, uint64_t since, uin
     if (waited <= moment + for_own)
         return;
 
-    uint64_t for_reader = held_by_a_reader(object->held_by, since, object->retired_at + moment);
+    uint64_t for_reader = held_by_a_reader(object->held_by, since, since + for_own + moment);
+    /* A pass looks at all that is pending, with only its share of a crowded core. */
+    uint64_t for_pass = (crowding - 1) * all_pending * STEPS_IN_A_PASS * weather.step_time;
 
-    if (waited > moment + for_own + for_reader)
+    if (waited > moment + for_own + for_reader + for_pass)
         sim_fail("no turn: %s of writer %u has waited %" PRIu64 " ms; a reader explains %" PRIu64
                  " ms, and its thread's other objects %" PRIu64 " ms",
                  flow->of_descendants ? "a descendant" : "an object", flow->tally->writer,
@@ -167,7 +173,7 @@ static void require_room(struct tally *tally)
                        (tally->descendants < tally->family ? tally->descendants : tally->family);
 
     /* A deleter that blocks may be carrying on a reader's stall, so it counts sooner. */
-    if (pending <= tally->limit + MOST_PROTECTED ||
+    if (pending <= tally->limit + MOST_PROTECTED + tally->elsewhere ||
         section_has_stalled(stall_timeout / 2, ago(moment)) ||
         deleter_has_stalled(tally, stall_timeout / 5, ago(moment))) {
         tally->eighths_allowed = 8 * (int64_t)(tally->limit / 2 + 16);
@@ -329,9 +335,17 @@ static struct flow *new_flow(struct tally *tally, struct flow *descendants)
 
 static struct flow *own_flow(struct tally *tally)
 {
-    if (!tally->flow || tally->flow->thread != self->id)
-        tally->flow = new_flow(tally, new_flow(tally, NULL));
-    return tally->flow;
+    if (tally->flow && tally->flow->thread == self->id)
+        return tally->flow;
+
+    unsigned ended = self->id - sim_other_threads();
+
+    /* If others have come or gone, it may take over from one of them and not from its predecessor.
+     */
+    if (tally->flow && (self->id != tally->flow->thread + 1 || ended != tally->threads_ended + 1))
+        tally->elsewhere = tally->pending;
+    tally->threads_ended = ended;
+    return tally->flow = new_flow(tally, new_flow(tally, NULL));
 }
 
 struct watched *judge_watch(struct tally *tally, const struct watched *parent, const void *held_by)
@@ -344,6 +358,7 @@ struct watched *judge_watch(struct tally *tally, const struct watched *parent, c
         flow, held_by, running_time(), time_with_families(flow), full_time(tally), .next = NULL};
     flow->end = &object->next;
     events++;
+    all_pending++;
     tally->pending++;
     if (!parent) {
         require_room(tally);
@@ -375,7 +390,9 @@ void judge_reclaim_ends(struct watched *object)
         flow->time_used += running_time() - flow->running_since;
     flow->time_used += STEPS_FOR_AN_OBJECT * weather.step_time;
     events++;
-    flow->tally->pending--;
+    all_pending--;
+    if (--flow->tally->pending < flow->tally->elsewhere)
+        flow->tally->elsewhere--;
     flow->ran_at = running_time();
     if (flow->of_descendants)
         count_descendants(flow->tally, -1);
