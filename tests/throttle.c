@@ -396,3 +396,24 @@ TEST_BOTH_WITH(eight_threads_flat_out_stay_within_the_bound, .env = PATIENT "LUL
     ck_assert_uint_le(stats_now().pending, 8 * 65536);
     lull_drain();
 }
+
+static void do_nothing(void *unused)
+{
+    (void)unused;
+}
+
+TEST(a_thread_whose_objects_are_known_to_be_small_asks_for_few_passes)
+{
+    if (SANITIZED || emulated())
+        test_skip("deleters are slow here, which rightly makes the steps short");
+
+    double began = seconds_now();
+
+    for (int i = 0; i < 400000; i++) {
+        for (double until = seconds_now() + 1e-6; seconds_now() < until;)
+            continue;
+        REQUIRE(!lull_rcu_retire_sized(NULL, do_nothing, 32, LULL_RUN_ANYWHERE));
+    }
+    /* Beside those that come by the clock. */
+    ck_assert_uint_lt(stats_now().grace_periods, 800 + (uint64_t)(100 * (seconds_now() - began)));
+}

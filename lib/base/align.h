@@ -12,8 +12,7 @@
 /* Some allocators give less than max_align_t, but none to a block of this size or more. */
 #define MALLOC_ALIGNMENT 16
 
-/* A member that keeps the words before and after it out of one cache line, wherever the struct is.
- */
+/* A member that keeps the words on either side of it in different cache lines. */
 #define LINE_APART(name) char name[ARCH_CACHE_LINE - sizeof(void *)]
 
 static inline size_t round_up(size_t size, size_t alignment)

@@ -1,5 +1,4 @@
-/* A cohort is a set of retired objects that can be finished together: a container's, or all of a
- * domain's. */
+/* A cohort: objects that can be finished together: a container's, or a whole domain's. */
 #ifndef LULL_RECLAIM_COHORT_H
 #define LULL_RECLAIM_COHORT_H
 
@@ -40,8 +39,7 @@ struct cohort {
 /* The number of nodes is final, so a cohort no longer needs room for the most that there can be. */
 void lull__cohorts_setup(void);
 
-/* Make a cohort with so many zeroed bytes before it, which are what to free(). NULL without memory.
- */
+/* A cohort that lies `offset` zeroed bytes into a block for free(), or NULL without memory. */
 struct cohort *lull__cohort_allocate(struct domain *domain, size_t offset);
 
 /* Make the one that stands for all of a domain. `ripe` has a list for each of MAX_NODES. */

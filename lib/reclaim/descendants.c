@@ -55,8 +55,7 @@ static bool is_as_deep(const struct link *link, uint64_t depth)
     return link && batch_at(link)->label.depth >= depth;
 }
 
-/* A pass ripens batches in about the order in which they go, so the search starts at the last one.
- */
+/* Batches ripen in about the order in which they go, so the search starts at the last one. */
 struct link *lull__ripe_place(const struct batch *batch, bool is_partly_run)
 {
     struct flow *flow = batch->label.flow;

@@ -5,8 +5,7 @@
 #include "cohort.h"
 #include "node.h"
 
-/* A domain's batches on one node that are not ripe. lifecycle.c writes it, under that node's lock.
- */
+/* A domain's unripe batches on one node. lifecycle.c writes it, under that node's lock. */
 struct backlog {
     struct domain *domain;
     struct node *node;

@@ -28,8 +28,7 @@ bool lull__flush_for_good(struct cohort *cohort, bool (*in_use)(struct domain *)
 void lull__flush_container(struct cohort *cohort, struct ending *ending, void *object,
                            void (*release)(void *));
 
-/* Wait until no hazard pointer has an object that none can come to protect, or `ending` times out.
- */
+/* Wait for the hazard pointers to an object, which must gain no more; or until a time-out. */
 void lull__await_release(struct domain *domain, const void *object, struct ending *ending);
 
 #endif

@@ -6,8 +6,7 @@
 
 /* Each needs the node's lock. */
 
-/* Whether a flow's thread is still there, and has so much pending that it will soon retire again.
- */
+/* Whether a flow's thread is still there, with so much pending that it will soon retire again. */
 bool lull__thread_is_busy(const struct flow *flow);
 
 /* Until which tick a batch that has just ripened is left for its thread, or 0. */

@@ -23,8 +23,7 @@ void lull__batch_overflow(struct cohort *cohort, link_t link, bool by_deleter);
 /* Count what a thread has put in a batch that is FILLING, and make it FRESH. */
 void lull__batch_hand_in(struct batch *batch);
 
-/* Make a FRESH batch SEALED. Or make a KEPT one so again, in front of those that wait for readers.
- */
+/* Make a FRESH batch SEALED; or a KEPT one, in front of those that wait for readers. */
 void lull__batch_seal(struct batch *batch, uint64_t cookie);
 void lull__batch_seal_again(struct batch *batch);
 

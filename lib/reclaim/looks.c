@@ -45,12 +45,18 @@ static uint64_t estimate(const struct backlog *backlog)
     return min_u64(look->time, most);
 }
 
+/* Writers would take a very long rest for a stall. */
+static uint64_t price_of(uint64_t time)
+{
+    return min_u64(PRICE * time, max_u64(2 * time, lull__settings.stall_timeout / 2));
+}
+
 void lull__look_pay(struct backlog *backlog, uint64_t now)
 {
     CHECK(node_has_both_locked(backlog->node));
     backlog->look_time = estimate(backlog);
     backlog->needed_fence = backlog->look.needs_fence;
-    budget_spend(&backlog->budget, PRICE * backlog->look_time, now, SAVINGS);
+    budget_spend(&backlog->budget, price_of(backlog->look_time), now, SAVINGS);
 }
 
 void lull__look_pay_for_fence(struct node *node, uint64_t now)

@@ -19,7 +19,13 @@
 enum {
     FEW_OBJECTS = 64,
     MANY_OBJECTS = 256,
-    STEP_BYTES = 1 << 20
+    STEP_BYTES = 1 << 20,
+    MANY_SMALL_OBJECTS = 2048
+};
+
+enum {
+    SMALL_OBJECT = 128, /* bytes */
+    FEW_IN_ALL = 8 * MANY_SMALL_OBJECTS
 };
 
 /* Whoever raises LULL_MAX_DELAY wants fewer passes, and gets a longer cycle too. */
@@ -99,10 +105,29 @@ bool lull__window_is_full(const struct account *account, const struct pending *p
             pending->all.bytes > 2 * max_u64(natural.bytes, step.bytes));
 }
 
+/* Whether its objects are known to be small, and all threads together have few in the domain. */
+static bool garbage_is_slight(const struct account *account, const struct pending *pending)
+{
+    return pending->all.bytes && pending->all.bytes <= pending->all.objects * SMALL_OBJECT &&
+           account->domain->backlogs[node_index(account->node)]->pending.objects <= FEW_IN_ALL;
+}
+
+/*
+ * Each pass interrupts a busy core. So a thread that retires little keeps a longer step than its
+ * rate needs, if that costs little memory or its window has not been full lately.
+ */
+static uint64_t least_step(const struct account *account, const struct pending *pending)
+{
+    if (garbage_is_slight(account, pending))
+        return MANY_SMALL_OBJECTS * cycles();
+    return account->node->clock.read_at - account->window.full_at < SECOND
+               ? 0
+               : MANY_OBJECTS * cycles();
+}
+
 /*
  * The step grows more slowly than it shrinks, so that on a crowded core it follows the thread's
- * share and not its speed. A thread that retires little keeps MANY_OBJECTS, so as to need few
- * passes, unless its window has been full lately.
+ * share and not its speed.
  */
 void lull__window_adjust(struct account *account, uint64_t retired, uint64_t time_for_each)
 {
@@ -116,7 +141,7 @@ void lull__window_adjust(struct account *account, uint64_t retired, uint64_t tim
     if (lull__window_is_full(account, &pending))
         window->full_at = now;
 
-    uint64_t least = now - window->full_at < SECOND ? 0 : MANY_OBJECTS * cycles();
+    uint64_t least = least_step(account, &pending);
 
     step = min_u64(max_u64(max_u64(in_a_cycle, least), step - step / 4), step + step / 16 + 1);
     window->step = max_u64(step, worth_a_switch);

@@ -4,8 +4,7 @@
 
 #include "domain.h"
 
-/* What the caller has in its window. That is not what an earlier thread left, or what is stalled.
- */
+/* What the caller has in its window: not what an earlier thread left, nor what is stalled. */
 struct pending {
     struct amount all;
     uint64_t ripe, ripe_anywhere; /* objects */

@@ -23,10 +23,12 @@ namespace lull::detail
 template <class T>
 using moved = std::conditional_t<std::is_scalar_v<T>, T, T &&>;
 
+template <class T>
+concept class_or_union = std::is_class_v<T> || std::is_union_v<T>;
+
 template <class Arg, class T>
-concept other_object = !std::is_same_v<Arg, T> &&
-                       (std::is_class_v<std::remove_cvref_t<Arg>> ||
-                        std::is_union_v<std::remove_cvref_t<Arg>>)&&std::is_convertible_v<Arg, T>;
+concept other_object = class_or_union<std::remove_cvref_t<Arg>> && !std::is_same_v<Arg, T> &&
+                       std::is_convertible_v<Arg, T>;
 
 /*
  * `taken` was made from `given`, which was passed as an Arg &&. If that was a move, undo it.

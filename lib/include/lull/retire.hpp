@@ -102,21 +102,22 @@ concept asks_for_derived =
     !std::is_convertible_v<std::default_delete<candidate<T, 2>>, std::default_delete<T>> &&
     is_instantiated<T, 2>;
 
-/* Whether D is the standard's own, and ends by calling the global operator delete. */
-template <class T, class D>
-concept is_plain_delete = deletes_globally<T, D> &&(std::is_arithmetic_v<T> || asks_for_derived<T>);
+template <class T>
+concept has_original_delete = std::is_arithmetic_v<T> || asks_for_derived<T>;
 
-/* Whether that is all that it does. */
+/* Whether D does nothing to a T but call the global operator delete. */
 template <class T, class D>
 concept only_frees = std::is_same_v<D, std::default_delete<T>> &&
-    std::is_trivially_destructible_v<T> && is_plain_delete<T, D>;
+    std::is_trivially_destructible_v<T> && deletes_globally<T, D> && has_original_delete<T>;
+
+template <class T>
+concept plain_class = std::is_class_v<T> && sizeof(T) > 0 && !std::is_polymorphic_v<T>;
 
 /* Whether it first calls the destructor of exactly a T. */
 template <class T, class D>
-concept destroys_then_frees = std::is_same_v<D, std::default_delete<T>> && std::is_class_v<T> &&
-                                  sizeof(T) > 0 &&
-                              !std::is_polymorphic_v<T> &&
-                              !std::is_trivially_destructible_v<T> && is_plain_delete<T, D>;
+concept destroys_then_frees = std::is_same_v<D, std::default_delete<T>> && plain_class<T> &&
+                              !std::is_trivially_destructible_v<T> &&
+                              deletes_globally<T, D> && has_original_delete<T>;
 
 template <class T, class D>
 inline constexpr unsigned retire_flags = only_frees<T, D> ? LULL_RUN_ANYWHERE : 0;

@@ -41,6 +41,34 @@ SCENARIO(hazptr_scans_of_many_hazard_pointers_take_a_small_share_of_a_core, .nod
     REQUIRE(stats_now().scans - scans <= 50);
 }
 
+static uint64_t time_of_a_scan(void)
+{
+    retire(home, object_with(object_free, 0));
+
+    uint64_t began = sim_now();
+
+    flush(home);
+    return sim_now() - began;
+}
+
+static void make_a_scan_take(uint64_t time)
+{
+    for (unsigned held = 0, more = 100; time_of_a_scan() < time; more = held / 8) {
+        hold_hazard_pointers(more);
+        held += more;
+    }
+}
+
+SCENARIO(hazptr_the_rest_between_long_scans_is_no_stall, .nodes = 1,
+         .settings = "LULL_MAX_PENDING=4 LULL_STALL_TIMEOUT=40ms")
+{
+    sim_use_cores(4);
+    home = default_place(HAZPTR);
+    make_a_scan_take(5 * MILLISECOND);
+    ask_for_passes(300 * MILLISECOND, 500 * MICROSECOND);
+    REQUIRE(!stats_now().stalls);
+}
+
 static lull_rcu_guard guards[2000];
 
 SCENARIO(rcu_a_stalled_domain_costs_the_same_however_many_guards_it_has, ONE_NODE)
@@ -180,4 +208,52 @@ SCENARIO(hazptr_an_object_that_stays_protected_keeps_no_large_batch, .nodes = 1,
     }
     REQUIRE(sim_bytes_mapped() <= mapped);
     lull_hazptr_release_many(held, 40);
+}
+
+static void retire_large_ones_now_and_then(void)
+{
+    uint64_t steps = sim_own_steps();
+
+    REPEAT(40) {
+        struct object *object = object_with(object_free, 0);
+
+        object->size = 1 << 20;
+        retire(home, object);
+        sim_sleep(10 * MILLISECOND);
+    }
+    REQUIRE(sim_own_steps() - steps < 40 * 500);
+}
+
+SCENARIO(rcu_writers_do_not_yield_to_each_other_for_long_beside_a_sleeping_reader, ONE_NODE)
+{
+    sim_use_cores(1);
+    home = default_place(RCU);
+    patience = 5 * SECOND;
+    lull_rcu_lock();
+    spawn(8, retire_large_ones_now_and_then);
+    join_all();
+    lull_rcu_unlock();
+}
+
+static void compute(void)
+{
+    while (!told_to_stop())
+        sim_compute(10 * MILLISECOND);
+}
+
+/* A scan takes several time slices, and so many times its own cost. */
+SCENARIO(hazptr_a_look_that_is_always_preempted_does_not_earn_a_long_rest, .nodes = 1,
+         .settings = "LULL_BATCH=1")
+{
+    sim_use_cores(1);
+    home = default_place(HAZPTR);
+    patience = 5 * SECOND;
+    make_a_scan_take(3 * MILLISECOND);
+    spawn(10, compute);
+    ask_for_passes(SECOND, MILLISECOND);
+
+    uint64_t scans = stats_now().scans;
+
+    ask_for_passes(SECOND, MILLISECOND);
+    REQUIRE(stats_now().scans - scans >= 6);
 }
