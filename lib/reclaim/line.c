@@ -99,7 +99,8 @@ uint64_t lull__turn_length(const struct node *node)
 void lull__line_charge(struct flow *flow, uint64_t took)
 {
     struct node *node = flow->writer->account->node;
+    uint64_t round = took * node->line_length / max_u64(min_u64(node->reclaimers, node->cpus), 1);
 
     CHECK(node_is_locked(node) && !flow->line);
-    flow->due = node->clock.elapsed + min_u64(took * node->line_length, LONGEST_DELAY);
+    flow->due = node->clock.elapsed + min_u64(round, LONGEST_DELAY);
 }
