@@ -178,6 +178,85 @@ function folly_summary(    map) {
     versus("make and destroy a map (ns)", "map-new", "lull::map find", map, "`ConcurrentHashMap`")
 }
 
+# A row from the run beside the C libraries. A contender is a name, or nothing for an empty cell.
+function peers_row(label, contest, contenders, metric, divisor, unit,    each, count, c) {
+    count = split(contenders, each)
+    for (c = 1; c <= count; c++)
+        label = label " | " (each[c] == "" ? "" : \
+            rounded(median("peers " contest, each[c], metric ? metric : "ns") / (divisor ? divisor : 1)) unit)
+    gsub(/  +/, " ", label)
+    print "| " label (label ~ / $/ ? "|" : " |")
+}
+
+function retire_remote(    allocators, a, suffix) {
+    print "| Allocator | lull's deleter | lull RCU | liburcu's `call_rcu` | ck_epoch |"
+    print "|---|---|---|---|---|"
+    split("glibc,jemalloc,mimalloc", allocators)
+    for (a = 1; a in allocators; a++) {
+        suffix = a == 1 ? "" : "/" allocators[a]
+        peers_row(allocators[a] " | the user's", "retire-remote" suffix, "lull RCU,liburcu memb,ck_epoch")
+        peers_row("| the user's, at safe points", "retire-remote-safe" suffix, "lull RCU,,ck_epoch")
+        peers_row("| a C++ destructor", "retire-remote-cxx" suffix, "lull RCU,liburcu memb,ck_epoch")
+        peers_row("| `free`", "retire-remote-free" suffix, "lull RCU,,ck_epoch")
+    }
+}
+
+function retire_beside_reader() {
+    print "| Deleter | lull RCU | lull hazard pointers | liburcu | ck_epoch | ck_hp |"
+    print "|---|---|---|---|---|---|"
+    peers_row("`free`", "retire-free", FIVE)
+    peers_row("`free`, when the reader visits every object", "retire-free-table", FIVE)
+    peers_row("`free`, to two domains in turn", "retire-domains", "lull RCU,,,ck_epoch,")
+    peers_row("`free`, to 64 cohorts in turn", "retire-cohorts", ",lull hazard pointers,,ck_epoch,")
+    peers_row("the user's", "retire-deleter", "lull RCU,lull hazard pointers,liburcu memb,ck_epoch,")
+}
+
+function latency() {
+    print "| Latency | lull RCU | lull hazard pointers | liburcu | ck_epoch | ck_hp |"
+    print "|---|---|---|---|---|---|"
+    peers_row("retire with `free`, p99 (µs)", "tail-free", FIVE, "p99 ns", 1000)
+    peers_row("retire with `free`, p99.9 (µs)", "tail-free", FIVE, "p99.9 ns", 1000)
+    peers_row("retire with the user's deleter, p99 (µs)", "tail-deleter", FIVE, "p99 ns", 1000)
+    peers_row("retire with the user's deleter, p99.9 (µs)", "tail-deleter", FIVE, "p99.9 ns", 1000)
+    peers_row("retire with the user's deleter, p99.999 (µs)", "tail-deleter", FIVE, "p99.999 ns", 1000)
+    peers_row("from retire to reclaim at 50,000 a second, median (ms)", "delay", FIVE, "median ms")
+    peers_row("the same, p99 (ms)", "delay", FIVE, "p99 ms")
+}
+
+function many_threads(    six) {
+    six = FIVE ",pthread_rwlock"
+    print "| Load | lull RCU | lull hazard pointers | liburcu | ck_epoch | ck_hp | `pthread_rwlock` |"
+    print "|---|---|---|---|---|---|---|"
+    peers_row("2 threads, 0.1% writes", "mix-0.1%", six, "ns each")
+    peers_row("2 threads, 10% writes", "mix-10%", six, "ns each")
+    peers_row("2 threads, 50% writes", "mix-50%", six, "ns each")
+    peers_row("8 threads, 10% writes", "threads-8", six, "ns each")
+    peers_row("64 threads, 10% writes", "threads-64", six, "ns each")
+    peers_row("1,000 threads, 10% writes", "threads-1000", six, "ns each")
+}
+
+function hazard_pointers(    two) {
+    two = "lull hazard pointers,ck_hp,"
+    print "| Work | lull | ck_hp | xenium |"
+    print "|---|---|---|---|"
+    peers_row("protect and reset", "protect", two "xenium hazard_pointer")
+    peers_row("acquire, protect, release", "protect-acquire", two "xenium hazard_pointer")
+    peers_row("the same while holding 1,000 others", "protect-holding", "lull with 1000 held,ck_hp,")
+    peers_row("the same in a created domain", "protect-domain", two)
+    peers_row("the same with three at once", "protect-three", two)
+}
+
+function headlines(    three) {
+    three = "lull RCU,liburcu memb,ck_epoch"
+    print "| Work | lull | liburcu | Concurrency Kit |"
+    print "|---|---|---|---|"
+    peers_row("malloc and retire with a deleter, the reclaimer on another core", "retire-remote", three, "ns", 1, " ns")
+    peers_row("the same in a thread that calls `lull_safe_point`", "retire-remote-safe", "lull RCU,,ck_epoch", "ns", 1, " ns")
+    peers_row("synchronize beside threads that sleep", "synchronize-sleepers", three, "us", 1, " µs")
+    peers_row("RCU lock, load, unlock", "read", three, "ns", 1, " ns")
+    peers_row("protect and reset", "protect", "lull hazard pointers,,ck_hp", "ns", 1, " ns")
+}
+
 function table(name) {
     if (name ~ /^sustained-(memory|time|tail)$/) sustained_table(substr(name, length("sustained-") + 1))
     else if (name == "sustained-summary") sustained_summary()
@@ -185,6 +264,12 @@ function table(name) {
     else if (name == "folly-cells") folly_cells()
     else if (name == "folly-queues") folly_queues()
     else if (name == "folly-maps") folly_maps()
+    else if (name == "retire-remote") retire_remote()
+    else if (name == "retire-beside-reader") retire_beside_reader()
+    else if (name == "latency") latency()
+    else if (name == "many-threads") many_threads()
+    else if (name == "hazard-pointers") hazard_pointers()
+    else if (name == "headlines") headlines()
     else if (name == "lives") lives()
     else if (name == "folly-summary") folly_summary()
     else if (name == "sustained-method") print "Measured on " machine ".\n" rounds_sentence()
@@ -199,6 +284,7 @@ function rounds_sentence() {
 
 BEGIN {
     FS = ","
+    FIVE = "lull RCU,lull hazard pointers,liburcu memb,ck_epoch,ck_hp"
     split("2,8,64,200,1000", THREADS)
     split("48B,4KiB", SIZES)
     split("48 B,4 KiB", SIZE_LABELS)
@@ -209,7 +295,7 @@ BEGIN {
 }
 
 FILENAME ~ /\.csv$/ {
-    medians[$1, $2, $3] = $4 + 0
+    medians[(FILENAME ~ /peers/ ? "peers " : "") $1, $2, $3] = $4 + 0
     notes[$1, $2] = $8
     if ($1 ~ /^sustained/ && $9 > sustained_rounds)
         sustained_rounds = $9

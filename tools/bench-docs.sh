@@ -11,6 +11,8 @@ set -euo pipefail
     '(read|protect|protect-acquire|synchronize-busy|retire-deleter)$' cell life \
     'queue-(alone|stream|crowd|wake|new)' 'map-(new|5M-memory)' 'map-10k-.*-uniform-(0|50)%' \
     'map-5M-assign-uniform-(0|50)%'
+"$bench_programs/bench" --csv build/peers.csv --only 'lull|liburcu memb|ck_|xenium|pthread' \
+    'read$' protect synchronize-sleepers retire tail delay mix threads
 "$bench_programs/bench" --csv build/sustained.csv --only 'lull|ck_|liburcu|folly' "$@" sustained
 
 cpu() { sed -n "/^$1\s*: /{s///p;q}" /proc/cpuinfo; }
@@ -18,6 +20,6 @@ machine="$jobs cores ($(cpu 'model name'), family $(cpu 'cpu family'), model $(c
 machine+=", Linux $(uname -r | cut -d. -f1,2), gcc $(gcc -dumpversion) and $(getconf GNU_LIBC_VERSION)"
 
 for page in README.md docs/performance.md; do
-    awk -v machine="$machine" -f bench/tables.awk build/{folly,sustained}.csv "$page" >build/page.md
+    awk -v machine="$machine" -f bench/tables.awk build/{folly,peers,sustained}.csv "$page" >build/page.md
     cat build/page.md >"$page"
 done
