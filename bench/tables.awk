@@ -175,7 +175,7 @@ function folly_summary(    map) {
     versus("read a cell (ns)", "cell-1", "lull cell", "folly ReadMostly", "`AtomicReadMostlyMainPtr`")
     versus("look up one of 10,000 keys (ns)", "map-10k-assign-uniform-0%", "lull::map find", map, "`ConcurrentHashMap`")
     versus("make and destroy a cell (ns)", "cell-new", "lull cell", "folly atomic_shared_ptr", "`atomic_shared_ptr`")
-    versus("make and destroy a map (ns)", "map-new", "lull::map find", map, "`ConcurrentHashMap`")
+    versus("make a map of one key and destroy it (ns)", "map-new", "lull::map find", map, "`ConcurrentHashMap`")
 }
 
 # A row from the run beside the C libraries. A contender is a name, or nothing for an empty cell.
