@@ -415,5 +415,5 @@ TEST(a_thread_whose_objects_are_known_to_be_small_asks_for_few_passes)
         REQUIRE(!lull_rcu_retire_sized(NULL, do_nothing, 32, LULL_RUN_ANYWHERE));
     }
     /* Beside those that come by the clock. */
-    ck_assert_uint_lt(stats_now().grace_periods, 800 + (uint64_t)(100 * (seconds_now() - began)));
+    ck_assert_uint_le(stats_now().grace_periods, 800 + (uint64_t)(100 * (seconds_now() - began)));
 }

@@ -415,13 +415,31 @@ TEST_EACH(deleters_that_destroy_each_others_containers_do_not_deadlock)
     AWAIT(objects_deleted == objects_made && !stats_now().pending);
 }
 
-/* What a destroy that waits tells its user */
+/* Destroys that wait */
 
 static struct container awaited;
 
 static void destroy_awaited(void)
 {
     destroy(awaited);
+}
+
+/* It then follows the other thread's wait, in short sleeps. */
+TEST(a_destroy_waits_for_a_section_that_another_thread_is_waiting_for_too)
+{
+    struct parked_reader reader;
+    struct call leader, follower;
+
+    awaited.map = map_with_hashes(0);
+    reader_park(&reader, NULL);
+    call_start(&leader, lull_rcu_synchronize);
+    linger();
+    call_start(&follower, destroy_awaited);
+    linger();
+    REQUIRE(!follower.returned);
+    reader_release(&reader);
+    call_finish(&leader);
+    call_finish(&follower);
 }
 
 TEST_EACH_WITH(a_destroy_that_waits_for_a_handle_names_the_end_that_does_not,

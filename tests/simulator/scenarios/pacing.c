@@ -59,7 +59,14 @@ static void read_and_retire(void)
     REPEAT(1500) {
         REPEAT(4)
             read_shared();
-        replace_shared();
+
+        struct object *old = exchange_shared();
+
+        /* Smaller ones would rightly be let pile up further. */
+        if (old) {
+            old->size = 256;
+            retire(home, old);
+        }
         REQUIRE(judge_own_pending() <= 500);
     }
 }
