@@ -108,7 +108,8 @@ SCENARIO_BOTH(a_burst_is_hardly_slowed_by_its_deleters, ONE_NODE)
 {
     sim_use_cores(4);
 
-    uint64_t allowed = 4 * time_of_a_free_burst() + 15 * MILLISECOND;
+    /* Each retire may now come with a review, and pauses may take an eighth of the whole. */
+    uint64_t allowed = (4 * time_of_a_free_burst() + 15 * MILLISECOND) * 8 / 7;
 
     time_to_delete = sim_dice_between(MILLISECOND, 60 * MILLISECOND);
     pthread_mutex_lock(&table_lock);
