@@ -226,9 +226,10 @@ static struct amount wait_for_room(struct account *account, struct wait *wait)
 }
 
 /*
- * A thread that carries on past its limit has to make up, in its next wait, for what deleters added
- * during this one. If it has only a few objects of its own, it also answers for what those add
- * meanwhile. What a backlog adds is not charged, or one retire would repay all of it.
+ * A thread that carries on past its limit may owe something to its next wait. With only a few
+ * objects of its own, it answers for what those add meanwhile. With more, it answers for what was
+ * added during this wait, which it may also work off by waiting for them. It never answers for all
+ * that a backlog has added, or one retire would repay the whole of it.
  */
 static void note_debt(struct account *account, int64_t progress_before)
 {
@@ -238,8 +239,10 @@ static void note_debt(struct account *account, int64_t progress_before)
     *debt = (struct debt){.since = account->progress};
     if (!is_no_room(room_beside(usage.all, account->credit.oversize)))
         return;
-    debt->objects = progress_before > account->progress ? progress_before - account->progress : 0;
-    debt->grows = usage.own.objects <= FEWEST_TO_GO;
+    if (usage.own.objects <= FEWEST_TO_GO)
+        debt->grows = true;
+    else if (progress_before > account->progress)
+        debt->objects = progress_before - account->progress;
 }
 
 static int64_t owed(const struct account *account)

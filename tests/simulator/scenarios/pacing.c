@@ -67,7 +67,8 @@ static void read_and_retire(void)
             old->size = 256;
             retire(home, old);
         }
-        REQUIRE(judge_own_pending() <= 500);
+        /* A window of two steps of 256, and the step that is being retired. */
+        REQUIRE(judge_own_pending() <= 3 * 256);
     }
 }
 
