@@ -7,6 +7,9 @@
 #include <errno.h>
 #include <stdlib.h>
 
+/* The simulator is also built with earlier releases, which have no such end. */
+#ifdef LULL_ABI_MAP_DETACHED
+
 struct container {
     lull_cell *cell;
     lull_map *map;
@@ -220,3 +223,5 @@ SCENARIO(end_deleters_may_destroy_containers_in_a_circle, .settings = "LULL_RECL
         lull_handle_release(&held[i].handle);
     await_everything();
 }
+
+#endif
