@@ -16,6 +16,7 @@
  */
 #include "pause.h"
 
+#include "lib/base/counters.h"
 #include "lib/rcu/reader.h"
 #include "pass.h"
 #include "run.h"
@@ -143,6 +144,9 @@ static void wait_for_ripe(struct pause *pause)
         /* In a long line, waking up only to count the time would cost more than the rest. */
         lost += sleep_once(pause, left + 2 * pauses->last_free_wait);
     }
+    if (in_full)
+        add_relaxed(&lull__counters[node_index(node)].of[STAT_THROTTLED_NS],
+                    node->clock.read_at - began);
     pauses->last_free_wait = excess(node->clock.read_at - began, 2 * lost);
     pauses->standing_until =
         in_full && gone_since(account, progress) ? node->clock.read_at + BURST : 0;
