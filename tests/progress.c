@@ -405,8 +405,11 @@ TEST_BOTH_WITH(a_later_thread_is_not_held_for_what_lies_behind_a_blocked_deleter
     pthread_mutex_lock(&mutex);
     thread_join(thread_start(retire_many_that_block, (void *)1900));
     AWAIT(stats_now().stalls);
+
+    uint64_t waited = stats_now().throttled_ns;
+
     thread_join(thread_start(retire_and_await, NULL));
-    ck_assert_uint_eq(stats_now().throttled_ns, 0);
+    ck_assert_uint_eq(stats_now().throttled_ns, waited);
     pthread_mutex_unlock(&mutex);
     lull_drain();
 }
