@@ -5,13 +5,13 @@
  *     EMPTY -> FULL       the producer has put its item in, and the consumer takes it
  *     EMPTY -> SKIPPED    the consumer came first and will not wait; both draw again
  *
- * An item may be slow to move, and would then be skipped every time. So one that was skipped stays
- * where it is, and the state of a later slot of the segment says how far back to look: FULL + n.
- *
  * So a thread that is preempted, or lost in a fork, holds up only a sleeper that it was to wake. A
  * producer that draws past the end links a new segment with its item already in it, so it cannot be
  * skipped for ever. A consumer that does so moves the head on and retires the segment, which hazard
  * pointers protect.
+ *
+ * An item may be slow to move, and would then be skipped every time. So one that was skipped stays
+ * where it is, and the state of a later slot of the segment says how far back to look: FULL + n.
  *
  * Closing only dismisses the sleepers, which a push checks before it draws. One may be past that
  * check. So the consumers of a closed queue skip all the slots that are left, and make END the next

@@ -33,7 +33,7 @@ struct reader *lull__grace_push(struct rcu *rcu, uint64_t cookie);
 /*
  * Start a grace period and wait for it, and return NULL. Or return a section that has been in the
  * way for LULL_STALL_TIMEOUT, for the caller to report before it calls again. If `briefly`, it
- * sleeps once at most, and then returns either.
+ * returns after one short wait, and NULL then does not mean that the grace period has passed.
  */
 struct reader *lull__grace_wait(struct rcu *rcu, uint64_t cookie, bool briefly);
 

@@ -39,8 +39,8 @@ struct flow {
     struct writer *writer;
     struct amount pending, kept, ripe, stalled;
     uint64_t ripe_since; /* when `ripe` was last empty; this and the next by the node's clock */
-    uint64_t moved_at; /* when it last made progress, or first had a batch under way; plus its waits
-                          in the line */
+    /* When it last made progress, or first had a batch under way; plus its waits in the line. */
+    uint64_t moved_at;
     unsigned under_way; /* batches that wait for readers or deleters, and not for a timer */
     unsigned running;   /* batches that are RUNNING or EMPTYING */
     bool given_up;      /* it counts as stalled until it moves */

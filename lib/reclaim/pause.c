@@ -179,8 +179,8 @@ static bool yield(struct pause *pause)
     struct budget *budget = &pause->account->pauses.for_yields;
     uint64_t began = node->clock.read_at;
     uint64_t traffic = node->traffic;
-    /* Yields use up a CPU quota, so nothing is saved while the process is stopped. It starts full.
-     */
+    /* Yields use up a CPU quota, so the budget grows only while the process runs. The second that
+     * is added makes it full at the start. */
     uint64_t running_time = node->clock.elapsed + SECOND;
 
     if (!may_lose(budget, running_time) || !node->reclaimers)

@@ -145,8 +145,7 @@ public:
     map(const map &) = delete;
     map &operator=(const map &) = delete;
 
-    /* Waits for earlier read sections and the handles that are still held, unless it is detached.
-     */
+    /* Waits for earlier read sections and for handles, unless it is detached. */
     ~map() { lull_map_destroy(map_); }
 
     /* The key's value, or an empty handle. */
