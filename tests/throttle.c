@@ -167,7 +167,9 @@ static void retire_blocks(int count, size_t size)
         REQUIRE(!scheme->retire(malloc(size), free));
 }
 
-TEST_BOTH_WITH(blocks_that_are_retired_with_free_count_in_bytes, .env = "LULL_MAX_DELAY=1min")
+/* Without LULL_BATCH, one slow free() would shorten the thread's steps, and blocks would go. */
+TEST_BOTH_WITH(blocks_that_are_retired_with_free_count_in_bytes,
+               .env = "LULL_MAX_DELAY=1min LULL_BATCH=16384")
 {
     retire_blocks(1, 5000);
     if (!stats_now().pending_bytes)
