@@ -11,6 +11,8 @@ lib_libcore_la_SOURCES += \
 	kernel-shims/descriptors.c \
 	kernel-shims/descriptors.h \
 	kernel-shims/dynamic-section.h \
+	kernel-shims/entropy.c \
+	kernel-shims/entropy.h \
 	kernel-shims/eventfd.c \
 	kernel-shims/eventfd.h \
 	kernel-shims/futex.c \
@@ -23,6 +25,8 @@ lib_libcore_la_SOURCES += \
 	kernel-shims/ownership.h \
 	kernel-shims/pages.c \
 	kernel-shims/pages.h \
+	kernel-shims/pollable.c \
+	kernel-shims/pollable.h \
 	kernel-shims/scheduling.c \
 	kernel-shims/scheduling.h \
 	kernel-shims/signals.c \

@@ -127,12 +127,13 @@ static void run_until_signalled(int listener, int signals, int timer, struct wor
     struct pollfd events[] = {{.fd = signals, .events = POLLIN},
                               {.fd = listener, .events = POLLIN},
                               {.fd = timer, .events = POLLIN}};
+    bool is_sweeping = false;
 
-    for (size_t turn = 0; poll(events, 3, -1) < 0 || !events[0].revents;) {
+    for (size_t turn = 0; poll(events, 3, is_sweeping ? 1 : -1) < 0 || !events[0].revents;) {
         uint64_t ticks;
 
-        if (events[2].revents && read(timer, &ticks, sizeof(ticks)) > 0) {
-            store_sweep();
+        if ((events[2].revents && read(timer, &ticks, sizeof(ticks)) > 0) || is_sweeping) {
+            is_sweeping = store_sweep();
             lull_rcu_idle();
         }
 

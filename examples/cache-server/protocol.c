@@ -248,6 +248,7 @@ static void report_stats(struct client *client)
         {"curr_items", usage.items},
         {"bytes", usage.bytes},
         {"limit_maxbytes", usage.max_bytes},
+        {"evictions", usage.evictions},
         {"lull_retired", lull.retired},
         {"lull_reclaimed", lull.reclaimed},
         {"lull_pending", lull.pending},

@@ -8,10 +8,10 @@
  * A lookup sets its hazard pointer inside its read section, and so before the second wait begins.
  *
  * An expired item counts as absent. Whoever finds one removes it, and a sweep finds the rest.
+ * When memory is full, a second cursor goes round and evicts what has not been used since it last
+ * came by.
  */
 #include "store.h"
-
-#include "siphash.h"
 
 #include <lull/map.h>
 #include <lull/runtime.h>
@@ -22,19 +22,24 @@
 #include <stdatomic.h>
 #include <stdio.h>
 #include <stdlib.h>
-#include <sys/random.h>
+#include <string.h>
 #include <time.h>
 
 #define NEVER INT64_MAX
 #define LONGEST_RELATIVE_EXPTIME (INT64_C(30) * 24 * 60 * 60)
 
+enum {
+    ITEMS_IN_A_STEP = 1000,
+    EVICTED_SHARE = 128 /* of the limit, so that one wait for the garbage serves many items */
+};
+
 static const char prefix[] = "VALUE ";
 
 static lull_map *map;
-static uint64_t seed[2];
 static size_t byte_limit;
 static _Alignas(128) _Atomic size_t bytes_used; /* by every item from item_new() to item_free() */
-static _Atomic int64_t next_sweep = NEVER;      /* no item expires before this */
+static _Atomic size_t evictions;
+static _Atomic int64_t next_sweep = NEVER; /* no item expires before this */
 
 static struct text key_of(const struct item *item)
 {
@@ -45,7 +50,8 @@ static uint64_t hash(void *context, const void *key)
 {
     const struct text *text = key;
 
-    return siphash(context, text->start, text->length);
+    (void)context;
+    return lull_hash_bytes(text->start, text->length);
 }
 
 static bool matches(void *context, const void *item, const void *key)
@@ -81,14 +87,11 @@ void store_open(size_t max_bytes)
     lull_map_config config = {
         .hash = hash,
         .matches = matches,
-        .context = seed,
         .deleter = retire_item,
         .size = item_size,
         .flags = LULL_RUN_ANYWHERE,
     };
 
-    if (getrandom(seed, sizeof(seed), 0) != sizeof(seed))
-        err(1, "getrandom");
     byte_limit = max_bytes;
     map = lull_map_create(&config, sizeof(config), offsetof(struct item, node));
     if (!map)
@@ -103,7 +106,7 @@ void store_close(void)
 
 struct store_usage store_usage(void)
 {
-    return (struct store_usage){lull_map_count(map), bytes_used, byte_limit};
+    return (struct store_usage){lull_map_count(map), bytes_used, byte_limit, evictions};
 }
 
 static int64_t milliseconds(clockid_t clock)
@@ -130,21 +133,31 @@ static bool has_passed(int64_t deadline)
 }
 
 /* Call this in the section that found the item. It spares one that has since taken its place. */
-static bool remove_if_expired(const struct item *item)
+static bool remove_item(const struct item *item)
 {
     struct text key = key_of(item);
 
+    return !lull_map_remove_entry(map, &key, item);
+}
+
+static bool remove_if_expired(const struct item *item)
+{
     if (!has_passed(item->deadline))
         return false;
-    lull_map_remove_entry(map, &key, item);
+    remove_item(item);
     return true;
 }
 
 static const struct item *lookup(struct text key)
 {
-    const struct item *item = lull_map_lookup(map, &key);
+    struct item *item = lull_map_lookup(map, &key);
 
-    return item && !remove_if_expired(item) ? item : NULL;
+    if (!item || remove_if_expired(item))
+        return NULL;
+    /* Testing first keeps a popular item in every core's cache. */
+    if (!item->is_used)
+        item->is_used = true;
+    return item;
 }
 
 /*
@@ -169,19 +182,21 @@ static int sweep_item(void *context, void *entry)
     return 0;
 }
 
-void store_sweep(void)
+bool store_sweep(void)
 {
-    /* A thread that needs room waits for a sweep that is under way. */
-    static pthread_mutex_t sweeping = PTHREAD_MUTEX_INITIALIZER;
-    int64_t earliest = NEVER;
+    static lull_map_cursor cursor;
+    static bool is_under_way;
+    static int64_t earliest;
 
-    pthread_mutex_lock(&sweeping);
-    if (has_passed(next_sweep)) {
-        atomic_exchange(&next_sweep, NEVER);
-        lull_map_for_each(map, sweep_item, &earliest);
-        sweep_by(earliest);
+    if (!is_under_way) {
+        if (!has_passed(next_sweep))
+            return false;
+        atomic_exchange(&next_sweep, earliest = NEVER);
     }
-    pthread_mutex_unlock(&sweeping);
+    is_under_way = lull_map_scan(map, &cursor, ITEMS_IN_A_STEP, sweep_item, &earliest);
+    if (!is_under_way)
+        sweep_by(earliest);
+    return is_under_way;
 }
 
 static bool reserve(size_t size)
@@ -192,15 +207,52 @@ static bool reserve(size_t size)
     return false;
 }
 
-/* Garbage counts against the limit, so collect it before refusing. This waits for no client. */
-static bool make_room(size_t size)
+static int evict_item(void *context, void *entry)
 {
-    if (reserve(size))
-        return true;
-    store_sweep();
+    struct item *item = entry;
+    ptrdiff_t *wanted = context;
+    bool has_expired = has_passed(item->deadline);
+
+    if ((has_expired || !atomic_exchange(&item->is_used, false)) && remove_item(item)) {
+        *wanted -= (ptrdiff_t)item_size(item);
+        evictions += !has_expired;
+    }
+    return *wanted <= 0;
+}
+
+/* Returns whether any item went. Two whole rounds reach all that are not used meanwhile. */
+static bool evict(size_t bytes)
+{
+    static lull_map_cursor cursor;
+    ptrdiff_t wanted = (ptrdiff_t)bytes;
+
+    for (int ends = 0; wanted > 0 && ends < 3;)
+        ends += !lull_map_scan(map, &cursor, ITEMS_IN_A_STEP, evict_item, &wanted);
+    return wanted < (ptrdiff_t)bytes;
+}
+
+/* Garbage counts against the limit, so it has to go first. This waits for no client. */
+static bool collect_and_reserve(size_t size)
+{
     lull_rcu_barrier();
     lull_hazptr_cleanup();
     return reserve(size);
+}
+
+static bool make_room(size_t size)
+{
+    static pthread_mutex_t evicting = PTHREAD_MUTEX_INITIALIZER;
+    bool has_room = reserve(size);
+
+    if (has_room || size > byte_limit)
+        return has_room;
+    pthread_mutex_lock(&evicting);
+    has_room = reserve(size) || collect_and_reserve(size);
+    while (!has_room &&
+           evict(size > byte_limit / EVICTED_SHARE ? size : byte_limit / EVICTED_SHARE))
+        has_room = collect_and_reserve(size);
+    pthread_mutex_unlock(&evicting);
+    return has_room;
 }
 
 struct item *item_new(struct text key, uint32_t flags, int64_t exptime, size_t bytes)
@@ -220,6 +272,7 @@ struct item *item_new(struct text key, uint32_t flags, int64_t exptime, size_t b
         return NULL;
     }
     item->deadline = deadline_for(exptime);
+    atomic_init(&item->is_used, true);
     item->key_length = key.length;
     item->length = length;
     memcpy(mempcpy(stpcpy(item->reply, prefix), key.start, key.length), suffix, suffix_length);

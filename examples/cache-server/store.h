@@ -14,12 +14,13 @@ struct text {
     size_t length;
 };
 
-/* An item never changes once it is stored. It is laid out as the reply to a get. */
+/* An item is laid out as the reply to a get. Only is_used changes once it is stored. */
 struct item {
     lull_node node;
     int64_t deadline; /* when it expires, in milliseconds since boot */
     size_t key_length, length;
-    char reply[]; /* VALUE <key> <flags> <bytes>\r\n<value>\r\n */
+    _Atomic bool is_used; /* since the evicting cursor last came by */
+    char reply[];         /* VALUE <key> <flags> <bytes>\r\n<value>\r\n */
 };
 
 enum store_mode {
@@ -29,7 +30,7 @@ enum store_mode {
 };
 
 struct store_usage {
-    size_t items, bytes, max_bytes;
+    size_t items, bytes, max_bytes, evictions;
 };
 
 void store_open(size_t max_bytes);
@@ -37,7 +38,7 @@ void store_close(void);
 struct store_usage store_usage(void);
 
 /*
- * An item whose value of `bytes` bytes is still to be filled in, or NULL if there is no room.
+ * An item whose value of `bytes` bytes is still to be filled in, or NULL if evicting makes no room.
  * `exptime` is memcached's: 0 for never, up to 30 days in seconds from now, and then a Unix time.
  */
 struct item *item_new(struct text key, uint32_t flags, int64_t exptime, size_t bytes);
@@ -53,7 +54,7 @@ const struct item *store_get(struct text key, lull_hazptr *h);
 
 bool store_delete(struct text key);
 
-/* Remove the items that have expired. If there may be any, this walks the whole map. */
-void store_sweep(void);
+/* For one thread: a small step in removing expired items. Returns whether more steps are due. */
+bool store_sweep(void);
 
 #endif

@@ -13,6 +13,7 @@
 #include "lib/reclaim/flush.h"
 #include "memory.h"
 #include "protection.h"
+#include "turn.h"
 
 #include <lull/cell.h>
 
@@ -78,10 +79,14 @@ static NOINLINE bool make_cohort(lull_cell *cell)
     return cohort;
 }
 
-/* All that a write allocates. NULL without memory. */
+/* All that a write allocates and waits for. NULL without memory. */
 static struct version *prepare_write(lull_cell *cell, void *value)
 {
-    return likely(cohort_of(cell)) || make_cohort(cell) ? version_new(cell, value) : NULL;
+    struct version *fresh =
+        likely(cohort_of(cell)) || make_cohort(cell) ? version_new(cell, value) : NULL;
+
+    make_way(cell, 0);
+    return fresh;
 }
 
 static void retire(lull_cell *cell, struct version *version)
@@ -216,17 +221,25 @@ int lull_cell_replace(lull_cell *cell, const lull_handle *expected, void *value)
 }
 
 /* An exception would leave the handle held, and the cell's destroy waiting for it. */
-static NOINLINE int try_update(lull_cell *cell, const lull_handle *handle, const void *old,
-                               void *(*make)(void *context, const void *old), void *context)
+static NOINLINE int try_update(lull_cell *cell, void *(*make)(void *context, const void *old),
+                               void *context)
 {
+    lull_handle handle;
+    const void *old = lull_cell_read(cell, &handle);
+
+    if (!old)
+        return -ENOMEM;
+    tsan_acquire(&cell->current);
+
     void *value = make(context, old);
 
     STOP_EXCEPTIONS(update);
 
-    int error = value ? lull_cell_replace(cell, handle, value) : -ECANCELED;
+    int error = value ? lull_cell_replace(cell, &handle, value) : -ECANCELED;
 
     if (error && value && cell->deleter)
         cell->deleter(value);
+    let_go(handle.lull_abi_hazptr);
     return error;
 }
 
@@ -234,17 +247,11 @@ int lull_cell_update(lull_cell *cell, void *(*make)(void *context, const void *o
 {
     KEEP_ERRNO;
     NO_CANCELLATION;
+    struct lull_abi_update state = {0};
     int error;
 
-    do {
-        lull_handle handle;
-        const void *old = lull_cell_read(cell, &handle);
-
-        if (!old)
-            return -ENOMEM;
-        tsan_acquire(&cell->current);
-        error = try_update(cell, &handle, old, make, context);
-        let_go(handle.lull_abi_hazptr);
-    } while (error == -EAGAIN);
+    while ((error = try_update(cell, make, context)) == -EAGAIN)
+        lull_abi_update_lost(&state, cell, 0);
+    update_end(&state);
     return error;
 }

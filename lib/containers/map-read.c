@@ -1,4 +1,4 @@
-/* The calls of a map that take no latch. map.h explains the protocol. */
+/* A map's lookups, which take no latch. map.h explains the protocol. */
 #include "lib/base/exceptions.h"
 #include "lib/base/log.h"
 #include "lib/rcu/grace.h"
@@ -21,12 +21,6 @@ void lull__map_require_section(lull_rcu_domain *domain)
         lull__die("a map's entry could be freed at once outside a read section; lock the map's RCU "
                   "domain first");
     store_relaxed(&uses_guards, true);
-}
-
-static table_t table_for_reading(const lull_map *map, size_t shard)
-{
-    /* Pairs with the release in switch_table(): the copy is complete. */
-    return load_acquire(&map->tables[shard]);
 }
 
 ALWAYS_INLINE struct bucket *first_bucket(const lull_map *map, uint64_t hash)
@@ -86,9 +80,10 @@ static NOINLINE void *guess_with_checks(const lull_map *map, uint64_t hash)
 /* No reader is cached under ThreadSanitizer, which has to be told of the entry. */
 void *lull_abi_map_guess(const lull_map *map, uint64_t hash)
 {
-    if (likely(reader_is_inside(cached_reader(&lull__default_rcu))))
-        return guess(map, spread(hash));
-    return guess_with_checks(map, spread(hash));
+    if (likely(map->config.domain == &lull__default_rcu &&
+               reader_is_inside(cached_reader(&lull__default_rcu))))
+        return guess(map, spread(map, hash));
+    return guess_with_checks(map, spread(map, hash));
 }
 
 ALWAYS_INLINE void *look_up(const lull_map *map, const void *key, uint64_t hash)
@@ -133,8 +128,7 @@ void lull_map_lookup_many(const lull_map *map, const void *const *keys, void **e
     }
 }
 
-/* Returns false if the map has never had an entry. */
-static NOINLINE bool allow_handles(const lull_map *map)
+NOINLINE bool lull__map_allow_handles(const lull_map *map)
 {
     struct writing *writing = writing_of(map);
 
@@ -150,9 +144,8 @@ static NOINLINE int find(const lull_map *map, const void *key, lull_handle *hand
                          uint64_t hash)
 {
     lull_rcu_domain *domain = map->config.domain;
-    bool is_default = domain == &lull__default_rcu;
 
-    is_default ? lull_rcu_lock() : lull_rcu_domain_lock(domain);
+    enter_section(domain);
 
     void *found = look_up(map, key, hash);
 
@@ -162,7 +155,7 @@ static NOINLINE int find(const lull_map *map, const void *key, lull_handle *hand
 
     if (h)
         lull_hazptr_reset(h, found);
-    is_default ? lull_rcu_unlock() : lull_rcu_domain_unlock(domain);
+    leave_section(domain);
     handle->lull_abi_hazptr = h;
     *entry = h ? found : NULL;
     return h ? 0 : found ? -ENOMEM : -ENOENT;
@@ -171,9 +164,8 @@ static NOINLINE int find(const lull_map *map, const void *key, lull_handle *hand
 int lull_map_find(const lull_map *map, const void *key, lull_handle *handle, void **entry)
 {
     uint64_t hash = hash_of(map, key);
-    struct writing *writing = writing_of(map);
 
-    if (likely(writing && cohort_has_hazptr(&writing->cohort)) || allow_handles(map))
+    if (likely(gives_handles(map)) || lull__map_allow_handles(map))
         return find(map, key, handle, entry, hash);
     handle->lull_abi_hazptr = NULL;
     *entry = NULL;
@@ -181,38 +173,20 @@ int lull_map_find(const lull_map *map, const void *key, lull_handle *handle, voi
 }
 
 /* An exception would leave the section open. */
-NOINLINE int lull__map_visit(const lull_map *map, table_t table,
-                             int (*visit)(void *context, void *entry), void *context)
+static NOINLINE bool contains(const lull_map *map, const void *key, uint64_t hash)
 {
-    for (size_t i = 0; i < table_length(table); i++) {
-        for (struct place place = {&table_buckets(table)[i], 0}; place.slot < SLOTS; place.slot++) {
-            void *entry = place_load(place);
+    enter_section(map->config.domain);
 
-            if (!entry)
-                continue;
-            tsan_acquire(entry_word(entry, map->word_offset));
+    bool found = look_up(map, key, hash);
 
-            int result = visit(context, entry);
-
-            STOP_EXCEPTIONS(visitor);
-            if (result)
-                return result;
-        }
-    }
-    return 0;
+    STOP_EXCEPTIONS(matches);
+    leave_section(map->config.domain);
+    return found;
 }
 
-/* A section for each shard, so that a long walk does not hold up all of the domain's garbage. */
-int lull_map_for_each(const lull_map *map, int (*visit)(void *context, void *entry), void *context)
+bool lull_map_contains(const lull_map *map, const void *key)
 {
-    int result = 0;
-
-    for (size_t shard = 0; shard < SHARDS && !result; shard++) {
-        lull_rcu_domain_lock(map->config.domain);
-        result = lull__map_visit(map, table_for_reading(map, shard), visit, context);
-        lull_rcu_domain_unlock(map->config.domain);
-    }
-    return result;
+    return contains(map, key, hash_of(map, key));
 }
 
 size_t lull_map_count(const lull_map *map)

@@ -27,6 +27,15 @@ static lull_map_config checked_config(const lull_map_config *given, size_t size)
     return config;
 }
 
+/* The address tells it from the other maps that exist, and the count from earlier ones there. */
+static uint64_t seed_for(const lull_map *map)
+{
+    static LULL_ABI_TLS uint64_t maps_made;
+    uint64_t identity[] = {(uintptr_t)map, maps_made++};
+
+    return lull_hash_bytes(identity, sizeof(identity)) | 1;
+}
+
 lull_map *lull_map_create(const lull_map_config *config, size_t size, size_t node_offset)
 {
     lull_map_config checked = checked_config(config, size);
@@ -40,6 +49,7 @@ lull_map *lull_map_create(const lull_map_config *config, size_t size, size_t nod
     if (!map)
         return NULL;
     map->config = checked;
+    map->seed = seed_for(map);
     map->word_offset = node_offset;
     for (size_t shard = 0; shard < SHARDS; shard++)
         atomic_init(&map->tables[shard], NO_TABLE);
@@ -66,6 +76,11 @@ static void free_after_deleters(void *map)
         lull__cohort_when_empty(&writing->cohort, map, map_free);
     else
         map_free(map);
+}
+
+lull_rcu_domain *lull_abi_map_domain(const lull_map *map)
+{
+    return map->config.domain;
 }
 
 void lull_map_retire(lull_map *map)

@@ -1,6 +1,6 @@
 /*
- * The top bits of a key's hash choose one of 64 shards. Each has a table (table.h), and a latch
- * that its writers take turns at. Readers see only the table.
+ * A key's hash is first mixed with a seed of the map's own. Its top bits then choose one of 64
+ * shards. Each has a table (table.h), and a latch for its writers. Readers see only the table.
  *
  * To resize, the writer copies the shard's pointers into a new table, publishes that, and retires
  * the old one, which is never written again. Entries stay where they are. A reader that is still in
@@ -52,6 +52,7 @@ struct lull_map {
 
     /* Written once. */
     lull_map_config config;
+    uint64_t seed; /* odd */
     size_t word_offset;
     struct writing *_Atomic writing;
     _Atomic bool closed;
@@ -76,17 +77,33 @@ struct query {
     const void *key;
 };
 
-/* Spread the user's hash over all the bits, one to one, in case it is as plain as the identity. */
-ALWAYS_INLINE uint64_t spread(uint64_t hash)
+/* Both halves of the product, so that high bits affect low ones too. */
+ALWAYS_INLINE uint64_t multiply_and_fold(uint64_t a, uint64_t b)
 {
-    hash *= UINT64_C(0x9e3779b97f4a7c15);
-    hash = (hash ^ hash >> 32) * UINT64_C(0x9e3779b97f4a7c15);
-    return hash ^ hash >> 32;
+    __extension__ unsigned __int128 product = (unsigned __int128)a * b;
+
+    return (uint64_t)product ^ (uint64_t)(product >> 64);
+}
+
+/*
+ * Spread the user's hash over all the bits, in case it is as plain as the identity. Without the
+ * seed nobody can tell which hashes share a bucket, and no two maps agree on that. The fixed factor
+ * comes first, because some seeds would crowd evenly spaced hashes together.
+ */
+ALWAYS_INLINE uint64_t spread(const lull_map *map, uint64_t hash)
+{
+    return multiply_and_fold(multiply_and_fold(hash ^ map->seed, UINT64_C(0x9e3779b97f4a7c15)),
+                             map->seed);
+}
+
+ALWAYS_INLINE uint64_t users_hash(const lull_map *map, const void *key)
+{
+    return map->config.hash(map->config.context, key);
 }
 
 ALWAYS_INLINE uint64_t hash_of(const lull_map *map, const void *key)
 {
-    return spread(map->config.hash(map->config.context, key));
+    return spread(map, users_hash(map, key));
 }
 
 static inline size_t shard_of(uint64_t hash)
@@ -110,9 +127,31 @@ ALWAYS_INLINE void require_section(const lull_map *map)
         lull__map_require_section(map->config.domain);
 }
 
-/* lull_map_for_each(), over one table. */
-int lull__map_visit(const lull_map *map, table_t table, int (*visit)(void *context, void *entry),
-                    void *context);
+ALWAYS_INLINE void enter_section(lull_rcu_domain *domain)
+{
+    domain == &lull__default_rcu ? lull_rcu_lock() : lull_rcu_domain_lock(domain);
+}
+
+ALWAYS_INLINE void leave_section(lull_rcu_domain *domain)
+{
+    domain == &lull__default_rcu ? lull_rcu_unlock() : lull_rcu_domain_unlock(domain);
+}
+
+static inline table_t table_for_reading(const lull_map *map, size_t shard)
+{
+    /* Pairs with the release in switch_table(): the copy is complete. */
+    return load_acquire(&map->tables[shard]);
+}
+
+static inline bool gives_handles(const lull_map *map)
+{
+    struct writing *writing = writing_of(map);
+
+    return writing && cohort_has_hazptr(&writing->cohort);
+}
+
+/* Call this before making a handle. Returns false if the map has never had an entry. */
+bool lull__map_allow_handles(const lull_map *map);
 
 void lull__map_close(lull_map *map);
 

@@ -1,11 +1,10 @@
 /*
  * Threads that wait for work, of which each piece needs only one of them:
  *
- *     ticket = sleepers_enter(s);                  offer the work, with a seq_cst operation;
+ *     take a ticket, and count itself in;          offer the work, with a seq_cst operation;
  *     if (no work and not dismissed)               sleepers_wake_one(s);
- *         sleepers_wait(s, ticket, deadline);
- *     sleepers_leave(s);
- *     look for work again
+ *         sleep, if the ticket is still good;
+ *     count itself out, and look again
  *
  * Invariant: `unwoken` is at least the number who are asleep, or about to be with a ticket that is
  * still good, and whom no wake-up is on its way to. It is the waker who lowers it, so that work
@@ -20,6 +19,13 @@
 struct sleepers {
     _Atomic uint64_t counts; /* those who have entered and not left, and then `unwoken` */
     _Atomic uint32_t word;   /* DISMISSED, and a count of wake-ups */
+    _Atomic uint8_t short_spins_left, short_spins_last;
+};
+
+struct work {
+    int (*attempt)(void *arg);    /* -EAGAIN if there is none, unless the sleepers are dismissed */
+    bool (*is_likely)(void *arg); /* a guess that disturbs the other side less */
+    void *arg;
 };
 
 #define ONE_PRESENT (UINT64_C(1) << 32)
@@ -29,32 +35,8 @@ enum {
     ONE_WAKE_UP = 2
 };
 
-static inline uint32_t sleepers_enter(struct sleepers *sleepers)
-{
-    uint32_t ticket = atomic_load(&sleepers->word);
-
-    /* Pairs with the load in sleepers_wake_one(): it sees us, or we see its work. */
-    atomic_fetch_add(&sleepers->counts, ONE_PRESENT + 1);
-    return ticket;
-}
-
-static inline void sleepers_wait(struct sleepers *sleepers, uint32_t ticket, uint64_t deadline)
-{
-    lull__futex_wait(&sleepers->word, ticket, deadline);
-}
-
-/* We cannot tell whether a waker has counted us off, only that those who are absent are awake. */
-static inline void sleepers_leave(struct sleepers *sleepers)
-{
-    uint64_t counts = load_relaxed(&sleepers->counts);
-    uint64_t present;
-
-    do
-        present = counts / ONE_PRESENT - 1;
-    while (!atomic_compare_exchange_weak(&sleepers->counts, &counts,
-                                         present * ONE_PRESENT +
-                                             min_u64(counts % ONE_PRESENT, present)));
-}
+/* Try until the result is not -EAGAIN, or for so long. INT64_MAX is for ever. */
+int lull__sleepers_await(struct sleepers *sleepers, const struct work *work, int64_t nanoseconds);
 
 static inline void sleepers_wake_one(struct sleepers *sleepers)
 {
@@ -67,14 +49,18 @@ static inline void sleepers_wake_one(struct sleepers *sleepers)
     }
 }
 
-/* For good. Whoever sees this may free *sleepers: a wake-up does not touch the word. */
+/* For good. Then wake them all, which does not touch *sleepers, so that may be gone by then. */
 static inline void sleepers_dismiss(struct sleepers *sleepers)
 {
     atomic_fetch_or(&sleepers->word, DISMISSED);
+}
+
+static inline void sleepers_wake_all(struct sleepers *sleepers)
+{
     lull__futex_wake_all(&sleepers->word);
 }
 
-static inline bool sleepers_are_dismissed(struct sleepers *sleepers)
+static inline bool sleepers_are_dismissed(const struct sleepers *sleepers)
 {
     return atomic_load(&sleepers->word) & DISMISSED;
 }

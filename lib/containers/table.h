@@ -12,8 +12,8 @@
  * the instant at which either takes effect. An entry never moves within a table, so a search cannot
  * miss one that stays. A stale tag leads only to a null pointer or to an entry that does not match.
  *
- * Each entry has a word that keeps its hash, for resizing. Lookups never read it, so it is free for
- * the retire as soon as the entry has left.
+ * Each entry has a word that keeps its hash, for resizes and walks. Lookups never read it, and
+ * walks allow for it changing, so it is free for the retire as soon as the entry has left.
  */
 #ifndef LULL_CONTAINERS_TABLE_H
 #define LULL_CONTAINERS_TABLE_H
@@ -99,11 +99,13 @@ static inline uint64_t tag_of(uint64_t hash)
     return tag + !tag;
 }
 
-/* The stride is odd, so the first table_length() steps of a path reach every bucket. */
+/*
+ * Each step of a path is one bucket longer than the last, so that the first table_length() of them
+ * reach every bucket. Hashes with the same first bucket have the same path, which walks rely on.
+ */
 static inline struct bucket *path_bucket(table_t table, uint64_t hash, size_t step)
 {
-    return &table_buckets(
-        table)[(hash + step * (2 * tag_of(hash) + 1)) & (table_length(table) - 1)];
+    return &table_buckets(table)[(hash + step * (step + 1) / 2) & (table_length(table) - 1)];
 }
 
 /* A bit for each slot with this tag. The lowest is always right; there may be extra ones above. */
@@ -136,25 +138,40 @@ static inline uint64_t bucket_control(struct bucket *bucket)
     return load_acquire(&bucket->control);
 }
 
+/* The buckets that a search for a hash may need, and the control word of each. */
+struct path {
+    table_t table;
+    uint64_t hash;
+    size_t steps;
+    struct bucket *bucket;
+    uint64_t control;
+};
+
+/* Go to the first bucket, and then to each next. Returns false at the end. */
+ALWAYS_INLINE bool path_advance(struct path *path)
+{
+    if (path->steps &&
+        (likely(path->control < ONE_PASSED) || path->steps == table_length(path->table)))
+        return false;
+    path->bucket = path_bucket(path->table, path->hash, path->steps++);
+    path->control = bucket_control(path->bucket);
+    return true;
+}
+
 /* The first entry on a hash's path that is wanted(), and its place; or NULL. */
 ALWAYS_INLINE void *table_find(table_t table, uint64_t hash,
                                bool (*wanted)(void *entry, const void *arg), const void *arg,
                                struct place *place)
 {
-    for (size_t step = 0; step < table_length(table); step++) {
-        struct bucket *bucket = path_bucket(table, hash, step);
-        uint64_t control = bucket_control(bucket);
-
-        for (uint64_t slots = slots_tagged(control, tag_of(hash)); slots; slots &= slots - 1) {
-            *place = (struct place){bucket, lowest_slot(slots)};
+    for (struct path path = {table, .hash = hash}; path_advance(&path);) {
+        for (uint64_t slots = slots_tagged(path.control, tag_of(hash)); slots; slots &= slots - 1) {
+            *place = (struct place){path.bucket, lowest_slot(slots)};
 
             void *entry = place_load(*place);
 
             if (likely(entry && wanted(entry, arg)))
                 return entry;
         }
-        if (likely(control < ONE_PASSED))
-            break;
     }
     return NULL;
 }

@@ -1,9 +1,11 @@
 pkginclude_HEADERS += \
 	lib/include/lull/abi.hpp \
 	lib/include/lull/arguments.hpp \
+	lib/include/lull/callbacks.hpp \
 	lib/include/lull/cell.hpp \
 	lib/include/lull/fence.hpp \
 	lib/include/lull/handle.hpp \
+	lib/include/lull/hash.hpp \
 	lib/include/lull/hazptr-domain.hpp \
 	lib/include/lull/hazptr.hpp \
 	lib/include/lull/map.hpp \

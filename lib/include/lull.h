@@ -10,6 +10,7 @@
 
 #include <lull/cell.h>
 #include <lull/fence.h>
+#include <lull/hash.h>
 #include <lull/hazptr.h>
 #include <lull/list.h>
 #include <lull/map.h>

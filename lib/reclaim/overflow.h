@@ -57,7 +57,8 @@ static inline struct entry overflow_entry(const struct overflow *overflow, link_
 
 static inline void overflow_push(link_t *list, link_t link)
 {
-    store_relaxed(link_word(link), *list);
+    /* Pairs with gather() in map-walk.c: a walk that reads this sees that the entry has left. */
+    store_release(link_word(link), *list);
     *list = link;
 }
 

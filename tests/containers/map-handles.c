@@ -252,6 +252,72 @@ TEST(every_caller_of_get_or_insert_gets_the_same_entry)
     destroy_last(map);
 }
 
+static _Atomic int winners[KEYS];
+
+static void emplace_every_key(size_t thread)
+{
+    for (uint64_t key = 0; key < KEYS; key++) {
+        lull_handle handle;
+        int error = lull_map_try_emplace(map, &key, make_slowly, NULL, &handle, &got[thread][key]);
+
+        REQUIRE((!error || error == -EEXIST) && ((struct item *)got[thread][key])->key == key);
+        winners[key] += !error;
+        lull_handle_release(&handle);
+    }
+}
+
+static void extract_every_key(size_t thread)
+{
+    for (uint64_t key = 0; key < KEYS; key++) {
+        lull_handle handle;
+        void *item;
+
+        winners[key] += !lull_map_extract(map, &key, &handle, &item);
+        sched_yield();
+        REQUIRE(!item || (item == got[thread][key] && ((struct item *)item)->state == ALIVE));
+        lull_handle_release(&handle);
+    }
+}
+
+TEST_WITH(exactly_one_caller_wins_a_try_emplace_and_one_an_extract, .env = "LULL_BATCH=1")
+{
+    map = map_with_hashes(0);
+    run_threads(THREADS, emplace_every_key);
+    for (size_t key = 0; key < KEYS; key++)
+        REQUIRE(atomic_exchange(&winners[key], 0) == 1);
+    run_threads(THREADS, extract_every_key);
+    for (size_t key = 0; key < KEYS; key++)
+        REQUIRE(winners[key] == 1);
+    destroy_last(map);
+}
+
+TEST(a_handle_serves_in_place_of_a_section_for_a_conditional_write)
+{
+    lull_handle first, second;
+    uint64_t key = 0;
+
+    map = map_with_hashes(0);
+    insert_range(map, 0, 1);
+
+    struct item *old = find(key, &first);
+
+    REQUIRE(!lull_map_replace_entry(map, &key, old, item_new(key, 1)));
+    REQUIRE(lull_map_remove_entry(map, &old->key, old) == -ENOENT);
+    REQUIRE(!lull_map_remove_entry(map, &key, find(key, &second)) && !contains(map, key));
+    lull_handle_release(&first);
+    lull_handle_release(&second);
+    destroy_last(map);
+}
+
+TEST_WITH(a_conditional_write_with_neither_aborts, .aborts = "outside a read section")
+{
+    struct item item = {.state = ALIVE};
+
+    map = map_with_hashes(0);
+    lull_map_insert(map, &item.key, &item, NULL);
+    lull_map_remove_entry(map, &item.key, &item);
+}
+
 static void *add_one(void *context, const void *old)
 {
     const struct item *item = old;
@@ -282,6 +348,36 @@ TEST_WITH(no_update_is_lost, .env = "LULL_BATCH=4")
     destroy_last(map);
 }
 
+static void *count_from_one(void *key, const void *old)
+{
+    sched_yield();
+    return item_new(*(uint64_t *)key, old ? ((const struct item *)old)->value + 1 : 1);
+}
+
+static _Atomic uint64_t extracted;
+
+static void upsert_and_extract(size_t thread)
+{
+    for (uint64_t i = 0, key = 0; i < 2000; i++) {
+        lull_handle handle;
+        void *item;
+
+        REQUIRE(!lull_map_upsert(map, &key, count_from_one, &key));
+        if ((i % 4 == thread || i == 1999) && !lull_map_extract(map, &key, &handle, &item)) {
+            extracted += ((struct item *)item)->value;
+            lull_handle_release(&handle);
+        }
+    }
+}
+
+TEST(no_upsert_is_lost_while_its_key_comes_and_goes)
+{
+    map = map_with_hashes(0);
+    run_threads(THREADS, upsert_and_extract);
+    ck_assert_uint_eq(extracted, THREADS * UINT64_C(2000));
+    destroy_last(map);
+}
+
 static void *decline(void *context, const void *from)
 {
     (void)from;
@@ -308,6 +404,7 @@ TEST(a_failed_get_or_update_changes_nothing_and_holds_nothing)
     REQUIRE(lull_map_get_or_insert(map, &absent, decline, NULL, &handle, &entry) == -ECANCELED);
     REQUIRE(!entry && !handle.lull_abi_hazptr && lull_map_count(map) == 1);
     REQUIRE(lull_map_update(map, &absent, add_one, NULL) == -ENOENT);
+    REQUIRE(lull_map_upsert(map, &absent, decline, NULL) == -ECANCELED);
     REQUIRE(lull_map_update(map, &present, decline, NULL) == -ECANCELED && errno == EDOM);
     REQUIRE(lull_map_update(map, &present, remove_first, NULL) == -ENOENT && !contains(map, 0));
     destroy_last(map);

@@ -131,10 +131,25 @@ TEST(reserved_room_lasts_until_the_next_reserve)
     }
 }
 
+TEST(clear_keeps_reserved_room_and_needs_no_memory)
+{
+    lull_map *map = map_with_hashes(0);
+
+    REQUIRE(!lull_map_clear(map) && !lull_map_reserve(map, 3000));
+    insert_range(map, 0, 3000);
+    REQUIRE(lull_map_clear(map) == 3000);
+    allowance = 0;
+    insert_range(map, 0, 3000);
+    REQUIRE(lull_map_clear(map) == 3000 && !count_by_walking(map) && !lull_map_count(map));
+    allowance = -1;
+    insert_range(map, 0, 10);
+    destroy_last(map);
+}
+
 static void *make_item(void *context, const void *key)
 {
     (void)context;
-    return item_new(*(const uint64_t *)key, 0);
+    return item_new(key ? *(const uint64_t *)key : 0, 0);
 }
 
 TEST(a_refused_reserve_or_get_loses_nothing)
@@ -147,6 +162,7 @@ TEST(a_refused_reserve_or_get_loses_nothing)
     REQUIRE(lull_map_get_or_insert(map, &(uint64_t){0}, make_item, NULL, &handle, &entry) ==
             -ENOMEM);
     REQUIRE(!entry && !handle.lull_abi_hazptr);
+    REQUIRE(lull_map_upsert(map, &(uint64_t){0}, make_item, NULL) == -ENOMEM);
     allowance = -1;
     insert_range(map, 0, 1000);
     allowance = 10;

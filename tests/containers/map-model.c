@@ -93,6 +93,12 @@ static void compare(struct model *model, uint64_t keys)
         numbers[key] = key;
         wanted[key] = &numbers[key];
     }
+    for (uint64_t key = 0; key < keys; key++)
+        REQUIRE(!unvisited[key] && lull_map_contains(model->map, &key) == !!model->items[key]);
+    memcpy(unvisited, model->items, sizeof(unvisited));
+    for (lull_map_cursor at = {0};
+         lull_map_scan(model->map, &at, random_next(&model->seed) % 50, tick_off, unvisited);)
+        continue;
     lull_rcu_lock();
     lull_map_lookup_many(model->map, wanted, found, keys);
     for (uint64_t key = 0; key < keys; key++) {
@@ -112,21 +118,61 @@ static void *make_from_item(void *made, const void *old)
     return make_from_key(made, &((const struct item *)old)->key);
 }
 
+struct upsert {
+    struct model *model;
+    uint64_t key;
+};
+
+static void *make_from_either(void *context, const void *old)
+{
+    struct upsert *upsert = context;
+    struct item **item = &upsert->model->items[upsert->key];
+
+    REQUIRE(old == *item);
+    return make_from_key(item, &upsert->key);
+}
+
+static void change(struct model *model, uint64_t key)
+{
+    struct item *before = model->items[key];
+
+    if (random_next(&model->seed) % 2)
+        REQUIRE(lull_map_update(model->map, &key, make_from_item, &model->items[key]) ==
+                (before ? 0 : -ENOENT));
+    else
+        REQUIRE(!lull_map_upsert(model->map, &key, make_from_either, &(struct upsert){model, key}));
+    model->count += !before && model->items[key];
+}
+
 /* The handle is kept until the next such step, while the map moves on. */
 static void step_with_handle(struct model *model, uint64_t key)
 {
-    struct item *before = model->items[key];
+    struct item **item = &model->items[key];
+    struct item *before = *item;
     void *entry;
 
     REQUIRE(!model->held || model->held->state == ALIVE);
     lull_handle_release(&model->handle);
-    REQUIRE(lull_map_update(model->map, &key, make_from_item, &model->items[key]) ==
-            (before ? 0 : -ENOENT));
-    REQUIRE(!lull_map_get_or_insert(model->map, &key, make_from_key, &model->items[key],
-                                    &model->handle, &entry));
-    REQUIRE(entry == model->items[key] && entry != before);
+    switch (random_next(&model->seed) % 3) {
+    case 0:
+        REQUIRE(lull_map_extract(model->map, &key, &model->handle, &entry) ==
+                (before ? 0 : -ENOENT));
+        REQUIRE(entry == before && !entry == !model->handle.lull_abi_hazptr);
+        *item = NULL;
+        break;
+    case 1:
+        REQUIRE(lull_map_try_emplace(model->map, &key, make_from_key, item, &model->handle,
+                                     &entry) == (before ? -EEXIST : 0));
+        REQUIRE(entry == *item);
+        break;
+    default:
+        REQUIRE(
+            !lull_map_get_or_insert(model->map, &key, make_from_key, item, &model->handle, &entry));
+        REQUIRE(entry == *item);
+    }
+    REQUIRE(!before || entry == before);
     model->held = entry;
-    model->count += !before;
+    model->count = model->count + !!*item - !!before;
 }
 
 static bool is_unlucky(void *context, void *entry)
@@ -155,7 +201,9 @@ static void follow_model(uintptr_t distinct_hashes, uint64_t keys, uint64_t seed
 
                 step(&model, (enum operation)(dice <= REMOVE_ENTRY ? dice : usual),
                      random_next(&model.seed) % keys);
-                if (i % 64 == 0)
+                if (i % 32 == 16)
+                    change(&model, random_next(&model.seed) % keys);
+                if (i % 32 == 0)
                     step_with_handle(&model, random_next(&model.seed) % keys);
             }
             compare(&model, keys);
@@ -165,6 +213,11 @@ static void follow_model(uintptr_t distinct_hashes, uint64_t keys, uint64_t seed
 
             REQUIRE(removed == before - model.count);
             REQUIRE(!lull_map_reserve(model.map, random_next(&model.seed) % 2 * keys));
+            if (random_next(&model.seed) % 4 == 0) {
+                REQUIRE(lull_map_clear(model.map) == model.count);
+                memset(model.items, 0, sizeof(model.items));
+                model.count = 0;
+            }
             compare(&model, keys);
         }
         lull_handle_release(&model.handle);

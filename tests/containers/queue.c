@@ -4,6 +4,7 @@
 
 #include <lull/queue.h>
 
+#include <poll.h>
 #include <signal.h>
 #include <string.h>
 
@@ -38,28 +39,69 @@ static void delete_oldest(void *item)
     REQUIRE(item == (void *)oldest++);
 }
 
-static void follow_the_model(uint64_t seed)
+static bool is_readable(int fd)
 {
-    bool closed = false;
+    return poll(&(struct pollfd){.fd = fd, .events = POLLIN}, 1, 0) == 1;
+}
+
+struct model {
+    size_t capacity;
+    bool closed, readable;
+};
+
+static void push_as_modelled(struct model *model)
+{
+    if (model->closed) {
+        REQUIRE(push(newest) == -EPIPE && lull_queue_try_push(queue, NULL) == -EPIPE);
+    } else if (newest - oldest == model->capacity) {
+        REQUIRE(lull_queue_try_push(queue, NULL) == -EAGAIN);
+        REQUIRE(lull_queue_push_for(queue, NULL, 0) == -ETIMEDOUT);
+    } else {
+        REQUIRE(!(newest % 3 == 0   ? push(newest)
+                  : newest % 3 == 1 ? lull_queue_try_push(queue, (void *)newest)
+                                    : lull_queue_push_for(queue, (void *)newest, 0)));
+        newest++;
+        model->readable = true;
+    }
+}
+
+static void pop_as_modelled(struct model *model)
+{
     void *item;
 
-    queue = lull_queue_create(delete_oldest);
+    if (oldest < newest) {
+        REQUIRE(pops(oldest++));
+    } else {
+        REQUIRE(lull_queue_try_pop(queue, &item) == (model->closed ? -EPIPE : -EAGAIN));
+        model->readable = model->closed;
+    }
+}
+
+static void follow_the_model(uint64_t seed)
+{
+    struct model model = {.capacity = seed % 2 ? SIZE_MAX : 1 + random_next(&seed) % 2000};
+    int fd = -1;
+
+    queue = model.capacity == SIZE_MAX && seed % 4 == 1
+                ? lull_queue_create(delete_oldest)
+                : lull_queue_create_bounded(delete_oldest, model.capacity);
     oldest = newest = 0;
     for (int step = 0; step < 30; step++) {
         uint64_t choice = random_next(&seed) % 64;
 
-        for (uint64_t run = random_next(&seed) % (choice % 4 ? 1200 : 4); run; run--) {
-            if (choice < 32)
-                REQUIRE(closed ? push(newest) == -EPIPE : !push(newest++));
-            else if (oldest < newest)
-                REQUIRE(pops(oldest++));
-            else
-                REQUIRE(lull_queue_try_pop(queue, &item) == (closed ? -EPIPE : -EAGAIN));
-        }
+        for (uint64_t run = random_next(&seed) % (choice % 4 ? 1200 : 4); run; run--)
+            choice < 32 ? push_as_modelled(&model) : pop_as_modelled(&model);
         if (choice % 32 == 0) {
             lull_queue_close(queue);
-            closed = true;
+            model.closed = model.readable = true;
         }
+        if (fd < 0 && choice % 8 == 1) {
+            fd = lull_queue_descriptor(queue);
+            model.readable = model.closed || oldest < newest;
+        }
+        REQUIRE(fd < 0 || is_readable(fd) == model.readable);
+        REQUIRE(lull_queue_length(queue) == (int64_t)(newest - oldest));
+        REQUIRE(lull_queue_closed(queue) == model.closed);
     }
     lull_queue_destroy(queue);
     REQUIRE(oldest == newest);
@@ -67,7 +109,7 @@ static void follow_the_model(uint64_t seed)
 
 TEST(random_calls_agree_with_a_model)
 {
-    for (uint64_t seed = 1; seed <= 40; seed++)
+    for (uint64_t seed = 1; seed <= 60; seed++)
         follow_the_model(seed);
 }
 

@@ -1,6 +1,7 @@
 #include "support.hpp"
 
 #include <lull/cell.hpp>
+#include <lull/map.hpp>
 #include <lull/queue.hpp>
 #include <lull/rcu.h>
 
@@ -8,6 +9,7 @@
 #include <chrono>
 #include <deque>
 #include <memory>
+#include <poll.h>
 #include <random>
 #include <stdexcept>
 #include <string>
@@ -136,6 +138,34 @@ TEST(no_concurrent_update_of_a_cell_is_lost)
     REQUIRE(*cell.read() == std::vector<int>(3, 2000));
 }
 
+TEST(slow_updates_get_their_turns_beside_quick_stores)
+{
+    lull::cell<int> cell;
+    lull::map<int, int> map;
+    std::atomic<bool> done = false;
+    int attempts = 0;
+    auto change = [&](int &) {
+        sleep_ms(10);
+        return ++attempts < 300;
+    };
+
+    map.try_emplace(0);
+
+    std::thread writer([&] {
+        for (; !done; sleep_ms(1)) {
+            cell.store(1);
+            map.insert_or_assign(0, 1);
+        }
+    });
+
+    REQUIRE(cell.update(change) && map.update(0, change));
+    map.upsert(
+        0, [] { return 0; }, change);
+    done = true;
+    writer.join();
+    REQUIRE(attempts < 300);
+}
+
 TEST(a_cell_holds_what_cannot_be_moved_and_other_cells)
 {
     {
@@ -191,6 +221,48 @@ TEST(a_pop_tells_a_time_limit_from_the_end)
     REQUIRE(!queue.push(last) && !queue.finished());
     REQUIRE(queue.pop_for(std::chrono::hours::max()) == last);
     REQUIRE(!queue.pop() && queue.finished());
+}
+
+// NOLINTBEGIN(bugprone-use-after-move,clang-analyzer-cplusplus.Move): that is what is tested
+TEST(a_full_queue_leaves_a_value_with_its_caller_even_if_it_needs_converting)
+{
+    lull::queue<std::shared_ptr<int>> queue(2);
+    pollfd event = {queue.descriptor(), POLLIN, 0};
+    auto shared = std::make_shared<int>(1);
+    auto unique = std::make_unique<int>(2);
+
+    REQUIRE(poll(&event, 1, 0) == 0 && queue.try_push(shared) && queue.push_for(shared, 0s));
+    REQUIRE(poll(&event, 1, 0) == 1 && queue.size() == 2 && !queue.closed());
+    REQUIRE(!queue.try_push(std::move(shared)) && !queue.push_for(std::move(shared), 1ms));
+    REQUIRE(!queue.try_push(std::move(unique)) && !queue.push_for(std::move(unique), 1ms));
+    REQUIRE(shared.use_count() == 3 && unique);
+
+    std::thread consumer([&] {
+        linger();
+        for (int expected : {1, 1, 2})
+            REQUIRE(*queue.pop().value() == expected);
+        queue.close();
+    });
+
+    REQUIRE(queue.push(std::move(unique)) && !unique);
+    consumer.join();
+    unique = std::make_unique<int>(3);
+    REQUIRE(queue.closed() && !queue.push(std::move(unique)) && unique);
+}
+// NOLINTEND(bugprone-use-after-move,clang-analyzer-cplusplus.Move)
+
+TEST(a_conversion_that_throws_takes_no_room_in_a_queue)
+{
+    struct convertible {
+        operator int() const { return refuses ? throw std::runtime_error("refused") : 7; }
+
+        bool refuses;
+    };
+    lull::queue<int> queue(1);
+
+    REQUIRE(throws<std::runtime_error>([&] { queue.push(convertible{true}); }));
+    REQUIRE(queue.try_push(convertible{false}) && !queue.try_push(8) && queue.pop() == 7);
+    REQUIRE(throws<std::invalid_argument>([] { lull::queue<int> none(0); }));
 }
 
 TEST(items_cross_between_threads_once_each)

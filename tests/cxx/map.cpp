@@ -2,6 +2,7 @@
 
 #include <lull/map.hpp>
 
+#include <functional>
 #include <map>
 #include <memory>
 #include <mutex>
@@ -41,7 +42,7 @@ void follow_a_std_map(Map &map, Key (*key_for)(int))
         Key key = key_for(n);
         bool present = model.contains(n);
 
-        switch (random() % 8) {
+        switch (random() % 11) {
         case 0:
             REQUIRE(map.insert_or_assign(key, number(step)) == !present);
             model[n] = step;
@@ -68,6 +69,27 @@ void follow_a_std_map(Map &map, Key (*key_for)(int))
                 REQUIRE(map.erase_if([](auto &, const number &v) { return v.value % 2; }) ==
                         std::erase_if(model, [](auto &pair) { return pair.second % 2; }));
             break;
+        case 6: {
+            auto [handle, inserted] = map.try_emplace(key, step);
+
+            REQUIRE(inserted == !present && map.key_of(handle) == key);
+            REQUIRE(handle->value == model.try_emplace(n, step).first->second);
+            break;
+        }
+        case 7:
+            REQUIRE(map.upsert(
+                        key, [] { return number(1); }, [](number &copy) { copy.value++; }) ==
+                    !present);
+            model[n]++;
+            break;
+        case 8:
+            held[0] = {map.extract(key), present ? model[n] : 0};
+            model.erase(n);
+            if (n == 0) {
+                map.clear();
+                model.clear();
+            }
+            break;
         default:
             held[random() % held.size()] = {map.find(key), present ? model[n] : 0};
         }
@@ -76,7 +98,7 @@ void follow_a_std_map(Map &map, Key (*key_for)(int))
         const number *now = map.lookup(key);
 
         REQUIRE(now ? model.at(n) == now->value : !model.contains(n));
-        REQUIRE(map.size() == model.size());
+        REQUIRE(map.size() == model.size() && map.contains(key) == model.contains(n));
         for (auto &[handle, value] : held)
             REQUIRE((handle ? handle->value : 0) == value);
     }
@@ -84,8 +106,11 @@ void follow_a_std_map(Map &map, Key (*key_for)(int))
     long balance = 0;
 
     map.for_each([&](auto &, const number &v) { balance += v.value; });
+    for (lull::map_cursor at;
+         map.scan(at, 7, [&](auto &, const number &v) { balance += v.value; });)
+        continue;
     for (auto &[key, value] : model)
-        balance -= value;
+        balance -= 2L * value;
     REQUIRE(balance == 0);
 }
 
@@ -124,7 +149,7 @@ TEST(a_map_of_integers_agrees_with_a_model)
 TEST(a_map_of_strings_agrees_with_a_model)
 {
     {
-        lull::map<std::string, number> map;
+        lull::map<std::string, number, lull::keyed_hash> map;
 
         map.reserve(1000);
         follow_a_std_map<decltype(map), std::string>(
@@ -170,6 +195,7 @@ TEST(a_value_may_be_virtual_move_only_immovable_or_another_map)
         REQUIRE((*owners.get_or_insert(nullptr, [] {
                     return std::make_unique<square>();
                 }))->sides() == 4);
+        REQUIRE(locks.try_emplace(2).second && owners.try_emplace(std::make_unique<int>()).second);
         REQUIRE(locks.get_or_insert(1, [] { return std::mutex(); }).get() == locks.find(1).get());
         root.children.get_or_insert(1, [] { return tree(); })->children.get_or_insert(2, [] {
             return tree();
@@ -213,6 +239,85 @@ TEST(an_exception_from_a_maps_callback_passes_through)
         [&] { map.erase_if([&](auto &...) { return ++calls < 6 || (fail(), true); }); }));
     REQUIRE(calls == 6 && map.size() == 8 && !lull_rcu_locked());
     REQUIRE(throws<std::bad_alloc>([&] { map.reserve(SIZE_MAX); }));
+}
+
+TEST(a_scan_that_throws_leaves_its_cursor_where_it_was)
+{
+    lull::map<int, int> map;
+    lull::map_cursor at;
+    int calls = 0;
+
+    for (int key = 0; key < 10; key++)
+        map.try_emplace(key);
+    REQUIRE(map.scan(at, 100, [&](int, int) { return ++calls < 3; }) && calls == 3);
+    REQUIRE(throws<std::runtime_error>([&] { map.scan(at, 100, [](int, int) { fail(); }); }));
+    REQUIRE(!map.scan(at, 100, [&](int, int) { calls++; }) && calls == 10);
+}
+
+/* The hash lets a rival write between a call's lookup and its own write. */
+TEST(a_try_emplace_or_upsert_that_loses_keeps_what_it_was_given)
+{
+    struct hash {
+        int operator()(const std::string &) const
+        {
+            if (--*calls_left == 0)
+                (*rival)();
+            return 0;
+        }
+
+        int *calls_left;
+        std::function<void()> *rival;
+    };
+    int calls_left = 2;
+    int made = 0;
+    std::function<void()> rival;
+    lull::map<std::string, std::string, hash> map(hash{&calls_left, &rival});
+    const std::string name(30, 'k');
+    std::string key = name;
+    std::string value = name;
+
+    rival = [&] { map.insert_or_assign(name, "rival"); };
+    // NOLINTBEGIN(bugprone-use-after-move,clang-analyzer-cplusplus.Move): that is what is tested
+    for (int round = 0; round < 2; round++) {
+        auto [handle, inserted] = map.try_emplace(std::move(key), std::move(value));
+
+        REQUIRE(!inserted && *handle == "rival" && key == name && value == name);
+    }
+    // NOLINTEND(bugprone-use-after-move,clang-analyzer-cplusplus.Move)
+    map.clear();
+    calls_left = 2;
+    REQUIRE(map.upsert(
+        name, [&] { return made++, "made"; }, [&](std::string &) { map.erase(name); }));
+    REQUIRE(*map.find(name) == "made" && made == 1);
+}
+
+TEST(a_map_in_a_private_domain_waits_for_that_domains_readers_alone)
+{
+    lull::rcu_private_domain domain;
+    std::scoped_lock elsewhere(lull::rcu_default_domain());
+    lull::map<int, number> map(domain);
+    lull::map<int, number> other(lull::detached, domain);
+
+    REQUIRE(map.try_emplace(1, 5).second && map.insert_or_assign(2, number(6)) && map.contains(2));
+    {
+        std::scoped_lock section(domain);
+        const number *found = map.lookup(1);
+
+        REQUIRE(map.erase(1));
+        linger();
+        REQUIRE(found->value == 5 && constructed - destroyed == 2);
+    }
+    domain.barrier();
+    REQUIRE(constructed - destroyed == 1 && map.extract(2)->value == 6);
+}
+
+TEST_ABORTS(a_maps_lookup_needs_a_section_of_its_own_domain, "outside a read section")
+{
+    lull::rcu_private_domain domain;
+    lull::map<int, int> map(domain);
+    std::scoped_lock section(lull::rcu_default_domain());
+
+    REQUIRE(!map.lookup(2));
 }
 
 /* glibc exits a thread with gcc's unwinder, which crashes in frames that expect LLVM's. */

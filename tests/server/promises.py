@@ -275,8 +275,8 @@ def expired_items_give_their_memory_back_unasked(server):
     client.set(b"renewed", b"v", 1)
     client.set(b"renewed", b"v", 3600)
     before = client.stats()["bytes"]
-    for number in range(200):
-        client.set(b"%d" % number, b"v" * 1000, 1 + number % 2)
+    for number in range(3000):
+        client.set(b"%d" % number, b"v" * 100, 1 + number % 2)
     eventually(lambda: client.stats()["bytes"] <= before)
     expect(client.stats()["curr_items"], 1)
     expect(client.get(b"renewed"), b"v")
@@ -290,17 +290,33 @@ def expired_items_make_room_at_once(server):
 
 
 @promise("-m", "4")
-def a_full_cache_refuses_values_until_there_is_room(server):
-    client, value = server.client(), b"v" * MIB
-    for key in (b"a", b"b", b"c"):
-        client.set(key, value)
-    expect(client.ask(set_request(b"d", value)), NO_MEMORY)
-    expect(server.client().ask(set_request(b"small", b"v")), b"STORED")
+def a_full_cache_evicts_what_is_not_in_use(server):
+    client, value = server.client(), b"v" * 10000
+    for number in range(3000):
+        client.set(b"%d" % number, value)
+        # The first round finds every item newly stored, and has to take some of them.
+        if number == 1000:
+            client.set(b"popular", value)
+        elif number > 1000:
+            expect(client.get(b"popular"), value)
+    stats = client.stats()
+    assert 3.5 * MIB < stats["bytes"] <= 4 * MIB
+    expect(stats["curr_items"] + stats["evictions"], 3001)
+    expect([client.get(b"%d" % number) for number in (0, 2990, 2999)], [None, value, value])
+
+
+@promise("-m", "4")
+def a_value_is_refused_while_uploads_fill_the_memory(server):
+    client, uploaders, value = server.client(), [server.client() for _ in range(3)], b"v" * MIB
+    for uploader in uploaders:
+        uploader.send(b"set half 0 0 %d\r\nabc" % MIB)
+    eventually(lambda: client.stats()["bytes"] > 3 * MIB)
+    client.set(b"small", b"v")
     expect(client.ask(set_request(b"small", value)), NO_MEMORY)
     expect(client.get(b"small"), None)
-    expect(client.ask(b"delete a\r\n"), b"DELETED")
+    uploaders.pop().close()
+    eventually(lambda: client.stats()["bytes"] < 3 * MIB)
     client.set(b"d", value)
-    assert client.stats()["bytes"] <= 4 * MIB
 
 
 @promise("-t", "1", "-c", "300")

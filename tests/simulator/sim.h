@@ -86,7 +86,9 @@ void sim_interrupt_with(void (*handler)(void));
 /* Fork, and run body() in the child. The parent stands still meanwhile. */
 void sim_in_child(void (*body)(void));
 
-/* Wait until an eventfd is readable, then close it. */
+/* Whether an eventfd is readable; wait until it is; and that, and then close it. */
+bool sim_is_readable(int fd);
+void sim_poll(int fd);
 void sim_await_descriptor(int fd);
 
 /* Refuse lull this many of each hundred requests for pages, or for a thread. */

@@ -47,7 +47,7 @@ awk -v out=$out '
         print >file
     }' README.md docs/*.md man/*.[137]
 
-cp examples/{config.c,clients.cpp} $out/
+cp examples/{config.c,clients.cpp,pool.cpp} $out/
 grep -l '^int main(' $out/* | mapfile -t programs
 step "the README has a complete program" grep -q '^int main(' $out/README.md-*
 step "so has the manual" grep -q '^int main(' $out/*.[137]-*

@@ -85,7 +85,8 @@ LULL_ABI_INLINE bool lull_cell_changed(const lull_cell *cell, const lull_handle 
  * failure changes nothing, and leaves `value` with the caller.
  *
  * Context:  any thread, read section or deleter; not a signal handler. May wait at the garbage
- *           limit as a retire does, but never for a reader or a writer.
+ *           limit as a retire does, and for a limited time for an update that keeps losing, but
+ *           never for a reader.
  * Ordering: the call happens before the deleter of the value that it displaces.
  */
 LULL_ABI_EXPORT int lull_cell_store(lull_cell *cell, void *value);
@@ -93,8 +94,9 @@ LULL_ABI_EXPORT int lull_cell_replace(lull_cell *cell, const lull_handle *expect
 
 /*
  * Replace the value with make(context, old), losing no other thread's write. If one comes first,
- * what was made is deleted here and make() is called again. Returns 0, -ENOMEM, or -ECANCELED if
- * make() returns NULL. A failure changes nothing. make() holds no lock, and must not throw.
+ * what was made is deleted here and make() is called again; and if that keeps happening, the other
+ * writers wait for a limited time. Returns 0, -ENOMEM, or -ECANCELED if make() returns NULL. A
+ * failure changes nothing. make() holds no lock, and must not throw.
  *
  * Context and ordering: as a read and then a store.
  */

@@ -7,6 +7,7 @@
 #define LULL_CELL_HPP
 
 #include <lull/arguments.hpp>
+#include <lull/callbacks.hpp>
 #include <lull/cell.h>
 #include <lull/handle.hpp>
 #include <lull/retire.hpp>
@@ -104,7 +105,7 @@ public:
 
         static_assert(std::is_void_v<result> || std::is_same_v<result, bool>,
                       "an update changes its argument, and returns void or bool");
-        for (;;) {
+        for (detail::update_turn turn;; turn.lost(cell_, 0)) {
             handle<T> old = read();
             owner copy = std::make_unique<plain>(*old);
 

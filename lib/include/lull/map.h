@@ -10,6 +10,7 @@
 #define LULL_MAP_H
 
 #include <lull/handle.h>
+#include <lull/hash.h>
 #include <lull/rcu.h>
 
 LULL_ABI_BEGIN
@@ -21,7 +22,8 @@ typedef struct lull_map lull_map;
  *
  * A key is whatever hash() and matches() take it for; the map never reads or keeps one. Those two
  * run on many threads at once, and matches() also with a lock held: they must not block or write to
- * a map. Equal keys must have equal hashes. The map mixes the bits itself.
+ * a map. Equal keys must have equal hashes. The map mixes them with a random seed of its own, so
+ * an integer can be its own hash. For longer keys that clients choose, see <lull/hash.h>.
  */
 typedef struct lull_map_config {
     uint64_t (*hash)(void *context, const void *key);
@@ -86,13 +88,16 @@ LULL_ABI_EXPORT void lull_map_lookup_many(const lull_map *map, const void *const
 /*
  * Set *entry to the key's entry, valid until *handle is released, and return 0. Or return -ENOENT,
  * or -ENOMEM, with a null *entry and an empty handle. *handle is overwritten, so it must hold
- * nothing. Aborts for a map that has no deleter, as do the other two calls that use handles.
+ * nothing. Aborts for a map that has no deleter, as do the other calls that use handles.
  *
  * Context:  any thread, read section or deleter; not a signal handler. Never waits for a writer.
  * Ordering: as a lookup.
  */
 LULL_ABI_EXPORT int lull_map_find(const lull_map *map, const void *key, lull_handle *handle,
                                   void **entry);
+
+/* Whether the key has an entry. Context and ordering: as a lookup, but it needs no section. */
+LULL_ABI_EXPORT bool lull_map_contains(const lull_map *map, const void *key);
 
 /*
  *              if the key is absent      if it is present
@@ -122,7 +127,7 @@ LULL_ABI_EXPORT int lull_map_remove(lull_map *map, const void *key, void **old);
  * Replace or remove `expected`, provided that it is still the key's entry. Otherwise -ENOENT. These
  * are for read-copy-update and for eviction, which must not undo another thread's write.
  *
- * Context:  as above, within the section that found `expected`; or in any, if a handle holds it.
+ * Context:  as above, within the section that found `expected`, or while a handle holds it.
  * Ordering: as above.
  */
 LULL_ABI_EXPORT int lull_map_replace_entry(lull_map *map, const void *key, const void *expected,
@@ -130,25 +135,52 @@ LULL_ABI_EXPORT int lull_map_replace_entry(lull_map *map, const void *key, const
 LULL_ABI_EXPORT int lull_map_remove_entry(lull_map *map, const void *key, const void *expected);
 
 /*
+ * Remove the key's entry, and give it to this caller alone, as a find would. The map still retires
+ * it. Returns 0, -ENOENT or -ENOMEM.
+ *
+ * Context and ordering: as a find and a write.
+ */
+LULL_ABI_EXPORT int lull_map_extract(lull_map *map, const void *key, lull_handle *handle,
+                                     void **entry);
+
+/*
  * As find, but if the key is absent add make(context, key). Callers that race may each make an
  * entry: all get the one that was added, and the others are retired. Returns 0, an error of
  * adding, or -ECANCELED if make() returns NULL. make() holds no lock, and must not throw.
+ *
+ * try_emplace returns 0 only to the caller whose entry was added. The others get -EEXIST, and the
+ * handle all the same.
  *
  * Context and ordering: as a find and then a write.
  */
 LULL_ABI_EXPORT int lull_map_get_or_insert(lull_map *map, const void *key,
                                            void *(*make)(void *context, const void *key),
                                            void *context, lull_handle *handle, void **entry);
+LULL_ABI_EXPORT int lull_map_try_emplace(lull_map *map, const void *key,
+                                         void *(*make)(void *context, const void *key),
+                                         void *context, lull_handle *handle, void **entry);
 
 /*
  * Replace the key's entry with make(context, old), losing no other thread's write. If one comes
- * first, what was made is retired and make() is called again. Returns 0, -ENOENT, -ENOMEM, or
- * -ECANCELED if make() returns NULL. make() holds no lock, and must not throw.
+ * first, what was made is retired and make() is called again; and if that keeps happening, the
+ * key's other writers wait for a limited time. Returns 0, -ENOENT, -ENOMEM, or -ECANCELED if make()
+ * returns NULL. make() holds no lock, and must not throw.
+ *
+ * If the key is absent, upsert adds make(context, NULL), or returns an error of adding.
  *
  * Context and ordering: as a find and then a write.
  */
 LULL_ABI_EXPORT int lull_map_update(lull_map *map, const void *key,
                                     void *(*make)(void *context, const void *old), void *context);
+LULL_ABI_EXPORT int lull_map_upsert(lull_map *map, const void *key,
+                                    void *(*make)(void *context, const void *old), void *context);
+
+/*
+ * Remove every entry, each at an instant of its own, and return how many. It cannot fail.
+ *
+ * Context and ordering: as a write of each.
+ */
+LULL_ABI_EXPORT size_t lull_map_clear(lull_map *map);
 
 /*
  * Make room for `count` entries with evenly spread hashes, and keep it until the next reserve.
@@ -163,9 +195,9 @@ LULL_ABI_EXPORT size_t lull_map_count(const lull_map *map);
 
 /*
  * Call visit(context, entry) for each entry, in no particular order, until it returns other than 0.
- * Returns that value, or 0. visit() runs inside a read section, may write to the map, and must not
- * throw. A key that is present throughout is visited exactly once; one that comes or goes, any
- * number of times.
+ * Returns that value, or 0. visit() runs inside a read section, which lasts for a few entries. It
+ * may write to the map, and must not throw. A key that is present throughout is visited exactly
+ * once; one that comes or goes, any number of times.
  *
  * Context:  any thread, read section or deleter. Takes no lock.
  * Ordering: as a lookup for each entry.
@@ -173,8 +205,23 @@ LULL_ABI_EXPORT size_t lull_map_count(const lull_map *map);
 LULL_ABI_EXPORT int lull_map_for_each(const lull_map *map, int (*visit)(void *context, void *entry),
                                       void *context);
 
+/* A place in a walk of one map. All zeros is the start. It holds nothing, and may be copied. */
+typedef struct lull_map_cursor {
+    uint64_t lull_abi_next;
+} lull_map_cursor;
+
 /*
- * Walk the map likewise, and remove each entry for which is_doomed(context, entry) is true, unless
+ * Take such a walk about `count` entries further, or until visit() returns other than 0. Returns
+ * false at its end, where the cursor goes back to the start. The order is unrelated to the entries'
+ * ages. Keys with equal hashes are visited in one call, whatever visit() returns.
+ *
+ * Context and ordering: as a walk. No section is held between calls.
+ */
+LULL_ABI_EXPORT bool lull_map_scan(const lull_map *map, lull_map_cursor *cursor, size_t count,
+                                   int (*visit)(void *context, void *entry), void *context);
+
+/*
+ * Walk the whole map, and remove each entry for which is_doomed(context, entry) is true, unless
  * another write has displaced it by then. Returns how many it removed.
  *
  * Context and ordering: as a walk and its writes.
@@ -184,10 +231,15 @@ LULL_ABI_EXPORT size_t lull_map_remove_if(lull_map *map,
                                           void *context);
 
 /*
- * For <lull/map.hpp>, whose maps are in the default domain: a lookup that leaves the comparing to
- * its caller. NULL means that no key has this hash. An entry is most likely the one that is wanted.
+ * For <lull/map.hpp>: a lookup that leaves the comparing to its caller.
+ * NULL means that no key has this hash. An entry is most likely the one that is wanted.
  */
 LULL_ABI_EXPORT void *lull_abi_map_guess(const lull_map *map, uint64_t hash);
+
+/* For the same: a put that returns 1 if the key is new, and whose callbacks do not throw. */
+LULL_ABI_EXPORT int lull_abi_map_put(lull_map *map, const void *key, void *entry);
+
+LULL_ABI_EXPORT lull_rcu_domain *lull_abi_map_domain(const lull_map *map);
 
 /*
  * Flags for the same header. The first says that it sets its handles' hazard pointers itself, and

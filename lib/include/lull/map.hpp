@@ -7,18 +7,16 @@
 #define LULL_MAP_HPP
 
 #include <lull/arguments.hpp>
+#include <lull/callbacks.hpp>
 #include <lull/handle.hpp>
+#include <lull/hash.hpp>
 #include <lull/map.h>
 #include <lull/rcu.hpp>
 
 #include <cstddef>
 #include <cstdint>
-#include <exception>
-#include <functional>
 #include <memory>
 #include <mutex>
-#include <string>
-#include <string_view>
 #include <type_traits>
 #include <utility>
 
@@ -28,89 +26,52 @@ namespace lull
 namespace detail
 {
 
-template <class K>
-struct key_defaults {
-    using hash = std::hash<K>;
-    using equal = std::equal_to<K>;
-};
-
-/* So that a string_view or a literal finds a string without being copied into one. */
-template <class Char, class Allocator>
-struct key_defaults<std::basic_string<Char, std::char_traits<Char>, Allocator>> {
-    struct hash : std::hash<std::basic_string_view<Char>> {
-        using is_transparent = void;
-    };
-    struct equal : std::equal_to<std::basic_string_view<Char>> {
-        using is_transparent = void;
-    };
-};
-
-/* Q if lookups may take other types than the key's, and then it is deduced. Otherwise K. */
-template <bool Transparent>
-struct key_choice {
-    template <class K, class Q>
-    using type = K;
-};
-
-template <>
-struct key_choice<true> {
-    template <class K, class Q>
-    using type = Q;
-};
-
-template <class T>
-concept transparent = requires
-{
-    typename T::is_transparent;
-};
-
-/* Carries an exception from a callback over the C code that called it. */
-class exception_bridge
+/* A lull_map, and in the lowest bit whether it has a domain of its own. */
+class map_pointer
 {
 public:
-    /* What f() returns; or false, if it throws or an earlier one did. */
-    template <class F>
-    bool call(F &&f)
+    map_pointer(lull_map *map, bool has_domain) noexcept
+        : bits_(reinterpret_cast<std::uintptr_t>(map) + has_domain)
     {
-#ifdef __cpp_exceptions
-        try {
-            return !thrown_ && f();
-        } catch (...) {
-            thrown_ = std::current_exception();
-            if (!thrown_)
-                throw; /* the thread is exiting */
-            return false;
-        }
-#else
-        return f();
-#endif
     }
 
-    void rethrow() const
+    lull_map *get() const noexcept
     {
-        if (thrown_)
-            std::rethrow_exception(thrown_);
+        return reinterpret_cast<lull_map *>(bits_ & ~std::uintptr_t{1});
+    }
+
+    /* Null for the default. */
+    lull_rcu_domain *domain() const noexcept
+    {
+        return LULL_ABI_LIKELY(!(bits_ & 1)) ? nullptr : lull_abi_map_domain(get());
     }
 
 private:
-    std::exception_ptr thrown_;
+    std::uintptr_t bits_;
 };
 
-/* Call f(args...), and count a void result as true. */
-template <class F, class... Args>
-bool carries_on(F &f, Args &...args)
+class map_section
 {
-    using result = std::invoke_result_t<F &, Args &...>;
+public:
+    explicit map_section(map_pointer map) noexcept : domain_(map.domain())
+    {
+        domain_ ? lull_rcu_domain_lock(domain_) : lull_rcu_lock();
+    }
 
-    static_assert(std::is_void_v<result> || std::is_same_v<result, bool>,
-                  "this callback must return void or bool");
-    if constexpr (std::is_void_v<result>)
-        return f(args...), true;
-    else
-        return f(args...);
-}
+    map_section(const map_section &) = delete;
+    map_section &operator=(const map_section &) = delete;
+    ~map_section() { domain_ ? lull_rcu_domain_unlock(domain_) : lull_rcu_unlock(); }
+
+private:
+    lull_rcu_domain *domain_;
+};
 
 } // namespace detail
+
+/* A place in a walk of one map: see map::scan(). It holds nothing, and may be copied. */
+struct map_cursor : lull_map_cursor {
+    map_cursor() noexcept : lull_map_cursor() {}
+};
 
 /*
  * Equal must not throw, and each key must equal itself. A `key` is a K, or anything that a
@@ -130,7 +91,7 @@ public:
     map() : map(Hash()) {}
 
     explicit map(Hash hash, Equal equal = Equal())
-        : hash_(std::move(hash)), equal_(std::move(equal)), map_(create(0))
+        : hash_(std::move(hash)), equal_(std::move(equal)), map_(create(nullptr, 0))
     {
     }
 
@@ -138,7 +99,20 @@ public:
     explicit map(detached_t) : map(detached, Hash()) {}
 
     map(detached_t, Hash hash, Equal equal = Equal())
-        : hash_(std::move(hash)), equal_(std::move(equal)), map_(create(LULL_ABI_MAP_DETACHED))
+        : hash_(std::move(hash)), equal_(std::move(equal)),
+          map_(create(nullptr, LULL_ABI_MAP_DETACHED))
+    {
+    }
+
+    /* In a domain other than the default, which must outlast the map. */
+    explicit map(rcu_private_domain &domain, Hash hash = Hash(), Equal equal = Equal())
+        : hash_(std::move(hash)), equal_(std::move(equal)), map_(create(domain.native_handle(), 0))
+    {
+    }
+
+    map(detached_t, rcu_private_domain &domain, Hash hash = Hash(), Equal equal = Equal())
+        : hash_(std::move(hash)), equal_(std::move(equal)),
+          map_(create(domain.native_handle(), LULL_ABI_MAP_DETACHED))
     {
     }
 
@@ -146,20 +120,20 @@ public:
     map &operator=(const map &) = delete;
 
     /* Waits for earlier read sections and for handles, unless it is detached. */
-    ~map() { lull_map_destroy(map_); }
+    ~map() { lull_map_destroy(map_.get()); }
 
     /* The key's value, or an empty handle. */
     template <class Q = K>
     [[nodiscard]] handle<V> find(const key_arg<Q> &key) const
     {
         std::uint64_t hash = hash_of(key);
-        std::scoped_lock section(rcu_default_domain());
+        detail::map_section section(map_);
         const entry *found = look_up(key, hash);
 
         return found ? hold(blank_handle(), found) : handle<V>();
     }
 
-    /* The same, or null, inside a section of the default domain and only until that ends. */
+    /* The same, or null, inside a section of the map's domain and only until that ends. */
     template <class Q = K>
     [[nodiscard]] const V *lookup(const key_arg<Q> &key) const
     {
@@ -168,24 +142,59 @@ public:
         return found ? std::addressof(found->value) : nullptr;
     }
 
+    template <class Q = K>
+    [[nodiscard]] bool contains(const key_arg<Q> &key) const
+    {
+        std::uint64_t hash = hash_of(key);
+        detail::map_section section(map_);
+
+        return look_up(key, hash);
+    }
+
+    /* The key of a value, for as long as its handle. That must be from a map of this type. */
+    [[nodiscard]] static const K &key_of(const handle<V> &value LULL_ABI_WHILE_HELD) noexcept
+    {
+        return entry_of(value)->key;
+    }
+
+    /*
+     * The key's value, which is V(args...) if it had none, and whether this call added it. If the
+     * key is present nothing is moved, and what was moved as a K or a V in a lost race is put back.
+     */
+    template <class Q = K, class... Args>
+    std::pair<handle<V>, bool> try_emplace(const key_arg<Q> &key, Args &&...args)
+    {
+        return emplace(find<Q>(key), key, std::forward<Args>(args)...);
+    }
+
+    template <class... Args>
+    std::pair<handle<V>, bool> try_emplace(K &&key, Args &&...args)
+    {
+        return emplace(find(key), std::move(key), std::forward<Args>(args)...);
+    }
+
     /* The key's value, which is make() if it had none. Callers that race all get the same one. */
     template <class Q = K, class Make>
     handle<V> get_or_insert(const key_arg<Q> &key, Make &&make)
     {
-        handle<V> found = find<Q>(key);
+        if (handle<V> found = find<Q>(key))
+            return found;
 
-        return found ? std::move(found)
-                     : insert_or_get(owner(new entry{static_cast<K>(key), made_by(make), 0}));
+        owner fresh(new entry{static_cast<K>(key), made_by(make), 0});
+
+        return insert_or_get(fresh);
     }
 
     /* Any other key is copied, since make() may use it. */
     template <class Make, class Q = K, std::enable_if_t<!std::is_copy_constructible_v<Q>, int> = 0>
     handle<V> get_or_insert(K &&key, Make &&make)
     {
-        handle<V> found = find(key);
+        if (handle<V> found = find(key))
+            return found;
 
-        return found ? std::move(found)
-                     : insert_or_get(owner(new entry{std::move(key), made_by(make), 0}));
+        owner fresh(new entry{std::move(key), made_by(make), 0});
+
+        return insert_or_get(fresh);
     }
 
     /* Returns whether the key is new. The key is read first, so it may be a part of the value. */
@@ -238,15 +247,50 @@ public:
     template <class Q = K, class Change>
     bool update(const key_arg<Q> &key, Change &&change)
     {
-        while (handle<V> old = find<Q>(key)) {
-            owner copy(new entry{entry_of(old)->key, plain(*old), 0});
+        for (detail::update_turn turn;; turn.lost(map_.get(), hash_of(key))) {
+            handle<V> old = find<Q>(key);
+            outcome result = old ? try_update(old, change) : outcome::declined;
 
-            if (!detail::carries_on(change, copy->value))
-                return false;
-            if (replace_with(old, copy))
+            if (result != outcome::lost)
+                return result == outcome::stored;
+        }
+    }
+
+    /*
+     * Add make() if the key is absent, and otherwise update it, as one step. Returns whether it
+     * added. make() is called once at most.
+     */
+    template <class Q = K, class Make, class Change>
+    bool upsert(const key_arg<Q> &key, Make &&make, Change &&change)
+    {
+        owner fresh;
+
+        for (detail::update_turn turn;; turn.lost(map_.get(), hash_of(key))) {
+            if (handle<V> old = find<Q>(key)) {
+                if (try_update(old, change) != outcome::lost)
+                    return false;
+                continue;
+            }
+            if (!fresh)
+                fresh.reset(new entry{static_cast<K>(key), made_by(make), 0});
+            insert_or_get(fresh);
+            if (!fresh)
                 return true;
         }
-        return false;
+    }
+
+    /* Erase, and give the value to this caller alone. The handle is empty if there was none. */
+    template <class Q = K>
+    handle<V> extract(const key_arg<Q> &key)
+    {
+        query wanted = query_for(key);
+        handle<V> taken;
+        void *found;
+
+        check(lull_map_extract(map_.get(), &wanted, &taken.held_, &found));
+        if (found)
+            taken.value_ = std::addressof(static_cast<const entry *>(found)->value);
+        return taken;
     }
 
     /* Each returns whether it erased. The second does so on the same terms as replace(). */
@@ -254,18 +298,18 @@ public:
     bool erase(const key_arg<Q> &key)
     {
         query wanted = query_for(key);
-        std::scoped_lock section(rcu_default_domain());
+        detail::map_section section(map_);
 
-        return lull_abi_map_guess(map_, wanted.hash) && !lull_map_remove(map_, &wanted, nullptr);
+        return lull_abi_map_guess(map_.get(), wanted.hash) &&
+               !lull_map_remove(map_.get(), &wanted, nullptr);
     }
 
     template <class Q = K>
     bool erase(const key_arg<Q> &key, const handle<V> &expected)
     {
         query wanted = query_for(key);
-        std::scoped_lock section(rcu_default_domain());
 
-        return !lull_map_remove_entry(map_, &wanted, entry_of(expected));
+        return !lull_map_remove_entry(map_.get(), &wanted, entry_of(expected));
     }
 
     /* Erase where is_doomed(key, value), which runs in a read section. Returns how many went. */
@@ -276,7 +320,8 @@ public:
         auto ask = [&](const entry &e) {
             return bridge.call([&] { return static_cast<bool>(is_doomed(e.key, e.value)); });
         };
-        std::size_t erased = lull_map_remove_if(map_, call_on_entry<bool, decltype(ask)>, &ask);
+        std::size_t erased =
+            lull_map_remove_if(map_.get(), call_on_entry<bool, decltype(ask)>, &ask);
 
         bridge.rethrow();
         return erased;
@@ -286,17 +331,30 @@ public:
     template <class Visit>
     void for_each(Visit &&visit) const
     {
-        detail::exception_bridge bridge;
-        auto stops = [&](const entry &e) {
-            return !bridge.call([&] { return detail::carries_on(visit, e.key, e.value); });
-        };
-
-        lull_map_for_each(map_, call_on_entry<int, decltype(stops)>, &stops);
-        bridge.rethrow();
+        walk(visit,
+             [&](auto stops, void *context) { lull_map_for_each(map_.get(), stops, context); });
     }
 
-    void reserve(std::size_t count) { check(lull_map_reserve(map_, count)); }
-    [[nodiscard]] std::size_t size() const noexcept { return lull_map_count(map_); }
+    /*
+     * Take such a walk about `count` entries further. Returns false at its end, where the cursor
+     * goes back to the start. After an exception the cursor is where it was.
+     */
+    template <class Visit>
+    bool scan(map_cursor &at, std::size_t count, Visit &&visit) const
+    {
+        map_cursor next = at;
+        bool goes_on = false;
+
+        walk(visit, [&](auto stops, void *context) {
+            goes_on = lull_map_scan(map_.get(), &next, count, stops, context);
+        });
+        at = next;
+        return goes_on;
+    }
+
+    void clear() noexcept { lull_map_clear(map_.get()); }
+    void reserve(std::size_t count) { check(lull_map_reserve(map_.get(), count)); }
+    [[nodiscard]] std::size_t size() const noexcept { return lull_map_count(map_.get()); }
 
 private:
     /* The word comes last, so that a small key and value share a cache line. */
@@ -307,6 +365,12 @@ private:
     };
 
     using owner = std::unique_ptr<entry>;
+
+    enum class outcome {
+        stored,
+        declined,
+        lost
+    };
 
     /* What C is given for a key of any type. */
     struct query {
@@ -344,12 +408,12 @@ private:
     template <class Q>
     const entry *look_up(const Q &key, std::uint64_t hash) const
     {
-        void *found = lull_abi_map_guess(map_, hash);
+        void *found = lull_abi_map_guess(map_.get(), hash);
 
         if (found && !LULL_ABI_LIKELY(equal_(static_cast<const entry *>(found)->key, key))) {
             query wanted = query_for(key);
 
-            found = lull_map_lookup(map_, &wanted);
+            found = lull_map_lookup(map_.get(), &wanted);
         }
         return static_cast<const entry *>(found);
     }
@@ -361,7 +425,7 @@ private:
         return sizeof(e) + detail::owned_by(e.key) + detail::owned_by(e.value);
     }
 
-    lull_map *create(std::uint64_t flags)
+    detail::map_pointer create(lull_rcu_domain *domain, std::uint64_t flags)
     {
         using deleter = std::default_delete<entry>;
         lull_map_config config{};
@@ -376,6 +440,7 @@ private:
         config.context = this;
         config.deleter = detail::call_stateless<entry, deleter>;
         config.size = size_of;
+        config.domain = domain;
         config.flags = detail::retire_flags<entry, deleter> | LULL_ABI_MAP_HANDLES | flags;
 
 #pragma GCC diagnostic push
@@ -384,7 +449,7 @@ private:
 #pragma GCC diagnostic pop
 
         check(made ? 0 : -ENOMEM);
-        return made;
+        return {made, domain != nullptr};
     }
 
     /* A map that is being destroyed has no room either. */
@@ -424,40 +489,83 @@ private:
         return (*static_cast<F *>(f))(*static_cast<const entry *>(e));
     }
 
-    handle<V> insert_or_get(owner fresh)
+    template <class Visit, class Call>
+    static void walk(Visit &visit, Call call)
+    {
+        detail::exception_bridge bridge;
+        auto stops = [&](const entry &e) {
+            return !bridge.call([&] { return detail::carries_on(visit, e.key, e.value); });
+        };
+
+        call(&call_on_entry<int, decltype(stops)>, &stops);
+        bridge.rethrow();
+    }
+
+    /* The map has taken the entry if `fresh` is then null. */
+    handle<V> insert_or_get(owner &fresh)
     {
         query wanted = query_for(fresh->key);
         handle<V> blank = blank_handle();
-        std::scoped_lock section(rcu_default_domain());
+        detail::map_section section(map_);
         void *old;
 
-        check(lull_map_insert(map_, &wanted, fresh.get(), &old));
+        check(lull_map_insert(map_.get(), &wanted, fresh.get(), &old));
         return hold(std::move(blank), old ? static_cast<entry *>(old) : fresh.release());
     }
 
-    /* Whether the map has taken the entry, given what C returned. */
-    static bool hand_over(owner &fresh, int error)
+    template <class Key, class... Args>
+    std::pair<handle<V>, bool> emplace(handle<V> found, Key &&key, Args &&...args)
     {
-        check(error);
-        return !error && fresh.release();
+        static_assert(std::is_constructible_v<plain, Args...>,
+                      "the map's value type cannot be constructed from these arguments");
+        if (found)
+            return {std::move(found), false};
+
+        owner fresh(new entry{static_cast<K>(std::forward<Key>(key)),
+                              plain(std::forward<Args>(args)...), 0});
+        detail::finally undo([&] {
+            if (!fresh)
+                return;
+            if constexpr (sizeof...(Args) == 1)
+                detail::give_back<Args...>(args..., fresh->value);
+            detail::give_back<Key>(key, fresh->key);
+        });
+
+        found = insert_or_get(fresh);
+        return {std::move(found), !fresh};
+    }
+
+    /* Whether the map has taken the entry, given what C returned. */
+    static bool hand_over(owner &fresh, int result)
+    {
+        check(result);
+        return result >= 0 && fresh.release();
     }
 
     bool put(owner &fresh)
     {
         query wanted = query_for(fresh->key);
-        std::scoped_lock section(rcu_default_domain());
-        void *old;
+        int result = lull_abi_map_put(map_.get(), &wanted, fresh.get());
 
-        return hand_over(fresh, lull_map_put(map_, &wanted, fresh.get(), &old)) && !old;
+        return hand_over(fresh, result) && result;
     }
 
     bool replace_with(const handle<V> &expected, owner &fresh)
     {
         query wanted = query_for(fresh->key);
-        std::scoped_lock section(rcu_default_domain());
 
-        return hand_over(fresh,
-                         lull_map_replace_entry(map_, &wanted, entry_of(expected), fresh.get()));
+        return hand_over(
+            fresh, lull_map_replace_entry(map_.get(), &wanted, entry_of(expected), fresh.get()));
+    }
+
+    template <class Change>
+    outcome try_update(const handle<V> &old, Change &change)
+    {
+        owner copy(new entry{key_of(old), plain(*old), 0});
+
+        if (!detail::carries_on(change, copy->value))
+            return outcome::declined;
+        return replace_with(old, copy) ? outcome::stored : outcome::lost;
     }
 
     /* A put if `expected` is null, and otherwise a replace. */
@@ -478,7 +586,7 @@ private:
 
     [[no_unique_address]] Hash hash_;
     [[no_unique_address]] Equal equal_;
-    lull_map *map_;
+    detail::map_pointer map_;
 };
 
 } // namespace lull

@@ -8,6 +8,7 @@
 
 static struct history {
     unsigned count;
+    uint64_t voided;
     struct operation {
         uint64_t after; /* a bit for each operation that must come before it */
         struct moment ended;
@@ -36,6 +37,11 @@ void judge_operation_ends(unsigned key, unsigned operation, unsigned found, unsi
     ended->ended = moment_now();
     ended->found = found;
     ended->left = left;
+}
+
+void judge_operation_is_void(unsigned key, unsigned operation)
+{
+    histories[key].voided |= BIT(operation);
 }
 
 /* Whether the operations in `rest` can follow a state in which the key has `entry`. */
@@ -68,6 +74,8 @@ static _Noreturn void report(unsigned key)
     for (unsigned i = 0; i < history->count; i++) {
         const struct operation *operation = &history->operations[i];
 
+        if (history->voided & BIT(i))
+            continue;
         end += sprintf(end, "\n    thread %u finds %u", operation->ended.thread, operation->found);
         if (operation->left != operation->found)
             end += sprintf(end, " and leaves %u", operation->left);
@@ -80,7 +88,8 @@ void judge_histories(void)
     for (unsigned key = 0; key < MOST_MAP_KEYS; key++) {
         unsigned count = histories[key].count;
 
-        if (count && !can_follow(&histories[key], UINT64_MAX >> (64 - count), 0))
+        if (count &&
+            !can_follow(&histories[key], UINT64_MAX >> (64 - count) & ~histories[key].voided, 0))
             report(key);
     }
 }

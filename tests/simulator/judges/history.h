@@ -15,6 +15,9 @@ enum {
 unsigned judge_operation_begins(unsigned key);
 void judge_operation_ends(unsigned key, unsigned operation, unsigned found, unsigned left);
 
+/* In place of its end, for one that has changed nothing and does not say what it found. */
+void judge_operation_is_void(unsigned key, unsigned operation);
+
 /* Once all have ended. Every key began with no entry. */
 void judge_histories(void);
 

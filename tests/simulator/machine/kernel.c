@@ -5,9 +5,11 @@
 #include "kernel-shims/copies.h"
 #include "kernel-shims/cpu-tour.h"
 #include "kernel-shims/descriptors.h"
+#include "kernel-shims/entropy.h"
 #include "kernel-shims/eventfd.h"
 #include "kernel-shims/membarrier.h"
 #include "kernel-shims/ownership.h"
+#include "kernel-shims/pollable.h"
 #include "kernel-shims/scheduling.h"
 #include "kernel-shims/statics.h"
 #include "kernel-shims/threads.h"
@@ -192,6 +194,38 @@ void lull__close(int fd)
     eventfd_of(fd)->open[fd % 2] = false;
 }
 
+int lull__pollable_open(void)
+{
+    int fd, twin;
+    int error = lull__eventfd_pair(&fd, &twin);
+
+    if (!error)
+        lull__close(twin);
+    return error ? error : fd;
+}
+
+void lull__pollable_set(int fd)
+{
+    step(CALLER);
+
+    struct eventfd *eventfd = eventfd_of(fd);
+
+    trace((struct event){.kind = EVENT_WAKE, .address = eventfd});
+    memory_acquire(&eventfd->view);
+    memory_release(&eventfd->view);
+    eventfd->readable = true;
+    wake_all(eventfd);
+}
+
+/* The kernel's lock orders each read and write after the last. */
+void lull__pollable_clear(int fd)
+{
+    step(CALLER);
+    memory_acquire(&eventfd_of(fd)->view);
+    memory_release(&eventfd_of(fd)->view);
+    eventfd_of(fd)->readable = false;
+}
+
 void lull__eventfd_finish(int fd)
 {
     struct eventfd *eventfd = eventfd_of(fd);
@@ -218,14 +252,30 @@ bool lull__claim_holds(uint64_t claim, enum mark mark)
 
 void lull__claims_after_fork(void) {}
 
-void sim_await_descriptor(int fd)
+bool sim_is_readable(int fd)
+{
+    return eventfd_of(fd)->readable;
+}
+
+void sim_poll(int fd)
 {
     struct eventfd *eventfd = eventfd_of(fd);
 
     for (step(CALLER); !eventfd->readable; wait_on(eventfd, NEVER))
         trace((struct event){.kind = EVENT_WAIT, .address = eventfd, .value = NEVER});
     memory_acquire(&eventfd->view);
+}
+
+void sim_await_descriptor(int fd)
+{
+    sim_poll(fd);
     lull__close(fd);
+}
+
+void lull__entropy(uint64_t words[2])
+{
+    words[0] = sim_dice(UINT64_MAX);
+    words[1] = sim_dice(UINT64_MAX);
 }
 
 void lull__stderr_write(const char *text, size_t length)

@@ -1,7 +1,7 @@
 #include "objects.h"
 #include "tests/simulator/judges/history.h"
 
-#include <lull/cell.h>
+#include <lull.h>
 
 #include <stdlib.h>
 
@@ -91,3 +91,47 @@ SCENARIO(cell_a_stored_value_outlasts_its_handles, .settings = SMALL_LIMITS)
 {
     share_a_cell(read_and_store);
 }
+
+/* The simulator is also built with earlier releases, which have no turns. */
+#ifdef LULL_HASH_H
+
+static uint64_t slowness;
+static _Atomic unsigned slow_updates_left;
+
+static void *make_slowly(void *context, const void *old)
+{
+    sim_sleep(slowness);
+    return make(context, old);
+}
+
+static void update_slowly(void)
+{
+    WITHIN_PATIENCE("a slow update gets its turn",
+                    REQUIRE(!lull_cell_update(cell, make_slowly, &(struct change){0})));
+    if (atomic_fetch_sub(&slow_updates_left, 1) == 1)
+        tell_all_to_stop();
+}
+
+static void write_quickly(void)
+{
+    for (bool updates = one_in(2); !told_to_stop(); sim_sleep(slowness / 4))
+        REQUIRE(!(updates ? lull_cell_update(cell, make, &(struct change){0})
+                          : lull_cell_store(cell, value_new())));
+}
+
+SCENARIO(cell_slow_updates_get_their_turns, DEFAULTS)
+{
+    unsigned slow_ones = between(1, 3);
+
+    sim_use_cores(between(1, 4));
+    patience = SECOND;
+    slowness = sim_dice_between(400 * MICROSECOND, 20 * MILLISECOND);
+    store_relaxed(&slow_updates_left, slow_ones);
+    cell = lull_cell_create(value_new(), value_free, 0);
+    spawn(between(1, 3), write_quickly);
+    spawn(slow_ones, update_slowly);
+    join_all();
+    lull_cell_destroy(cell);
+}
+
+#endif

@@ -295,3 +295,176 @@ SCENARIO(map_an_entry_outlasts_its_handles_and_then_goes, .settings = SMALL_LIMI
     WITHIN_PATIENCE("a map's destroy returns", lull_map_destroy(map));
     REQUIRE(load_relaxed(&entries_freed) == load_relaxed(&entries_made));
 }
+
+/* The simulator is also built with earlier releases, which lack the calls below. */
+#ifdef LULL_HASH_H
+
+static void emplace_or_extract(unsigned key)
+{
+    bool adds = one_in(2);
+    unsigned made = 0;
+    lull_handle handle;
+    void *entry;
+    unsigned operation = judge_operation_begins(key);
+    int error = adds ? lull_map_try_emplace(map, &key, make_from_key, &made, &handle, &entry)
+                     : lull_map_extract(map, &key, &handle, &entry);
+    unsigned number = number_of(entry);
+
+    REQUIRE(error == (adds ? (number == made ? 0 : -EEXIST) : (entry ? 0 : -ENOENT)));
+    judge_operation_ends(key, operation, adds && !error ? 0 : number, adds ? number : 0);
+    one_in(2) ? sim_sleep(sim_dice_between(MICROSECOND, 3 * MILLISECOND)) : dawdle();
+    REQUIRE(number_of(entry) == number);
+    lull_handle_release(&handle);
+}
+
+struct upsert {
+    unsigned key;
+    struct change change;
+};
+
+static void *make_from_either(void *context, const void *old)
+{
+    struct upsert *upsert = context;
+
+    upsert->change.found = number_of(old);
+    return make_from_key(&upsert->change.left, &upsert->key);
+}
+
+static void upsert(unsigned key)
+{
+    struct upsert upsert = {.key = key};
+    unsigned operation = judge_operation_begins(key);
+
+    REQUIRE(!lull_map_upsert(map, &key, make_from_either, &upsert));
+    judge_operation_ends(key, operation, upsert.change.found, upsert.change.left);
+}
+
+/* If it fails, the entry had left, and the operations that tell of that are judged. */
+static void remove_held(unsigned key)
+{
+    lull_handle handle;
+    void *entry;
+
+    if (lull_map_find(map, &key, &handle, &entry))
+        return;
+    dawdle();
+
+    unsigned operation = judge_operation_begins(key);
+
+    if (lull_map_remove_entry(map, &key, entry))
+        judge_operation_is_void(key, operation);
+    else
+        judge_operation_ends(key, operation, number_of(entry), 0);
+    lull_handle_release(&handle);
+}
+
+static void use_the_rest(void)
+{
+    REPEAT(between(2, 6))
+        (one_in(2)   ? emplace_or_extract
+         : one_in(3) ? remove_held
+                     : upsert)((unsigned)sim_dice(key_count));
+}
+
+SCENARIO(map_emplaces_extracts_and_upserts_are_linearizable, .settings = SMALL_LIMITS)
+{
+    patience = SECOND;
+    create_map(between(1, 2), between(1, 2));
+    spawn(between(2, 3), use_the_rest);
+    spawn(between(0, 1), map_writer);
+    judge_and_destroy_map();
+}
+
+/* The keys below this stay throughout, although their entries are replaced. */
+static unsigned lasting;
+
+static int count_lasting(void *visits, void *entry)
+{
+    unsigned key = ((struct entry *)entry)->key;
+
+    if (key < lasting)
+        ((unsigned *)visits)[key]++;
+    dawdle();
+    return 0;
+}
+
+static void walk_or_scan(void)
+{
+    unsigned visits[MOST_MAP_KEYS] = {0};
+    unsigned key = (unsigned)sim_dice(lasting);
+
+    if (one_in(2))
+        lull_map_for_each(map, count_lasting, visits);
+    else
+        for (lull_map_cursor at = {0};
+             lull_map_scan(map, &at, between(1, 8), count_lasting, visits);)
+            dawdle();
+    REQUIRE(lull_map_contains(map, &key));
+    for (key = 0; key < lasting; key++)
+        REQUIRE(visits[key] == 1);
+}
+
+static void put(unsigned key)
+{
+    REQUIRE(!lull_map_put(map, &key, entry_new(key), NULL));
+}
+
+static void replace_lasting(void)
+{
+    REPEAT(40) {
+        put((unsigned)sim_dice(lasting));
+        dawdle();
+    }
+}
+
+/* Without pages, a retire overwrites the hash of an entry that a walk may just have found. */
+SCENARIO(map_a_walk_meets_each_lasting_key_once, .settings = SMALL_LIMITS)
+{
+    patience = 2 * SECOND;
+    create_map(between(30, 60), one_in(3) ? 1000 : between(1, 3));
+    lasting = between(1, 20);
+    if (one_in(2))
+        sim_refuse_pages(90);
+    for (unsigned key = 0; key < lasting; key++)
+        put(key);
+    spawn(between(1, 2), walk_or_scan);
+    spawn(1, replace_lasting);
+    for (unsigned key = lasting; key < key_count; key++)
+        put(key);
+    for (unsigned key = lasting; key < key_count; key++)
+        REQUIRE(!lull_map_remove(map, &key, NULL));
+    join_all();
+    WITHIN_PATIENCE("a map's destroy returns", lull_map_destroy(map));
+    REQUIRE(load_relaxed(&entries_freed) == load_relaxed(&entries_made));
+}
+
+static void update_each(void)
+{
+    struct change change;
+
+    for (unsigned key = 0; key < key_count; key++)
+        lull_map_update(map, &key, make_from_entry, &change);
+}
+
+static void clear(void)
+{
+    dawdle();
+    lull_map_clear(map);
+    REQUIRE(!lull_map_contains(map, &(unsigned){(unsigned)sim_dice(key_count)}));
+}
+
+SCENARIO(map_no_update_carries_a_key_past_a_clear, .settings = SMALL_LIMITS)
+{
+    patience = SECOND;
+    create_map(between(1, 8), between(1, 4));
+    for (unsigned key = 0; key < key_count; key++)
+        put(key);
+    spawn(between(1, 2), update_each);
+    spawn(between(1, 2), clear);
+    join_all();
+    REQUIRE(!lull_map_count(map));
+    WITHIN_PATIENCE("a map's destroy returns", lull_map_destroy(map));
+    REQUIRE(load_relaxed(&entries_freed) == load_relaxed(&entries_made));
+}
+
+#endif

@@ -1,7 +1,7 @@
 /* Most of these queues hold large items, as C++'s may, so that a segment has only a few slots. */
 #include "objects.h"
 
-#include <lull/queue.h>
+#include <lull.h>
 
 #include <stdlib.h>
 
@@ -197,3 +197,142 @@ SCENARIO(queue_may_be_destroyed_by_whoever_pops_the_last_word, .settings = SMALL
     lull_queue_destroy(queue);
     lull_hazptr_cleanup();
 }
+
+/* The simulator is also built with earlier releases, which lack the calls below. */
+#ifdef LULL_HASH_H
+
+static unsigned capacity;
+
+static void create_bounded(void)
+{
+    patience = SECOND;
+    capacity = between(1, 3);
+    holds_pointers = one_in(4);
+    queue = holds_pointers ? lull_queue_create_bounded(NULL, capacity)
+                           : lull_abi_queue_create_bounded(2040, 8, move, NULL, capacity);
+}
+
+static void watch_the_length(void)
+{
+    REPEAT(10) {
+        REQUIRE(lull_queue_length(queue) <= capacity);
+        dawdle();
+    }
+}
+
+SCENARIO(queue_a_close_wakes_producers_and_loses_no_item, .settings = SMALL_LIMITS)
+{
+    create_bounded();
+    spawn(between(1, 3), producer);
+    spawn(between(0, 1), watch_the_length);
+    spawn(between(0, 2), consumer);
+    sim_sleep(sim_dice_between(MICROSECOND, 2 * MILLISECOND));
+    lull_queue_close(queue);
+    WITHIN_PATIENCE("a close wakes every sleeper", join_all());
+    REQUIRE(lull_queue_length(queue) == load_relaxed(&items_pushed) - load_relaxed(&items_popped));
+    REQUIRE(lull_queue_length(queue) <= capacity);
+    consumer();
+    finish();
+}
+
+static void push_when_there_is_room(void)
+{
+    void *item = NULL;
+    int64_t limit = one_in(2) ? (int64_t)sim_dice_between(MICROSECOND, MILLISECOND) : 0;
+
+    /* Those who give up may use up a wake-up on their way out. */
+    if (lull_queue_push_for(queue, &item, limit))
+        REQUIRE(!lull_queue_push(queue, &item));
+    add_relaxed(&items_pushed, 1);
+}
+
+static void pop_any(void)
+{
+    void *item;
+
+    sim_sleep(sim_dice_between(MICROSECOND, MILLISECOND));
+    REQUIRE(!lull_queue_pop(queue, &item, INT64_MAX));
+}
+
+SCENARIO(queue_each_pop_wakes_a_producer, DEFAULTS)
+{
+    unsigned count = between(1, 4);
+
+    create_bounded();
+    spawn(capacity + count, push_when_there_is_room);
+    spawn(count, pop_any);
+    AWAIT(load_relaxed(&items_pushed) == capacity + count, "no place is left beside a sleeper");
+    join_all();
+    REQUIRE(lull_queue_try_push(queue, &(void *){NULL}) == -EAGAIN);
+    lull_queue_destroy(queue);
+}
+
+/* Some take one item for each wake-up, and so rely on the descriptor staying readable. */
+static void event_loop(void)
+{
+    int fd = lull_queue_descriptor(queue);
+    bool takes_one = one_in(2);
+    uint64_t seen = 0;
+
+    for (int error = 0; error != -EPIPE; dawdle()) {
+        sim_poll(fd);
+        while (!(error = pop_within(0, &seen)) && !takes_one)
+            continue;
+    }
+}
+
+static _Atomic unsigned producers_left;
+
+static void counted_producer(void)
+{
+    producer();
+    atomic_fetch_sub(&producers_left, 1);
+}
+
+SCENARIO(queue_its_descriptor_misses_no_push_and_no_close, .settings = SMALL_LIMITS)
+{
+    unsigned producers = between(1, 3);
+
+    one_in(2) ? create() : create_bounded();
+    store_relaxed(&producers_left, producers);
+    spawn(producers, counted_producer);
+    spawn(between(1, 2), event_loop);
+    AWAIT(!atomic_load(&producers_left) &&
+              load_relaxed(&items_popped) == load_relaxed(&items_pushed),
+          "no item is left beside a descriptor that is not readable");
+    finish();
+}
+
+SCENARIO(queue_its_descriptor_is_quiet_once_a_pop_has_found_nothing, .settings = SMALL_LIMITS)
+{
+    uint64_t seen = 0;
+
+    create();
+
+    int fd = lull_queue_descriptor(queue);
+
+    spawn(between(1, 2), producer);
+    REPEAT(between(1, 30)) {
+        pop_within(0, &seen);
+        dawdle();
+    }
+    join_all();
+    while (!pop_within(0, &seen))
+        continue;
+    REQUIRE(!sim_is_readable(fd));
+    finish();
+}
+
+SCENARIO(queue_its_descriptor_and_places_outlast_the_last_word, .settings = SMALL_LIMITS)
+{
+    uint64_t seen = 0;
+
+    create_bounded();
+    REQUIRE(lull_queue_descriptor(queue) >= 0);
+    spawn(1, reply);
+    pop_within(INT64_MAX, &seen);
+    lull_queue_destroy(queue);
+    lull_hazptr_cleanup();
+}
+
+#endif

@@ -1,7 +1,8 @@
-/* SipHash-1-3, on a little-endian machine. Without the seed a client cannot make keys collide. */
-#ifndef SIPHASH_H
-#define SIPHASH_H
+/* SipHash-1-3, by Aumasson and Bernstein. Without its key, nobody can make its inputs collide. */
+#ifndef LULL_CONTAINERS_SIPHASH_H
+#define LULL_CONTAINERS_SIPHASH_H
 
+#include <endian.h>
 #include <stdint.h>
 #include <string.h>
 
@@ -30,18 +31,20 @@ static inline void sip_absorb(uint64_t v[4], uint64_t word)
     v[0] ^= word;
 }
 
-static inline uint64_t siphash(const uint64_t seed[2], const char *bytes, size_t length)
+static inline uint64_t siphash(const uint64_t key[2], const void *data, size_t size)
 {
-    uint64_t v[4] = {seed[0] ^ 0x736f6d6570736575, seed[1] ^ 0x646f72616e646f6d,
-                     seed[0] ^ 0x6c7967656e657261, seed[1] ^ 0x7465646279746573};
+    uint64_t v[4] = {key[0] ^ 0x736f6d6570736575, key[1] ^ 0x646f72616e646f6d,
+                     key[0] ^ 0x6c7967656e657261, key[1] ^ 0x7465646279746573};
+    const unsigned char *bytes = data;
     uint64_t word;
 
-    for (size_t words = length / 8; words--; bytes += 8) {
+    for (size_t words = size / 8; words--; bytes += 8) {
         memcpy(&word, bytes, 8);
-        sip_absorb(v, word);
+        sip_absorb(v, le64toh(word));
     }
-    word = (uint64_t)length << 56;
-    memcpy(&word, bytes, length % 8);
+    word = (uint64_t)size << 56;
+    for (size_t i = 0; i < size % 8; i++)
+        word |= (uint64_t)bytes[i] << 8 * i;
     sip_absorb(v, word);
     v[2] ^= 0xff;
     for (int i = 0; i < 3; i++)
