@@ -28,6 +28,7 @@ struct by_cell {
     lull::cell<long> cell;
 };
 
+template <size_t... Capacity>
 struct by_queue {
     void push(uintptr_t item) { queue.push(item); }
 
@@ -42,7 +43,7 @@ struct by_queue {
     uintptr_t pop() { return *queue.pop(); }
     static void finish_frees() { lull_hazptr_cleanup(); }
 
-    lull::queue<uintptr_t> queue;
+    lull::queue<uintptr_t> queue{Capacity...};
 };
 
 struct locked_deque {
@@ -72,7 +73,12 @@ const shared_value value_std_atomic =
     value_of<by_shared_pointer<std::atomic<std::shared_ptr<long>>>>;
 #endif
 
-const fifo fifo_lull_cxx = fifo_of<by_queue>;
+const fifo fifo_lull_cxx = fifo_of<by_queue<>>;
+
+/* Earlier releases have no capacity. */
+#ifdef LULL_CALLBACKS_HPP
+const fifo fifo_lull_bounded = fifo_of<by_queue<4096>>;
+#endif
 
 const fifo fifo_locked = {[](uintptr_t item) {
                               auto &queue = the<locked_deque>();

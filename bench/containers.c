@@ -138,6 +138,19 @@ static void push_or_pop(size_t index)
     leave(fifo, (index + index / 2) % 2 ? -pop_some(fifo, team.each) : push_some(fifo, team.each));
 }
 
+static void push_or_wait(size_t index)
+{
+    const struct fifo *fifo = team.contender;
+    uintptr_t balance = 0;
+
+    if ((index + index / 2) % 2)
+        for (size_t count = team.each; count; count--)
+            balance -= fifo->pop();
+    else
+        balance = push_some(fifo, team.each);
+    leave(fifo, balance);
+}
+
 static void measure_turns(const void *arg, long threads, double *results)
 {
     team.contender = arg;
@@ -160,6 +173,13 @@ static void measure_stream(const void *arg, long pairs, double *results)
     results[0] = time_team(2 * (size_t)pairs, push_or_pop) / (double)team.each / (double)pairs;
 }
 
+static void measure_waiting_stream(const void *arg, long pairs, double *results)
+{
+    team.contender = arg;
+    team.each = scaled(1000000) / (size_t)pairs;
+    results[0] = time_team(2 * (size_t)pairs, push_or_wait) / (double)team.each / (double)pairs;
+}
+
 void run_container_contests(void)
 {
     /* clang-format off */
@@ -171,7 +191,7 @@ void run_container_contests(void)
 #define READS     {CELL, {"lull hazard pointer", &value_bare_hazptr}, POINTERS}
 #define LULL_CXX  {"lull::queue", &fifo_lull_cxx}
 #define FOLLY     {"folly UMPMCQueue", &fifo_folly_unbounded}
-#define BOUNDED   {"folly MPMCQueue", &fifo_folly_bounded}
+#define BOUNDED   {"lull::queue(4096)", &fifo_lull_bounded}, {"folly MPMCQueue", &fifo_folly_bounded}
 #define UNBOUNDED {"lull queue", &fifo_lull}, LULL_CXX, {"TBB", &fifo_tbb},                        \
                   {"ck_hp_fifo", &fifo_ck}, {"moodycamel", &fifo_moodycamel},                      \
                   {"a deque and a mutex", &fifo_locked}, FOLLY
@@ -186,8 +206,13 @@ void run_container_contests(void)
         {"queue-backlog", "one pushes a million and then pops them", {"ns"}, measure_backlog, 1000000, 5, {UNBOUNDED}},
         {"queue-stream", "one producer and one consumer", {"ns"}, measure_stream, 1, 7, FIFOS},
         {"queue-crowd", "four of each", {"ns"}, measure_stream, 4, 7, FIFOS},
+        {"queue-stream-waiting", "one of each, and the pop waits", {"ns"}, measure_waiting_stream, 1, 7,
+         {LULL_CXX, FOLLY, BOUNDED}},
+        {"queue-crowd-waiting", "four of each", {"ns"}, measure_waiting_stream, 4, 7, {LULL_CXX, FOLLY, BOUNDED}},
         {"queue-wake-1us", "from a push to the return of a pop that has waited 1 us", {"median us", "p99 us"},
          measure_wake, 1, 5, {LULL_CXX, FOLLY, BOUNDED}},
+        {"queue-wake-5us", "the same after 5 us", {"median us", "p99 us"}, measure_wake, 5, 5,
+         {LULL_CXX, FOLLY, BOUNDED}},
         {"queue-wake-1ms", "the same after 1 ms", {"median us", "p99 us"}, measure_wake, 1000, 5,
          {LULL_CXX, FOLLY, BOUNDED}},
         {"queue-new", "make one, push, pop and destroy it", {"ns"}, measure_new_queues, 0, 7,

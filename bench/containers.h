@@ -24,8 +24,8 @@ struct shared_value {
 
 #define OPTIONAL extern __attribute__((weak))
 
-OPTIONAL const struct fifo fifo_lull, fifo_lull_cxx, fifo_tbb, fifo_moodycamel, fifo_ck,
-    fifo_locked, fifo_folly_unbounded, fifo_folly_bounded;
+OPTIONAL const struct fifo fifo_lull, fifo_lull_cxx, fifo_lull_bounded, fifo_tbb, fifo_moodycamel,
+    fifo_ck, fifo_locked, fifo_folly_unbounded, fifo_folly_bounded;
 OPTIONAL const struct shared_value value_cell, value_bare_hazptr, value_std_atomic,
     value_folly_atomic, value_folly_read_mostly, value_folly_core_cached;
 

@@ -82,7 +82,7 @@ static void compare(const char *name, const struct contest *contest, const char 
         struct quartiles then = quartiles_of(earlier, m);
 
         worse.compared++;
-        if (now.low > then.high && now.median > worth_listing * then.median)
+        if (then.median > 0 && now.low > then.high && now.median > worth_listing * then.median)
             fprintf(worse.stream, "  %s, %s, %s: %.2f, and was %.2f\n", name, contender,
                     contest->metrics[m], now.median, then.median);
     }

@@ -99,7 +99,7 @@ function cell_rows(label, contest) {
 
 function queue_rows(label, contest, metric) {
     versus(label, contest, "lull::queue", "folly UMPMCQueue", "`UMPMCQueue`", metric)
-    versus("", contest, "lull::queue", "folly MPMCQueue", "`MPMCQueue`", metric)
+    versus("", contest, "lull::queue(4096)", "folly MPMCQueue", "`MPMCQueue`", metric)
 }
 
 function map_rows(label, contest, metric) {
@@ -132,7 +132,10 @@ function folly_queues() {
     queue_rows("one thread pushes and pops in turn", "queue-alone")
     queue_rows("one producer and one consumer", "queue-stream")
     queue_rows("four of each", "queue-crowd")
+    queue_rows("one producer, and one consumer that waits", "queue-stream-waiting")
+    queue_rows("four of each, and the consumers wait", "queue-crowd-waiting")
     queue_rows("wake a pop that has waited 1 µs, median (µs)", "queue-wake-1us", "median us")
+    queue_rows("wake a pop that has waited 5 µs, median (µs)", "queue-wake-5us", "median us")
     queue_rows("wake a pop that has waited 1 ms, median (µs)", "queue-wake-1ms", "median us")
     queue_rows("make, push, pop and destroy", "queue-new")
 }

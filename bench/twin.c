@@ -92,10 +92,9 @@ void twin_serve(const struct contest *contest,
     say(contest->name, strlen(contest->name));
     for (hear(&contender, sizeof(contender)); contender != END_OF_CONTEST;
          hear(&contender, sizeof(contender))) {
-        if (!contest->contenders[contender].arg)
-            errx(1, "the other build lacks %s", contest->contenders[contender].name);
-
-        struct round round = measure(contest, contender);
+        struct round round = contest->contenders[contender].arg
+                                 ? measure(contest, contender)
+                                 : (struct round){.note = "not in that release"};
 
         say(&round, sizeof(round));
     }

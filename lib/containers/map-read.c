@@ -74,16 +74,18 @@ ALWAYS_INLINE void *guess(const lull_map *map, uint64_t hash)
 static NOINLINE void *guess_with_checks(const lull_map *map, uint64_t hash)
 {
     require_section(map);
-    return guess_further(map, hash);
+    return guess_further(map, spread(map, hash));
 }
 
 /* No reader is cached under ThreadSanitizer, which has to be told of the entry. */
 void *lull_abi_map_guess(const lull_map *map, uint64_t hash)
 {
-    if (likely(map->config.domain == &lull__default_rcu &&
-               reader_is_inside(cached_reader(&lull__default_rcu))))
+    struct lull_abi_reader *reader = lull_abi_rcu_reader;
+
+    if (likely(reader != &lull__no_reader &&
+               __atomic_load_n(&reader->state, __ATOMIC_RELAXED) & INSIDE))
         return guess(map, spread(map, hash));
-    return guess_with_checks(map, spread(map, hash));
+    return guess_with_checks(map, hash);
 }
 
 ALWAYS_INLINE void *look_up(const lull_map *map, const void *key, uint64_t hash)

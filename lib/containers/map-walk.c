@@ -81,7 +81,7 @@ static void keep_in_order(struct gathered *gathered, struct found new)
 static bool gather(const lull_map *map, table_t table, uint64_t from, struct gathered *gathered)
 {
     gathered->count = 0;
-    for (struct path path = {table, .hash = from}; path_advance(&path);) {
+    for (struct path path = {table, .at = from}; path_advance(&path);) {
         for (void *_Atomic *slot = path.bucket->slots; slot < path.bucket->slots + SLOTS; slot++) {
             void *entry = load_acquire(slot);
 
@@ -132,7 +132,7 @@ static NOINLINE void visit_entry(struct walk *walk, void *entry)
  */
 static void visit_equals(struct walk *walk, table_t table, uint64_t hash)
 {
-    for (struct path path = {table, .hash = hash}; path_advance(&path);) {
+    for (struct path path = {table, .at = hash}; path_advance(&path);) {
         for (unsigned slot = 0; slot < SLOTS && !walk->result; slot++) {
             void *entry = place_load((struct place){path.bucket, slot});
 

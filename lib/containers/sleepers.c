@@ -12,8 +12,7 @@ enum {
     MOST_SHORT_SPINS = 63,
     LOOKS_FOR_A_CLOCK = 16,
 
-    /* Before the first look. A busy partner gets ahead, and does not lose its line for each item.
-     */
+    /* Before the first look, so that a busy partner does not lose its cache line for each item. */
     PAUSES_AT_FIRST = 12
 };
 

@@ -141,7 +141,7 @@ static inline uint64_t bucket_control(struct bucket *bucket)
 /* The buckets that a search for a hash may need, and the control word of each. */
 struct path {
     table_t table;
-    uint64_t hash;
+    uint64_t at; /* the hash, plus the steps' lengths */
     size_t steps;
     struct bucket *bucket;
     uint64_t control;
@@ -153,7 +153,8 @@ ALWAYS_INLINE bool path_advance(struct path *path)
     if (path->steps &&
         (likely(path->control < ONE_PASSED) || path->steps == table_length(path->table)))
         return false;
-    path->bucket = path_bucket(path->table, path->hash, path->steps++);
+    path->at += path->steps++;
+    path->bucket = path_bucket(path->table, path->at, 0);
     path->control = bucket_control(path->bucket);
     return true;
 }
@@ -163,7 +164,7 @@ ALWAYS_INLINE void *table_find(table_t table, uint64_t hash,
                                bool (*wanted)(void *entry, const void *arg), const void *arg,
                                struct place *place)
 {
-    for (struct path path = {table, .hash = hash}; path_advance(&path);) {
+    for (struct path path = {table, .at = hash}; path_advance(&path);) {
         for (uint64_t slots = slots_tagged(path.control, tag_of(hash)); slots; slots &= slots - 1) {
             *place = (struct place){path.bucket, lowest_slot(slots)};
 

@@ -5,8 +5,7 @@
 /* Quick updates lose to one another all the time, and soon win with no help. */
 #define LOSING_BEFORE_A_TURN MILLISECOND
 
-/* A turn has room for an attempt that an earlier write spoils, for another, and for a preemption.
- */
+/* Time for an attempt that an earlier write spoils, for another, and for a preemption. */
 #define TURN_FOR(attempt) (3 * (attempt) + 4 * MILLISECOND)
 
 struct turn lull__turns[1 << TURN_BITS];

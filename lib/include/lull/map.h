@@ -231,7 +231,7 @@ LULL_ABI_EXPORT size_t lull_map_remove_if(lull_map *map,
                                           void *context);
 
 /*
- * For <lull/map.hpp>: a lookup that leaves the comparing to its caller.
+ * For <lull/map.hpp>, in the default domain only: a lookup that leaves the comparing to its caller.
  * NULL means that no key has this hash. An entry is most likely the one that is wanted.
  */
 LULL_ABI_EXPORT void *lull_abi_map_guess(const lull_map *map, uint64_t hash);

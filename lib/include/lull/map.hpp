@@ -30,20 +30,19 @@ namespace detail
 class map_pointer
 {
 public:
-    map_pointer(lull_map *map, bool has_domain) noexcept
-        : bits_(reinterpret_cast<std::uintptr_t>(map) + has_domain)
+    map_pointer(lull_map *map, bool in_own_domain) noexcept
+        : bits_(reinterpret_cast<std::uintptr_t>(map) + in_own_domain)
     {
     }
 
-    lull_map *get() const noexcept
-    {
-        return reinterpret_cast<lull_map *>(bits_ & ~std::uintptr_t{1});
-    }
+    lull_map *get() const noexcept { return reinterpret_cast<lull_map *>(bits_ - (bits_ & 1)); }
+
+    bool has_domain() const noexcept { return bits_ & 1; }
 
     /* Null for the default. */
     lull_rcu_domain *domain() const noexcept
     {
-        return LULL_ABI_LIKELY(!(bits_ & 1)) ? nullptr : lull_abi_map_domain(get());
+        return LULL_ABI_LIKELY(!has_domain()) ? nullptr : lull_abi_map_domain(get());
     }
 
 private:
@@ -300,7 +299,7 @@ public:
         query wanted = query_for(key);
         detail::map_section section(map_);
 
-        return lull_abi_map_guess(map_.get(), wanted.hash) &&
+        return (map_.has_domain() || lull_abi_map_guess(map_.get(), wanted.hash)) &&
                !lull_map_remove(map_.get(), &wanted, nullptr);
     }
 
@@ -399,7 +398,13 @@ private:
     template <class Q>
     query query_for(const Q &key) const
     {
-        return {hash_of(key), std::addressof(key),
+        return query_for(key, hash_of(key));
+    }
+
+    template <class Q>
+    static query query_for(const Q &key, std::uint64_t hash)
+    {
+        return {hash, std::addressof(key),
                 [](const map &self, const entry &e, const void *wanted) noexcept -> bool {
                     return self.equal_(e.key, *static_cast<const Q *>(wanted));
                 }};
@@ -408,14 +413,16 @@ private:
     template <class Q>
     const entry *look_up(const Q &key, std::uint64_t hash) const
     {
-        void *found = lull_abi_map_guess(map_.get(), hash);
+        if (LULL_ABI_LIKELY(!map_.has_domain())) {
+            const entry *guess = static_cast<const entry *>(lull_abi_map_guess(map_.get(), hash));
 
-        if (found && !LULL_ABI_LIKELY(equal_(static_cast<const entry *>(found)->key, key))) {
-            query wanted = query_for(key);
-
-            found = lull_map_lookup(map_.get(), &wanted);
+            if (!guess || LULL_ABI_LIKELY(equal_(guess->key, key)))
+                return guess;
         }
-        return static_cast<const entry *>(found);
+
+        query wanted = query_for(key, hash);
+
+        return static_cast<const entry *>(lull_map_lookup(map_.get(), &wanted));
     }
 
     static std::size_t size_of(const void *address) noexcept

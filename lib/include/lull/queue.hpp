@@ -46,6 +46,26 @@ std::int64_t in_nanoseconds(std::chrono::duration<Rep, Period> limit)
                                : 0;
 }
 
+inline int descriptor_of(lull_queue *queue)
+{
+    int fd = lull_queue_descriptor(queue);
+
+#ifdef __cpp_exceptions
+    if (fd < 0)
+        throw std::system_error(-fd, std::generic_category(), "lull::queue::descriptor");
+#endif
+    return fd;
+}
+
+inline std::size_t valid_capacity(std::size_t capacity)
+{
+#ifdef __cpp_exceptions
+    if (!capacity)
+        throw std::invalid_argument("a lull::queue's capacity must be 1 or more");
+#endif
+    return capacity;
+}
+
 } // namespace detail
 
 template <class T>
@@ -60,7 +80,7 @@ public:
     }
 
     /* Throws std::invalid_argument for 0. */
-    explicit queue(std::size_t capacity) : queue_(checked(create_bounded(capacity))) {}
+    explicit queue(std::size_t capacity) : queue_(checked(create_bounded(detail::valid_capacity(capacity)))) {}
 
     queue(const queue &) = delete;
     queue &operator=(const queue &) = delete;
@@ -125,18 +145,8 @@ public:
         return static_cast<std::size_t>(length);
     }
 
-    /* Readable from a push or a close until a pop finds the queue empty. Throws std::system_error.
-     */
-    [[nodiscard]] int descriptor()
-    {
-        int fd = lull_queue_descriptor(queue_);
-
-#ifdef __cpp_exceptions
-        if (fd < 0)
-            throw std::system_error(-fd, std::generic_category(), "lull::queue::descriptor");
-#endif
-        return fd;
-    }
+    /* As lull_queue_descriptor(), but a failure throws std::system_error. */
+    [[nodiscard]] int descriptor() { return detail::descriptor_of(queue_); }
 
     void close() noexcept
     {
@@ -192,10 +202,6 @@ private:
 
     static lull_queue *create_bounded(std::size_t capacity)
     {
-#ifdef __cpp_exceptions
-        if (!capacity)
-            throw std::invalid_argument("a lull::queue's capacity must be 1 or more");
-#endif
         return fits_a_pointer() ? lull_queue_create_bounded(nullptr, capacity)
                                 : lull_abi_queue_create_bounded(sizeof(T), alignof(T), relocate,
                                                                 destroy, capacity);
