@@ -1,8 +1,10 @@
 #include "scheduling.h"
 
+#include "clock.h"
 #include "descriptors.h"
 #include "keep-errno.h"
 
+#include <stdatomic.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/resource.h>
@@ -10,7 +12,8 @@
 #include <unistd.h>
 
 enum {
-    NICEST = 19
+    NICEST = 19,
+    SAMPLE = 32 /* threads */
 };
 
 struct terms {
@@ -83,17 +86,74 @@ static bool take_in(struct terms *best, int tid)
     return covers && best->nice <= startup.nice && are_alike(best->scheduling, startup.scheduling);
 }
 
-static bool take_in_entry(void *best, const char *name)
+/*
+ * Asking a thread takes microseconds, and there may be thousands. What is done to every thread is
+ * done to the first SAMPLE too, so while those answer as before, the last result stands. Others may
+ * have changed one by one, so not for ever.
+ */
+#define POLL_LIFETIME (60 * SECOND)
+
+struct poll {
+    uint64_t expires_at;
+    unsigned asked;
+    struct terms sample;
+    struct terms best;
+};
+
+static struct poll last_poll;
+static atomic_flag last_poll_is_in_use = ATOMIC_FLAG_INIT;
+
+static bool reuse_last_poll(struct poll *poll)
 {
-    return *name != '.' && take_in(best, (int)strtol(name, NULL, 10));
+    if (atomic_flag_test_and_set(&last_poll_is_in_use))
+        return false;
+
+    const struct terms *then = &last_poll.sample;
+    bool stands = clock_now() < last_poll.expires_at && then->nice == poll->sample.nice &&
+                  are_alike(then->scheduling, poll->sample.scheduling) &&
+                  memcmp(&then->cpus, &poll->sample.cpus, sizeof(then->cpus)) == 0;
+
+    if (stands)
+        *poll = last_poll;
+    atomic_flag_clear(&last_poll_is_in_use);
+    return stands;
+}
+
+static bool ask(void *arg, const char *name)
+{
+    struct poll *poll = arg;
+
+    if (*name == '.')
+        return false;
+    if (poll->asked++ == SAMPLE) {
+        poll->sample = poll->best;
+        if (reuse_last_poll(poll))
+            return true;
+    }
+    return take_in(&poll->best, (int)strtol(name, NULL, 10));
+}
+
+/* False if the threads cannot be listed. */
+static bool take_in_all(struct terms *best)
+{
+    struct poll poll = {.expires_at = clock_now() + POLL_LIFETIME, .best.nice = NICEST};
+
+    if (!lull__folder_search("/proc/self/task", ask, &poll))
+        return false;
+    if (poll.asked > SAMPLE && !atomic_flag_test_and_set(&last_poll_is_in_use)) {
+        last_poll = poll;
+        atomic_flag_clear(&last_poll_is_in_use);
+    }
+    *best = poll.best;
+    take_in(best, 0);
+    return true;
 }
 
 static void find_terms(struct terms *best)
 {
     *best = (struct terms){.nice = NICEST};
 
-    bool known = take_in(best, getpid()) || take_in(best, 0) ||
-                 lull__folder_search("/proc/self/task", take_in_entry, best);
+    bool known = take_in(best, getpid()) || take_in(best, 0) || take_in_all(best);
 
     if (!known || lull__cpus_empty(&best->cpus))
         *best = startup;

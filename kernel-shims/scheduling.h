@@ -39,8 +39,7 @@ void lull__process_cpus(struct cpus *cpus);
 /* Best effort, and with no call that would change nothing: a seccomp filter might kill for it. */
 void lull__scheduling_impose(int tid, const struct cpus *cpus);
 
-/* Whether a thread is SCHED_IDLE, or nicer, where ours should not be. That takes privilege to undo.
- */
+/* Whether a thread is SCHED_IDLE, or nicer, where ours should not be. Only root can undo that. */
 bool lull__scheduling_is_demoted(int tid);
 
 #endif

@@ -23,6 +23,7 @@ __attribute__((no_sanitize("address", "thread"))) void lull__thread_stack(uintpt
     enum {
         FIRST_WORD = 128,
         LAST_WORD = 219,
+        LOWEST_ADDRESS = 64 << 10,
         MOST_ABOVE = 64 << 20 /* thread-local variables, on some architectures */
     };
     uintptr_t self = (uintptr_t)pthread_self();
@@ -33,7 +34,8 @@ __attribute__((no_sanitize("address", "thread"))) void lull__thread_stack(uintpt
         uintptr_t base = words[i];
         uintptr_t size = words[i + 1];
 
-        if (base && base < self && size < self / 2 && base + size - self < MOST_ABOVE) {
+        if (base >= LOWEST_ADDRESS && base < self && size < self &&
+            base + size - self < MOST_ABOVE) {
             *low = base;
             *high = base + size;
         }

@@ -126,19 +126,28 @@ void lull__thread_name(int tid, char name[THREAD_NAME_SIZE])
     name[strcspn(name, "\n")] = '\0';
 }
 
+/* io_uring's threads are the kernel's, and end with the program's last. */
+static bool is_one_too_many(void *allowed, const char *tid)
+{
+    char name[THREAD_NAME_SIZE];
+
+    if (*tid == '.')
+        return false;
+    lull__thread_name((int)strtol(tid, NULL, 10), name);
+    return strncmp(name, "iou-", 4) != 0 && --*(long *)allowed < 0;
+}
+
 bool lull__only_threads_left(unsigned threads)
 {
     KEEP_ERRNO;
     char stat[512];
+    long allowed = (long)threads + 1; /* the main thread is still listed */
 
     if (!lull__file_read("/proc/self/stat", stat, sizeof(stat)))
         return false;
-    /* proc(5): the name is field 2, the main thread's state is 3, the count of threads is 20. */
-    const char *field = strrchr(stat, ')');
+    /* proc(5): the main thread's state follows its name. */
+    const char *name_end = strrchr(stat, ')');
 
-    if (!field || strncmp(field, ") Z", 3) != 0)
-        return false;
-    for (int number = 2; field && number < 20; number++)
-        field = strchr(field + 1, ' ');
-    return field && strtoul(field, NULL, 10) <= threads + 1;
+    return name_end && strncmp(name_end, ") Z", 3) == 0 &&
+           lull__folder_search("/proc/self/task", is_one_too_many, &allowed) && allowed >= 0;
 }

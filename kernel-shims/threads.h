@@ -35,7 +35,7 @@ bool lull__thread_gone(int tid);
 /* "?" if it cannot be found. */
 void lull__thread_name(int tid, char name[THREAD_NAME_SIZE]);
 
-/* Whether the main thread has exited, and at most `threads` others are left. */
+/* Whether the main thread has exited, and at most `threads` others are left, io_uring's apart. */
 bool lull__only_threads_left(unsigned threads);
 
 #endif

@@ -33,6 +33,7 @@ lib_libcore_la_SOURCES = \
 	lib/base/sanitizer.h \
 	lib/base/settings.c lib/base/settings.h \
 	lib/base/timeouts.h \
+	lib/thread/lost-stacks.c lib/thread/lost-stacks.h \
 	lib/thread/roster.c lib/thread/roster.h \
 	lib/thread/shortcuts.c lib/thread/shortcuts.h \
 	lib/thread/thread.c lib/thread/thread.h \

@@ -3,6 +3,7 @@
 #include "harness/objects.h"
 
 #include <stdlib.h>
+#include <sys/mman.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -127,6 +128,78 @@ FORK_TEST(a_guard_survives_unless_it_lay_on_a_lost_stack)
     ck_assert(passes_in_child(end_fibers_guard));
     stage = 2;
     call_finish(&call);
+}
+
+static _Atomic int guards_begun;
+
+static void *hold_a_guard(void *unused)
+{
+    lull_rcu_guard own;
+
+    lull_rcu_guard_begin(&own);
+    guards_begun++;
+    AWAIT(stage == 2);
+    lull_rcu_guard_end(&own);
+    return unused;
+}
+
+static pthread_t hold_a_guard_on(void *stack, size_t size, void *(*body)(void *))
+{
+    pthread_attr_t attributes;
+    pthread_t thread;
+    int before = guards_begun;
+
+    pthread_attr_init(&attributes);
+    REQUIRE(!pthread_attr_setstack(&attributes, stack, size));
+    REQUIRE(!pthread_create(&thread, &attributes, body, NULL));
+    pthread_attr_destroy(&attributes);
+    AWAIT(guards_begun > before);
+    return thread;
+}
+
+static void grace_period_ends(void)
+{
+    REQUIRE(lull_rcu_grace_poll(lull_rcu_grace_start()));
+}
+
+enum {
+    SMALL_STACK = 1 << 18
+};
+
+static void *lend_a_stack(void *unused)
+{
+    _Alignas(4096) char stack[SMALL_STACK];
+    pthread_t inner = hold_a_guard_on(stack, sizeof(stack), hold_a_guard);
+
+    hold_a_guard(NULL);
+    pthread_join(inner, NULL);
+    return unused;
+}
+
+/* The first is where a program that is not position-independent has its static arrays. */
+FORK_TEST(guards_end_on_stacks_that_the_program_supplied)
+{
+    if (SANITIZED)
+        test_skip("a sanitizer needs stacks of its own choosing");
+
+    size_t size = 8 << 20;
+    char *low =
+        mmap((void *)(4 << 20), size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    char *many = aligned_alloc(4096, 32 * (size_t)SMALL_STACK);
+    pthread_t threads[25];
+
+    REQUIRE(low != MAP_FAILED && many);
+    for (size_t i = 0; i < 23; i++)
+        threads[i] = hold_a_guard_on(many + i * 7 % 23 * SMALL_STACK, SMALL_STACK, hold_a_guard);
+    threads[23] = hold_a_guard_on(low, size, hold_a_guard);
+    threads[24] =
+        hold_a_guard_on(many + 24 * (size_t)SMALL_STACK, 8 * (size_t)SMALL_STACK, lend_a_stack);
+    AWAIT(guards_begun == 26);
+    ck_assert(passes_in_child(grace_period_ends));
+    stage = 2;
+    for (size_t i = 0; i < LENGTH_OF(threads); i++)
+        pthread_join(threads[i], NULL);
+    free(many);
 }
 
 static void stay_in_deleter(void *counter)

@@ -5,6 +5,7 @@
 
 #include <errno.h>
 #include <sched.h>
+#include <semaphore.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
@@ -205,6 +206,52 @@ TEST_WITH(but_not_to_what_was_put_on_some, .env = ONE_NODE)
     ck_assert(reclaimer_looks_around());
     ck_assert_int_eq(seen.cpus, CPU_COUNT(&cpus));
     reader_release(&other);
+}
+
+static void *sleep_on(void *semaphore)
+{
+    while (sem_wait(semaphore))
+        continue;
+    return NULL;
+}
+
+static int cpus_of_a_new_reclaimer(void)
+{
+    AWAIT(!threads_named("lull-", NULL, 0));
+    REQUIRE(reclaimer_looks_around());
+    return seen.cpus;
+}
+
+/* lull asks so many only when the first few have changed. */
+TEST_WITH(what_is_put_on_a_crowd_of_threads_is_noticed, .env = ONE_NODE)
+{
+    static sem_t end;
+    pthread_t crowd[80];
+    cpu_set_t all = own_cpus();
+
+    skip_beside_hidden_threads();
+    sem_init(&end, 0, 0);
+    pin_here();
+    for (size_t i = 0; i < LENGTH_OF(crowd); i++)
+        REQUIRE(!pthread_create(&crowd[i], NULL, sleep_on, &end));
+
+    cpu_set_t one = own_cpus();
+    pthread_t last = crowd[LENGTH_OF(crowd) - 1];
+
+    REQUIRE(!pthread_setaffinity_np(last, sizeof(all), &all));
+    ck_assert_int_eq(cpus_of_a_new_reclaimer(), CPU_COUNT(&all));
+    ck_assert_int_eq(cpus_of_a_new_reclaimer(), CPU_COUNT(&all));
+
+    /* Every thread moves to another CPU. */
+    CPU_XOR(&all, &all, &one);
+    REQUIRE(!sched_setaffinity(0, sizeof(all), &all));
+    for (size_t i = 0; i < LENGTH_OF(crowd); i++)
+        REQUIRE(!pthread_setaffinity_np(crowd[i], sizeof(all), &all));
+    ck_assert_int_eq(cpus_of_a_new_reclaimer(), CPU_COUNT(&all));
+    for (size_t i = 0; i < LENGTH_OF(crowd); i++)
+        sem_post(&end);
+    for (size_t i = 0; i < LENGTH_OF(crowd); i++)
+        pthread_join(crowd[i], NULL);
 }
 
 static void kill_for_resource_control(void)

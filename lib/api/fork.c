@@ -49,7 +49,8 @@ static void resume_parent(void)
     lull__workers_catch_up();
 }
 
-static void repair_child(void)
+/* This part does not depend on any lock having been held. */
+static void repair_readers(const struct lost_stacks *lost)
 {
     lull__registry_after_fork();
     lull__fence_after_fork();
@@ -57,11 +58,18 @@ static void repair_child(void)
     lull__claims_after_fork();
     FOR_EACH(domain, load_relaxed(&lull__domains), next) {
         if (domain->rcu)
-            lull__rcu_after_fork(domain->rcu);
+            lull__rcu_after_fork(domain->rcu, lost);
         else
             lull__slots_after_fork(domain->hazptr);
     }
     lull__thread_after_fork();
+}
+
+static void repair_child(void)
+{
+    struct lost_stacks lost = lull__lost_stacks();
+
+    repair_readers(&lost);
     lull__exit_after_fork();
     lull__endings_after_fork();
     lull__workers_after_fork();
@@ -73,6 +81,19 @@ static void repair_child(void)
             lull__node_request(node, TIMER_TICK, clock_now());
     }
     unlock_everything();
+}
+
+void lull_abi_after_clone(void)
+{
+    /* Then it is a fork, and our own handler is about to run. */
+    if (lull__holds_every_lock)
+        return;
+    lull__registry_seize_gate();
+    lull__holds_every_lock = true;
+    /* Every guard stays open: no sweep has said which stacks were still their threads'. */
+    repair_readers(&(struct lost_stacks){0});
+    lull__holds_every_lock = false;
+    lull__registry_open_gate();
 }
 
 static void outside_fork(flush_t *work, struct cohort *cohort, struct ending *ending)

@@ -116,6 +116,12 @@ void lull__registry_close_gate(void)
     forking_process = lull__process_id();
 }
 
+void lull__registry_seize_gate(void)
+{
+    pthread_mutex_init(&gate, NULL);
+    lull__registry_close_gate();
+}
+
 void lull__registry_open_gate(void)
 {
     forking_process = 0;

@@ -29,6 +29,7 @@ bool lull__registry_is_locked(void);
 
 /* For fork. Signals are blocked in between, so that no handler finds the child unrepaired. */
 void lull__registry_close_gate(void);
+void lull__registry_seize_gate(void); /* in a child, from whoever had it */
 void lull__registry_open_gate(void);
 void lull__registry_after_fork(void);
 bool lull__in_unrepaired_child(void);

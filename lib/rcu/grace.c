@@ -143,8 +143,7 @@ static bool keep_spinning(struct survey *survey, uint64_t state, unsigned turn)
     return true;
 }
 
-/* A guard that was needed again after it had been pruned stays until it has been idle for a while.
- */
+/* A guard that was needed again after it was pruned stays until it has been idle for a while. */
 static bool is_unused(const struct reader *reader, uint64_t state)
 {
     return is_idle_outside(state) &&
@@ -361,7 +360,7 @@ bool lull__rcu_has_open_guard(struct rcu *rcu)
     return false;
 }
 
-void lull__rcu_after_fork(struct rcu *rcu)
+void lull__rcu_after_fork(struct rcu *rcu, const struct lost_stacks *lost)
 {
     store_relaxed(&rcu->leading, false);
     lull__roster_after_fork(&rcu->readers);
@@ -370,7 +369,7 @@ void lull__rcu_after_fork(struct rcu *rcu)
 
         if (reader->is_guard) {
             if (!idle)
-                lull__guard_after_fork(reader);
+                lull__guard_after_fork(reader, lost);
         } else if (reader_thread(reader) != lull__thread &&
                    (!idle || load_relaxed(&reader->is_awake))) {
             lull__reader_abandon(reader);

@@ -47,6 +47,6 @@ uint64_t lull__grace_blocked_for(struct reader *reader);
 bool lull__rcu_in_use(struct rcu *rcu);
 bool lull__rcu_has_open_guard(struct rcu *rcu);
 
-void lull__rcu_after_fork(struct rcu *rcu);
+void lull__rcu_after_fork(struct rcu *rcu, const struct lost_stacks *lost);
 
 #endif

@@ -128,10 +128,10 @@ void lull__guards_before_fork(void)
  * The child reuses the stacks of the threads that it lost, so a guard on one of them is dead. A
  * guard anywhere else may belong to a fiber that the child will resume, and has to stay open.
  */
-void lull__guard_after_fork(struct reader *reader)
+void lull__guard_after_fork(struct reader *reader, const struct lost_stacks *lost)
 {
     struct guard *guard = (struct guard *)reader;
 
-    if (lull__is_on_lost_stack(guard->handle))
+    if (lull__is_on_lost_stack(lost, guard->handle))
         guard_give_back(guard);
 }

@@ -101,6 +101,6 @@ bool lull__guard_open(struct rcu *rcu);
 
 /* End an open guard's record if its holder did not survive the fork. */
 void lull__guards_before_fork(void);
-void lull__guard_after_fork(struct reader *reader);
+void lull__guard_after_fork(struct reader *reader, const struct lost_stacks *lost);
 
 #endif

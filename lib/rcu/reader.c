@@ -92,7 +92,7 @@ static void begin_outermost(struct reader *reader, uint64_t state)
      * survey: our earlier sections are over when it sees this epoch.
      */
     fence_full();
-    reader_show(reader, shown);
+    store_relaxed(&reader->state, shown);
     reader_wake_writer(reader);
 }
 
@@ -122,8 +122,8 @@ void lull__reader_entered(struct reader *reader)
 static void end_nested(struct reader *reader, uint64_t state)
 {
     /*
-     * We may be a handler that cut into the inline unlock after it had loaded the epoch. Pairs
-     * with the acquire in a survey: our reads are over before that unlock's plain store.
+     * We may be a handler that cut in between the last step of an outermost lock or unlock and its
+     * store. Pairs with the acquire in a survey: our reads are over before that store.
      */
     atomic_thread_fence(memory_order_release);
     if (reader->deeper)
@@ -147,7 +147,7 @@ static void end_outermost(struct reader *reader)
 
     /* As the last two pairings in begin_outermost(). */
     arch_acknowledge_fence();
-    reader_show(reader, epoch);
+    store_relaxed(&reader->state, epoch);
 }
 
 void lull__reader_unlock(struct reader *reader, void (*if_owing)(void))
@@ -167,6 +167,15 @@ void lull__reader_unlock(struct reader *reader, void (*if_owing)(void))
         if_owing();
 }
 
+/* For a record of the caller's that is in no section. */
+ALWAYS_INLINE void rest_from_outside(struct reader *reader)
+{
+    store_relaxed(&reader->state, (load_relaxed(&reader->state) + 1) | OWING);
+    fence_signals();
+    reader_rest(reader);
+    reader_wake_writer(reader);
+}
+
 static NOINLINE void drop_idle(struct thread *thread)
 {
     for (struct reader *next, *reader = atomic_exchange(&thread->awake, NULL); reader;
@@ -179,7 +188,7 @@ static NOINLINE void drop_idle(struct thread *thread)
             store_relaxed(&reader->is_awake, false);
             /* Again, since a handler may have woken it without putting it back. */
             fence_signals();
-            reader_rest(reader);
+            rest_from_outside(reader);
         }
     }
 }
@@ -195,7 +204,7 @@ void lull__readers_idle(void)
         uint64_t state = load_relaxed(&reader->state);
 
         if (likely(!(state & (INSIDE | IDLE))))
-            reader_rest(reader);
+            rest_from_outside(reader);
         else
             idle += !(state & INSIDE);
     }

@@ -53,20 +53,18 @@ ALWAYS_INLINE void reader_wake_writer(struct reader *reader)
         lull__reader_wake_writer(reader);
 }
 
-ALWAYS_INLINE void reader_show(struct reader *reader, uint64_t state)
-{
-    /* Pairs with the acquire in a survey: our reads are over, and a handler's that has cut in. */
-    store_release(&reader->state, state);
-}
-
-/* Make a record idle. Its next lock shows this epoch for a moment, so it must be a recent one. */
+/*
+ * Make a record idle. Its next lock shows this epoch for a moment, so it must be a recent one. If a
+ * signal handler can use the record, it must be inside and FENCED or OWING, so that a handler that
+ * cuts in after our fence ends its section with a fence of its own.
+ */
 ALWAYS_INLINE void reader_rest(struct reader *reader)
 {
     uint64_t epoch = load_relaxed(reader->rcu->epoch);
 
-    /* Pairs with the acquire in a survey that sees only the next lock's plain store. */
+    /* Pairs with the acquire in a survey, which may see only the next lock's store. */
     atomic_thread_fence(memory_order_release);
-    reader_show(reader, epoch | IDLE);
+    store_relaxed(&reader->state, epoch | IDLE);
 }
 
 /* Make the caller's records idle, but for those that are in a section. */

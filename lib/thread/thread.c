@@ -22,7 +22,7 @@ static struct {
     struct thread *free[MAX_NODES];
     size_t count;
     size_t sweep_at;
-    int pid; /* that the tids belong to */
+    int pid; /* that the tids belong to, or 0 */
 } threads;
 
 /* Written once. */
@@ -35,7 +35,7 @@ static void release(struct thread *thread)
     hooks.end_sections(thread);
     store_relaxed(&thread->tid, 0);
     store_relaxed(&thread->has_safe_points, false);
-    thread->stack_low = thread->stack_high = 0;
+    thread->stack = (struct stack){0};
     thread->next_free = threads.free[thread->node];
     fence_signals(); /* a fork may cut in, and must find a sound list */
     threads.free[thread->node] = thread;
@@ -122,7 +122,7 @@ static struct thread *adopt(unsigned node)
 static void become(struct thread *thread)
 {
     store_relaxed(&thread->tid, lull__thread_id());
-    lull__thread_stack(&thread->stack_low, &thread->stack_high);
+    lull__thread_stack(&thread->stack.low, &thread->stack.high);
     /* A handler for SIGSYS may have got us another meanwhile. */
     if (lull__thread)
         release(thread);
@@ -163,32 +163,17 @@ void lull__thread_rehome(void)
     lull__registry_unlock();
 }
 
-static bool has(uintptr_t low, uintptr_t high, uintptr_t address)
+struct thread *lull__threads(size_t *count)
 {
-    return address >= low && address < high;
-}
-
-/* A stack that the caller is running on is not lost: its fiber's may be a part of that one. */
-bool lull__is_on_lost_stack(const void *place)
-{
-    uintptr_t address = (uintptr_t)place;
-    uintptr_t here = (uintptr_t)__builtin_frame_address(0);
-    uintptr_t low;
-    uintptr_t high;
-
-    lull__thread_stack(&low, &high);
-    if (has(low, high, address))
-        return false;
-    FOR_EACH(thread, threads.all, next)
-        if (thread != lull__thread && has(thread->stack_low, thread->stack_high, address))
-            return !has(thread->stack_low, thread->stack_high, here);
-    return high && lull__is_on_main_stack(address) && !lull__is_on_main_stack(here);
+    *count = threads.count;
+    return threads.all;
 }
 
 /* The free lists are made anew, since the fork may have caught a struct on its way off or on. */
 void lull__thread_after_fork(void)
 {
-    threads.pid = lull__process_id();
+    /* After a bare clone(), libc still gives the caller the id that it had in the parent. */
+    threads.pid = lull__thread_id() == lull__process_id() ? lull__process_id() : 0;
     memset(threads.free, 0, sizeof(threads.free));
     FOR_EACH(thread, threads.all, next) {
         if (thread == lull__thread) {

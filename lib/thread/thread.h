@@ -5,6 +5,7 @@
 #include "kernel-shims/threads.h"
 #include "kernel-shims/topology.h"
 #include "lib/base/registry.h"
+#include "lost-stacks.h"
 
 /* Something that a higher layer keeps for one thread, found by a key. The first member of each. */
 struct attachment {
@@ -28,7 +29,7 @@ struct thread {
     unsigned node;   /* where its reader records and slots come from */
     struct attachment *attachments;
     void **shortcuts;
-    uintptr_t stack_low, stack_high;
+    struct stack stack;
 
     /* Written by the thread, for the RCU layer. */
     OWN_LINE struct reader *_Atomic awake; /* its records that may not be idle; handlers push too */
@@ -62,8 +63,8 @@ bool lull__thread_reap(struct thread *thread);
 /* The same for all threads. */
 void lull__thread_sweep(void);
 
-/* In a child, before the next call: whether this was on the stack of a thread that is not there. */
-bool lull__is_on_lost_stack(const void *place);
+/* The first of all the structs, in use or not. For a child that is being repaired. */
+struct thread *lull__threads(size_t *count);
 
 /* Release every thread but the caller. */
 void lull__thread_after_fork(void);

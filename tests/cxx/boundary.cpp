@@ -55,9 +55,9 @@ WRAP(lull_hazptr_cohort_create, lull_hazptr_cohort *, lull_hazptr_domain *domain
     return no_memory ? nullptr : __real_lull_hazptr_cohort_create(domain);
 }
 
-WRAP(lull_queue_push, int, lull_queue *queue, void *item)
+WRAP(lull_queue_push_for, int, lull_queue *queue, void *item, std::int64_t nanoseconds)
 {
-    return no_memory ? -ENOMEM : __real_lull_queue_push(queue, item);
+    return no_memory ? -ENOMEM : __real_lull_queue_push_for(queue, item, nanoseconds);
 }
 
 WRAP(lull_rcu_retire_sized, int, void *p, void (*deleter)(void *), std::size_t size, unsigned flags)

@@ -454,3 +454,16 @@ TEST(no_reader_sees_an_object_that_was_deleted_on_completion)
     ck_assert_uint_gt(objects_deleted, 0);
     ck_assert_uint_eq(objects_deleted, objects_made - 1);
 }
+
+TEST(an_sqpoll_thread_does_not_keep_the_process_alive_after_main)
+{
+    static lull_rcu_guard guard;
+    static _Atomic int deleted;
+
+    if (SANITIZED || emulated())
+        test_skip("the sanitizer or emulator keeps the process alive, or needs its main thread");
+    ring_open(IORING_SETUP_SQPOLL);
+    lull_rcu_guard_begin(&guard);
+    REQUIRE(!lull_rcu_retire(&deleted, count_up));
+    pthread_exit(NULL);
+}

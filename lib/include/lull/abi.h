@@ -26,9 +26,16 @@
 #define LULL_ABI_TRAMPOLINE LULL_ABI_HELPER
 #endif
 
-/* The library defines this first, to export a copy of each public inline function. */
+/*
+ * A public inline function. The library defines this first, to export a copy of each. gcc is not
+ * forced: at -O1 it fails if it finds only later that a pointer leads to such a function.
+ */
 #ifndef LULL_ABI_INLINE
+#if defined(__OPTIMIZE__) && !defined(__clang__)
+#define LULL_ABI_INLINE static inline __attribute__((unused))
+#else
 #define LULL_ABI_INLINE LULL_ABI_HELPER
+#endif
 #endif
 
 /*

@@ -310,6 +310,12 @@ LULL_ABI_ALSO_INLINE void lull_rcu_domain_unlock(lull_rcu_domain *domain)
 LULL_ABI_EXPORT int lull_abi_rcu_notify(lull_rcu_domain *domain, void *notice,
                                         void (*deliver)(void *));
 
+/*
+ * For liburcu's interface: make sections and grace periods work in a child that was made without
+ * the fork handlers, by clone() or _Fork(). Retires still do not. The caller is its only thread.
+ */
+LULL_ABI_EXPORT void lull_abi_after_clone(void);
+
 LULL_ABI_END
 
 #endif

@@ -161,6 +161,20 @@ SCENARIO(rcu_a_handlers_section_may_cut_into_an_unlock, DEFAULTS)
     read_against_writers(unlock_amid_signals);
 }
 
+static void hint_amid_signals(void)
+{
+    read_shared();
+    sim_interrupt_with(read_shared);
+    lull_rcu_idle();
+    sim_interrupt_with(NULL);
+}
+
+SCENARIO(rcu_a_handlers_section_may_cut_into_a_hint, DEFAULTS)
+{
+    patience = 10 * SECOND;
+    read_against_writers(hint_amid_signals);
+}
+
 static void nest_deeply_amid_signals(void)
 {
     unsigned depth = between(LULL_ABI_RCU_DEPTH - 3, LULL_ABI_RCU_DEPTH);
