@@ -36,6 +36,9 @@ void lull__cpus_format(const struct cpus *set, char *text, size_t size);
 int lull__affinity_get(int tid, struct cpus *set);
 int lull__affinity_set(int tid, const struct cpus *set);
 
+/* One more than the highest number that a CPU can have, online or not. */
+int lull__possible_cpus(void);
+
 /* Where the caller is running, or -1. */
 int lull__current_cpu(void);
 

@@ -6,7 +6,10 @@
 
 #include <dirent.h>
 #include <fcntl.h>
+#include <stdarg.h>
 #include <stdint.h>
+#include <stdio.h>
+#include <string.h>
 #include <sys/syscall.h>
 #include <time.h>
 #include <unistd.h>
@@ -28,6 +31,21 @@ void lull__stderr_write(const char *text, size_t length)
         syscall(SYS_rt_sigtimedwait, &pipe_only, NULL, &(struct timespec){0}, sizeof(uint64_t));
     }
     lull__signals_restore(&before);
+}
+
+void lull__stderr_line(const char *format, ...)
+{
+    KEEP_ERRNO;
+    char line[1024] = "lull: ";
+    size_t length = strlen(line);
+    va_list args;
+
+    va_start(args, format);
+    vsnprintf(line + length, sizeof(line) - length, format, args);
+    va_end(args);
+    length = strlen(line);
+    line[length] = '\n';
+    lull__stderr_write(line, length + 1);
 }
 
 bool lull__file_read(const char *path, char *text, size_t size)

@@ -18,4 +18,5 @@ EXTRA_DIST += \
 	tools/mutants.txt \
 	tools/mutate.mk \
 	tools/mutate.sh \
+	tools/rebuild.sh \
 	tools/serve.sh

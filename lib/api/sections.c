@@ -75,6 +75,13 @@ bool lull_rcu_locked(void)
     return lull_rcu_domain_locked(&lull__default_rcu);
 }
 
+int lull_abi_rcu_depth(void)
+{
+    const struct reader *reader = find_reader(&lull__default_rcu);
+
+    return reader ? (int)((load_relaxed(&reader->state) & INSIDE) + reader->deeper) : 0;
+}
+
 void lull_rcu_idle(void)
 {
     if (unlikely(topology_nodes() > 1))

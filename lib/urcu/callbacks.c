@@ -5,24 +5,26 @@
  *
  * So callers push their heads on a queue's stack. Its worker takes the whole stack, waits for a
  * grace period, and runs it oldest first. Whoever pushes on an empty stack posts `work`, so there
- * is one post for each batch, and the worker sleeps while there is none.
+ * is one post for each batch, and the worker sleeps while there is none. A worker that polls needs
+ * no post.
  *
  * Barriers are numbered. A queue has cleared one when it has run a batch that it took after that
  * barrier began, or has nothing at all.
  */
 #include "callbacks.h"
 
+#include "kernel-shims/clock.h"
+#include "kernel-shims/cpus.h"
+#include "kernel-shims/descriptors.h"
+#include "kernel-shims/futex.h"
 #include "kernel-shims/signals.h"
 #include "lib/base/checks.h"
 #include "lib/base/sanitizer.h"
 
-#include <sched.h>
-#include <stdio.h>
 #include <stdlib.h>
-#include <time.h>
 
 /* The rest after each batch, so that a stream of callbacks shares its grace periods. */
-static const struct timespec between_batches = {.tv_nsec = 10L * 1000 * 1000};
+#define BETWEEN_BATCHES (10 * MILLISECOND)
 
 static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
 static pthread_cond_t changed = PTHREAD_COND_INITIALIZER;
@@ -30,6 +32,9 @@ static pthread_cond_t changed = PTHREAD_COND_INITIALIZER;
 /* Written under the lock. The list changes by one store at a time, since a fork may cut in. */
 static struct call_rcu_data *queues;
 static uint64_t barriers;
+static _Atomic uint32_t waits; /* how many have begun; each cuts the workers' rests short */
+
+static _Atomic bool expects_child; /* cleared in a child once it has been repaired */
 
 static LULL_ABI_TLS struct call_rcu_data *working_for;
 
@@ -45,7 +50,7 @@ static void check_locked(void)
 
 void lull__urcu_die(const char *message)
 {
-    fprintf(stderr, "lull: %s\n", message);
+    lull__stderr_line("%s", message);
     abort();
 }
 
@@ -117,13 +122,12 @@ static void unlist(struct call_rcu_data *queue)
 
 static void move_to(int cpu)
 {
-    cpu_set_t set;
+    struct cpus set = {0};
 
-    if (cpu < 0 || cpu >= CPU_SETSIZE)
+    if (cpu < 0 || cpu >= MAX_CPUS)
         return;
-    CPU_ZERO(&set);
-    CPU_SET((size_t)cpu, &set);
-    pthread_setaffinity_np(pthread_self(), sizeof(set), &set);
+    cpus_add(&set, (unsigned)cpu);
+    lull__affinity_set(0, &set);
 }
 
 static void *work(void *arg)
@@ -133,11 +137,12 @@ static void *work(void *arg)
     pthread_setname_np(pthread_self(), "lull-call-rcu");
     move_to(queue->cpu);
     for (;;) {
-        while (sem_wait(&queue->work))
+        while (!queue->polls && sem_wait(&queue->work))
             continue; /* a signal */
         pthread_mutex_lock(&lock);
 
         bool is_last = queue->stopping;
+        uint32_t waits_before = waits;
 
         /* What a callback queues comes here too, for as long as it would be run. */
         if (queue->family->choices)
@@ -146,7 +151,7 @@ static void *work(void *arg)
         if (is_last)
             break;
         pthread_mutex_unlock(&lock);
-        nanosleep(&between_batches, NULL);
+        lull__futex_wait(&waits, waits_before, clock_now() + BETWEEN_BATCHES);
     }
     unlist(queue);
     pthread_mutex_unlock(&lock);
@@ -175,23 +180,40 @@ static bool start_worker(struct call_rcu_data *queue)
     bool started = !pthread_create(&queue->worker, NULL, work, queue);
 
     lull__signals_restore(&before);
-    /* Pairs with the acquire in ensure_worker(): the semaphore is ready. */
+    /* Pairs with the acquire in try_for_worker(): the semaphore is ready. */
     store_release(&queue->has_worker, started);
     return started;
 }
 
-static void ensure_worker(struct call_rcu_data *queue)
+static bool try_for_worker(struct call_rcu_data *queue)
 {
     if (likely(load_acquire(&queue->has_worker)))
-        return;
+        return true;
+
+    KEEP_ERRNO;
+
     pthread_mutex_lock(&lock);
-    if (!load_relaxed(&queue->has_worker) && !start_worker(queue))
-        lull__urcu_die(
-            "call_rcu cannot start the thread that runs callbacks; raise the limit on threads");
+
+    bool has_one = load_relaxed(&queue->has_worker) || start_worker(queue);
+
     pthread_mutex_unlock(&lock);
+    return has_one;
 }
 
-struct call_rcu_data *lull__queue_create(struct family *family, int cpu)
+static void ensure_worker(struct call_rcu_data *queue)
+{
+    if (!try_for_worker(queue))
+        lull__urcu_die(
+            "call_rcu cannot start the thread that runs callbacks; raise the limit on threads");
+}
+
+struct call_rcu_data *lull__queue_started(struct call_rcu_data *queue)
+{
+    try_for_worker(queue);
+    return queue;
+}
+
+struct call_rcu_data *lull__queue_create(struct family *family, unsigned long flags, int cpu)
 {
     KEEP_ERRNO;
     struct call_rcu_data *queue = calloc(1, sizeof(*queue));
@@ -200,6 +222,7 @@ struct call_rcu_data *lull__queue_create(struct family *family, int cpu)
         return NULL;
     queue->family = family;
     queue->cpu = cpu;
+    queue->polls = flags & URCU_CALL_RCU_RT;
     pthread_mutex_lock(&lock);
     if (!start_worker(queue)) {
         unlist(queue);
@@ -210,14 +233,26 @@ struct call_rcu_data *lull__queue_create(struct family *family, int cpu)
     return queue;
 }
 
+static void hurry_workers(void)
+{
+    check_locked();
+    waits++;
+    lull__futex_wake_all(&waits);
+}
+
 /* The queue may have been freed, and its address taken by a new one. */
 static bool is_still_stopping(const struct call_rcu_data *stopped)
 {
     FOR_EACH_QUEUE(queue)
         if (queue == stopped)
-            return queue->stopping && queue != working_for &&
-                   (queue->calling || !lull_rcu_domain_locked(queue->family->domain()));
+            return queue->stopping;
     return false;
+}
+
+static bool may_wait_for(const struct call_rcu_data *queue)
+{
+    return queue != working_for &&
+           (queue->calling || !lull_rcu_domain_locked(queue->family->domain()));
 }
 
 void lull__queue_stop(struct call_rcu_data *queue)
@@ -229,18 +264,33 @@ void lull__queue_stop(struct call_rcu_data *queue)
         return;
     ensure_worker(queue);
     pthread_mutex_lock(&lock);
+
+    pthread_t worker = queue->worker;
+    bool program_joins = queue->program_joins;
+
     queue->stopping = true;
     sem_post(&queue->work);
-    while (is_still_stopping(queue))
+    hurry_workers();
+    while (is_still_stopping(queue) && may_wait_for(queue))
         pthread_cond_wait(&changed, &lock);
+
+    bool has_ended = !is_still_stopping(queue);
+
     pthread_mutex_unlock(&lock);
+    if (program_joins)
+        return;
+    if (has_ended)
+        pthread_join(worker, NULL);
+    else
+        pthread_detach(worker);
 }
 
 pthread_t lull__queue_worker(struct call_rcu_data *queue)
 {
-    KEEP_ERRNO;
-
     ensure_worker(queue);
+    pthread_mutex_lock(&lock);
+    queue->program_joins = true;
+    pthread_mutex_unlock(&lock);
     return queue->worker;
 }
 
@@ -256,7 +306,7 @@ void lull__queue_push(struct call_rcu_data *queue, struct rcu_head *head, callba
     do
         head->next = older;
     while (!atomic_compare_exchange_weak(&queue->newest, &older, head));
-    if (!older)
+    if (!older && !queue->polls)
         sem_post(&queue->work);
 }
 
@@ -269,18 +319,36 @@ static bool has_cleared(const struct family *family, uint64_t barrier)
     return true;
 }
 
-void lull__family_wait(struct family *family)
+static bool is_started(const struct family *family)
+{
+    FOR_EACH_QUEUE(queue)
+        if (queue->family == family)
+            return true;
+    return false;
+}
+
+bool lull__family_is_caller(const struct family *family)
+{
+    return working_for && working_for->family == family;
+}
+
+bool lull__family_wait(struct family *family)
 {
     KEEP_ERRNO;
     NO_CANCELLATION;
 
-    if (working_for && working_for->family == family)
+    if (lull__family_is_caller(family))
         lull__urcu_die("rcu_barrier inside a callback would wait for itself; call it from outside");
     lull_rcu_idle();
     pthread_mutex_lock(&lock);
+
+    bool was_started = is_started(family);
+
+    hurry_workers();
     for (uint64_t barrier = ++barriers; !has_cleared(family, barrier);)
         pthread_cond_wait(&changed, &lock);
     pthread_mutex_unlock(&lock);
+    return was_started;
 }
 
 static bool is_calling(const struct family *family)
@@ -317,11 +385,12 @@ void lull__family_resume(struct family *family, bool in_child)
     family->paused = false;
     pthread_cond_broadcast(&changed);
     pthread_mutex_unlock(&lock);
-    if (!in_child)
+    if (!in_child || !is_started(family))
         return;
+    lull__queue_started(&family->fallback);
     FOR_EACH_QUEUE(queue) {
         for (int age = 0; age < 2 && queue->family == family; age++)
-            push_again(queue->stopping ? &family->fallback : queue, &queue->forked[age]);
+            push_again(&family->fallback, &queue->forked[age]);
     }
 }
 
@@ -330,6 +399,7 @@ static void start_afresh(void)
 {
     pthread_mutex_init(&lock, NULL);
     pthread_cond_init(&changed, NULL);
+    expects_child = false;
     FOR_EACH_QUEUE(queue) {
         queue->listed = true;
         queue->family->paused = false;
@@ -337,9 +407,23 @@ static void start_afresh(void)
         queue->forked[1] = atomic_exchange(&queue->newest, NULL);
         queue->taken = NULL;
         queue->calling = queue == working_for;
+        queue->program_joins &= queue == working_for;
         store_relaxed(&queue->has_worker, queue == working_for);
         sem_init(&queue->work, 0, queue->stopping && queue == working_for);
     }
+}
+
+void lull__urcu_expect_child(void)
+{
+    expects_child = true;
+}
+
+void lull__urcu_repair_child(void)
+{
+    if (!expects_child)
+        return;
+    lull_abi_after_clone();
+    start_afresh();
 }
 
 __attribute__((constructor)) static void set_up(void)

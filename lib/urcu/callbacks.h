@@ -12,7 +12,8 @@
 struct call_rcu_data {
     /* Written once. */
     struct family *family;
-    int cpu; /* that its worker should run on, or -1 */
+    int cpu;    /* that its worker should run on, or -1 */
+    bool polls; /* its worker looks for callbacks without being told */
 
     /* Written by any thread. */
     struct rcu_head *_Atomic newest;
@@ -22,6 +23,7 @@ struct call_rcu_data {
     _Atomic bool has_worker;
     pthread_t worker;
     bool listed, stopping;
+    bool program_joins;         /* it has been told the worker's id */
     bool calling;               /* the worker is past its grace period */
     struct rcu_head *taken;     /* what it has that grace period for, newest first */
     uint64_t cleared;           /* the last barrier whose callbacks have all returned */
@@ -32,7 +34,7 @@ struct call_rcu_data {
 /* What a thread keeps for a flavour. */
 struct choices {
     struct call_rcu_data *queue;
-    bool has_deferred; /* since its last barrier */
+    struct deferrals *deferrals; /* those since its last barrier, or NULL */
 };
 
 /* The queues that one barrier waits for. */
@@ -50,7 +52,10 @@ struct family {
 _Noreturn void lull__urcu_die(const char *message);
 
 /* A new queue with its worker, or NULL. */
-struct call_rcu_data *lull__queue_create(struct family *family, int cpu);
+struct call_rcu_data *lull__queue_create(struct family *family, unsigned long flags, int cpu);
+
+/* Start the queue's worker now, if it has none and that is possible. Returns the queue. */
+struct call_rcu_data *lull__queue_started(struct call_rcu_data *queue);
 
 /*
  * Have the worker run what is left, free the queue and end, and wait for that. A caller in a read
@@ -58,7 +63,7 @@ struct call_rcu_data *lull__queue_create(struct family *family, int cpu);
  */
 void lull__queue_stop(struct call_rcu_data *queue);
 
-/* It can be joined once the queue has been stopped. */
+/* After this call it is for the program to join, once the queue has been stopped. */
 pthread_t lull__queue_worker(struct call_rcu_data *queue);
 
 /*
@@ -71,15 +76,25 @@ pthread_t lull__queue_worker(struct call_rcu_data *queue);
 void lull__queue_push(struct call_rcu_data *queue, struct rcu_head *head, callback_t *callback);
 
 /*
- * Wait for every callback that was queued before this call.
+ * Wait for every callback that was queued before this call. False if no queue has been started.
  *
  * Context:  blocks. Not in a read section. Aborts in one of those callbacks.
  * Ordering: the end of each happens before the return.
  */
-void lull__family_wait(struct family *family);
+bool lull__family_wait(struct family *family);
 
-/* Wait until no callback is running, and start none until the resume. A child then has the rest. */
+/* Whether the caller is running one of the family's callbacks. */
+bool lull__family_is_caller(const struct family *family);
+
+/*
+ * Wait until no callback is running, and start none until the resume. A child then has the rest, on
+ * its fallback.
+ */
 void lull__family_pause(struct family *family);
 void lull__family_resume(struct family *family, bool in_child);
+
+/* Before and after making a child, in case that is done without pthread_atfork()'s handlers. */
+void lull__urcu_expect_child(void);
+void lull__urcu_repair_child(void);
 
 #endif

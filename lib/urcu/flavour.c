@@ -1,13 +1,20 @@
 #include "flavour.h"
 
+#include "kernel-shims/descriptors.h"
 #include "lib/base/common.h"
 
-#include <sched.h>
-#include <stdio.h>
 #include <stdlib.h>
-#include <unistd.h>
 
 void lull__urcu_nothing(void) {}
+
+void lull__urcu_register(void)
+{
+    lull_rcu_lock();
+    lull_rcu_domain_lock(lull_rcu_default_domain());
+    lull_rcu_domain_unlock(lull_rcu_default_domain());
+    lull_rcu_unlock();
+    lull_rcu_idle();
+}
 
 static bool go_offline(const struct family *family)
 {
@@ -25,24 +32,21 @@ void lull__urcu_synchronize(struct flavour *flavour)
 
 static void warn_of_section(void)
 {
-    KEEP_ERRNO;
-    NO_CANCELLATION;
     static _Atomic bool warned;
 
     if (!atomic_exchange(&warned, true))
-        fputs("lull: rcu_barrier inside a read section would wait for itself, so it does nothing; "
-              "call it from outside\n",
-              stderr);
+        lull__stderr_line("rcu_barrier inside a read section would wait for itself, so it does "
+                          "nothing; call it from outside");
 }
 
-void lull__urcu_barrier(struct family *family)
+void lull__urcu_barrier(struct family *family, bool spans_grace_period)
 {
     bool was_online = go_offline(family);
 
     if (lull_rcu_domain_locked(family->domain()))
         warn_of_section();
-    else
-        lull__family_wait(family);
+    else if (lull__family_wait(family) && spans_grace_period)
+        lull_rcu_domain_synchronize(family->domain());
     if (was_online)
         family->online();
 }
@@ -51,11 +55,8 @@ struct call_rcu_data *lull__urcu_queue(struct flavour *flavour)
 {
     struct call_rcu_data *queue = flavour->calls.choices()->queue;
 
-    if (!queue && unlikely(load_relaxed(&flavour->cpu_queues))) {
-        KEEP_ERRNO;
-
-        queue = lull__urcu_cpu_queue(flavour, sched_getcpu());
-    }
+    if (!queue && unlikely(load_relaxed(&flavour->cpu_queues)))
+        queue = lull__urcu_cpu_queue(flavour, lull__current_cpu());
     return queue ? queue : &flavour->calls.fallback;
 }
 
@@ -66,53 +67,6 @@ void lull__urcu_call(struct flavour *flavour, struct rcu_head *head, callback_t 
     lull_rcu_domain_lock(domain);
     lull__queue_push(lull__urcu_queue(flavour), head, callback);
     lull_rcu_domain_unlock(domain);
-}
-
-struct deferred {
-    struct rcu_head head;
-    deferred_t *function;
-    void *p;
-};
-
-static void call_deferred(struct rcu_head *head)
-{
-    struct deferred deferred = *(struct deferred *)head;
-
-    free(head);
-    deferred.function(deferred.p);
-}
-
-void lull__urcu_defer(struct flavour *flavour, deferred_t *function, void *p)
-{
-    KEEP_ERRNO;
-    struct deferred *deferred = malloc(sizeof(*deferred));
-
-    if (deferred) {
-        *deferred = (struct deferred){.function = function, .p = p};
-        lull__queue_push(&flavour->defers.fallback, &deferred->head, call_deferred);
-        flavour->calls.choices()->has_deferred = true;
-        return;
-    }
-    lull__urcu_synchronize(flavour);
-    lull__urcu_barrier(&flavour->defers);
-    function(p);
-}
-
-void lull__urcu_own_defers_barrier(struct flavour *flavour)
-{
-    struct choices *own = flavour->calls.choices();
-
-    if (own->has_deferred)
-        lull__urcu_barrier(&flavour->defers);
-    own->has_deferred = false;
-}
-
-static int cpu_count(void)
-{
-    KEEP_ERRNO;
-    long count = sysconf(_SC_NPROCESSORS_CONF);
-
-    return count < MAX_CPUS ? (int)count : MAX_CPUS;
 }
 
 static int fail_with(int error)
@@ -132,7 +86,7 @@ int lull__urcu_set_cpu_queue(struct flavour *flavour, int cpu, struct call_rcu_d
 {
     struct call_rcu_data *none = NULL;
 
-    if (cpu < 0 || cpu >= cpu_count())
+    if (cpu < 0 || cpu >= lull__possible_cpus())
         return fail_with(EINVAL);
     if (!flavour->cpu_queues) {
         struct call_rcu_data *_Atomic *before = NULL;
@@ -150,23 +104,17 @@ int lull__urcu_set_cpu_queue(struct flavour *flavour, int cpu, struct call_rcu_d
     return 0;
 }
 
-static void stop_unjoined(struct call_rcu_data *queue)
+int lull__urcu_create_cpu_queues(struct flavour *flavour, unsigned long flags)
 {
-    pthread_detach(lull__queue_worker(queue));
-    lull__queue_stop(queue);
-}
-
-int lull__urcu_create_cpu_queues(struct flavour *flavour)
-{
-    for (int cpu = 0, count = cpu_count(); cpu < count; cpu++) {
+    for (int cpu = 0, count = lull__possible_cpus(); cpu < count; cpu++) {
         if (lull__urcu_cpu_queue(flavour, cpu))
             continue;
 
-        struct call_rcu_data *queue = lull__queue_create(&flavour->calls, cpu);
+        struct call_rcu_data *queue = lull__queue_create(&flavour->calls, flags, cpu);
         int error = queue ? lull__urcu_set_cpu_queue(flavour, cpu, queue) : -ENOMEM;
 
-        if (error && queue)
-            stop_unjoined(queue);
+        if (error)
+            lull__queue_stop(queue);
         if (error == -ENOMEM)
             return fail_with(ENOMEM);
     }
@@ -176,14 +124,13 @@ int lull__urcu_create_cpu_queues(struct flavour *flavour)
 /* A grace period for each, which needs no memory to remember them in. */
 void lull__urcu_free_cpu_queues(struct flavour *flavour)
 {
-    for (int cpu = 0, count = cpu_count(); cpu < count && flavour->cpu_queues; cpu++) {
+    for (int cpu = 0, count = lull__possible_cpus(); cpu < count && flavour->cpu_queues; cpu++) {
         struct call_rcu_data *queue = atomic_exchange(&flavour->cpu_queues[cpu], NULL);
 
         if (!queue)
             continue;
         lull__urcu_synchronize(flavour);
-        if (queue != &flavour->calls.fallback)
-            stop_unjoined(queue);
+        lull__queue_stop(queue);
     }
 }
 
@@ -195,12 +142,18 @@ void lull__urcu_before_fork(struct flavour *flavour)
         flavour->hooks_in_use->before_fork(flavour->hooks_in_use->context);
     lull__family_pause(&flavour->calls);
     lull__family_pause(&flavour->defers);
+    lull__urcu_expect_child();
 }
 
 void lull__urcu_after_fork(struct flavour *flavour, bool in_child)
 {
     struct urcu_atfork *hooks = flavour->hooks_in_use;
 
+    if (in_child) {
+        lull__urcu_repair_child();
+        flavour->calls.choices()->queue = NULL;
+        free((void *)atomic_exchange(&flavour->cpu_queues, NULL));
+    }
     lull__family_resume(&flavour->defers, in_child);
     lull__family_resume(&flavour->calls, in_child);
     if (hooks)

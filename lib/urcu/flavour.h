@@ -17,27 +17,36 @@ struct flavour {
     struct urcu_atfork *hooks_in_use; /* by that fork, whatever is registered meanwhile */
 };
 
-/* Under QSBR the caller is offline while these two wait. In a section a barrier only warns. */
+/*
+ * Under QSBR the caller is offline while these two wait. In a section a barrier only warns. It is
+ * no grace period before the family's first queue has started.
+ */
 void lull__urcu_synchronize(struct flavour *flavour);
-void lull__urcu_barrier(struct family *family);
+void lull__urcu_barrier(struct family *family, bool spans_grace_period);
 
 /* The caller's own queue; failing that its CPU's, which a section keeps alive; or the fallback. */
 struct call_rcu_data *lull__urcu_queue(struct flavour *flavour);
 
 void lull__urcu_call(struct flavour *flavour, struct rcu_head *head, callback_t *callback);
 
-/* As call_rcu, on a queue of its own. Without memory it waits, and calls the function itself. */
+/*
+ * As call_rcu, on a queue of its own. It first waits if 4,096 of the caller's are pending, unless
+ * it would wait for itself. Without memory it waits, and calls the function itself.
+ */
 void lull__urcu_defer(struct flavour *flavour, deferred_t *function, void *p);
 void lull__urcu_own_defers_barrier(struct flavour *flavour);
 
 /* Those that can fail return 0, -EINVAL, -EEXIST or -ENOMEM, and as in liburcu set errno too. */
 struct call_rcu_data *lull__urcu_cpu_queue(struct flavour *flavour, int cpu);
 int lull__urcu_set_cpu_queue(struct flavour *flavour, int cpu, struct call_rcu_data *queue);
-int lull__urcu_create_cpu_queues(struct flavour *flavour);
+int lull__urcu_create_cpu_queues(struct flavour *flavour, unsigned long flags);
 void lull__urcu_free_cpu_queues(struct flavour *flavour);
 
 void lull__urcu_before_fork(struct flavour *flavour);
 void lull__urcu_after_fork(struct flavour *flavour, bool in_child);
+
+/* Optional. It makes the system calls that the caller's first section and call_rcu would make. */
+void lull__urcu_register(void);
 
 /* For the entries of a flavour's table that have nothing to do. */
 void lull__urcu_nothing(void);
@@ -71,12 +80,12 @@ void lull__urcu_nothing(void);
         urcu_##f##_poll_state_synchronize_rcu,                                                     \
     }
 
-/* The whole of a flavour whose readers say where their sections are. lull needs no registering. */
+/* The whole of a flavour whose readers say where their sections are. */
 #define DEFINE_FLAVOUR_WITH_SECTIONS(f)                                                            \
     DEFINE_CALL(f, void, read_lock, (void), lull_rcu_lock())                                       \
     DEFINE_CALL(f, void, read_unlock, (void), lull_rcu_unlock())                                   \
-    DEFINE_CALL(f, int, read_ongoing, (void), return lull_rcu_locked())                            \
-    DEFINE_CALL(f, void, register_thread, (void), )                                                \
+    DEFINE_CALL(f, int, read_ongoing, (void), return lull_abi_rcu_depth())                         \
+    DEFINE_CALL(f, void, register_thread, (void), lull__urcu_register())                           \
     DEFINE_CALL(f, void, unregister_thread, (void), lull_rcu_idle())                               \
     DEFINE_FLAVOUR(f, lull_rcu_default_domain, NULL, NULL, lull__urcu_nothing, lull_rcu_idle)
 /* clang-format on */

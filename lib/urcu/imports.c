@@ -11,12 +11,12 @@
  */
 #include "imports.h"
 
+#include "kernel-shims/descriptors.h"
 #include "kernel-shims/dynamic-section.h"
 #include "urcu.h"
 
 #include <errno.h>
 #include <link.h>
-#include <stdio.h>
 #include <string.h>
 #include <unistd.h>
 
@@ -66,8 +66,8 @@ static bool is_lacking(const char *name)
 
 void lull__urcu_refuse(const char *user, const char *name)
 {
-    fprintf(stderr, "lull: %s uses %s, %s\n", *user ? user : program_invocation_name, name,
-            lull__urcu_remedy);
+    lull__stderr_line("%s uses %s, %s", *user ? user : program_invocation_name, name,
+                      lull__urcu_remedy);
     _exit(EXIT_REFUSED);
 }
 

@@ -1,6 +1,12 @@
 urcu_sources = \
+	kernel-shims/cpus.c \
+	kernel-shims/descriptors.c \
+	kernel-shims/futex.c \
+	kernel-shims/ownership.c \
+	kernel-shims/possible-cpus.c \
 	kernel-shims/signals.c \
 	lib/urcu/callbacks.c lib/urcu/callbacks.h \
+	lib/urcu/defer.c \
 	lib/urcu/flavour.c lib/urcu/flavour.h \
 	lib/urcu/imports.c lib/urcu/imports.h \
 	lib/urcu/memb.c \
@@ -26,7 +32,7 @@ lib_LTLIBRARIES += lib/urcu/liblull-urcu.la
 lib_urcu_liblull_urcu_la_SOURCES = $(urcu_sources) lib/urcu/bp.c lib/urcu/qsbr.c lib/urcu/rebuilt.c
 lib_urcu_liblull_urcu_la_LIBADD = lib/liblull.la $(DL_LIBS)
 lib_urcu_liblull_urcu_la_LIBTOOLFLAGS = --tag=disable-static
-lib_urcu_liblull_urcu_la_LDFLAGS = -pthread -version-info 0:0:0 $(LULL_LT_RELEASE) \
+lib_urcu_liblull_urcu_la_LDFLAGS = -pthread -version-info 1:0:1 $(LULL_LT_RELEASE) \
 	-Wl,--version-script=$(top_srcdir)/lib/urcu/lull-urcu.map -Wl,-z,nodelete
 EXTRA_lib_urcu_liblull_urcu_la_DEPENDENCIES = lib/urcu/lull-urcu.map
 
@@ -56,8 +62,11 @@ install-urcu-names:
 	cd '$(DESTDIR)$(urcuexecdir)' && \
 		if test -f liburcu.so.8; then ln -sf liburcu.so.8 liburcu-memb.so.8; fi
 	$(MKDIR_P) '$(DESTDIR)$(urcu_rebuilddir)'
+	version=$$($(SHELL) $(srcdir)/lib/urcu/module-version.sh '$(PKG_CONFIG)') && \
 	for module in $(urcu_modules); do \
-		$(INSTALL_DATA) lib/urcu/liburcu.pc '$(DESTDIR)$(urcu_rebuilddir)'/$$module.pc && \
+		sed "s/^Version: .*/Version: $$version/" lib/urcu/liburcu.pc \
+			>'$(DESTDIR)$(urcu_rebuilddir)'/$$module.pc && \
+		chmod 644 '$(DESTDIR)$(urcu_rebuilddir)'/$$module.pc && \
 		$(INSTALL_DATA) $(srcdir)/lib/urcu/liburcu.ld '$(DESTDIR)$(urcu_rebuilddir)'/$$module.so || exit; \
 	done
 
@@ -68,7 +77,7 @@ uninstall-urcu-names:
 	-rmdir '$(DESTDIR)$(urcuexecdir)' '$(DESTDIR)$(urcu_rebuilddir)' '$(DESTDIR)$(takenexecdir)' \
 		'$(DESTDIR)$(libdir)/lull' 2>/dev/null
 
-EXTRA_DIST += lib/urcu/liburcu.ld lib/urcu/lull-urcu.map
+EXTRA_DIST += lib/urcu/liburcu.ld lib/urcu/lull-urcu.map lib/urcu/module-version.sh
 INSTALL_EXEC_HOOKS += install-urcu-names
 UNINSTALL_HOOKS += uninstall-urcu-names
 .PHONY: install-urcu-names uninstall-urcu-names

@@ -5,7 +5,7 @@
 #include "flavour.h"
 
 static lull_rcu_domain *domain; /* written once */
-static LULL_ABI_TLS bool is_online;
+LULL_ABI_TLS bool lull_abi_urcu_online;
 
 static lull_rcu_domain *own_domain(void)
 {
@@ -20,9 +20,9 @@ __attribute__((constructor)) static void create_domain(void)
 
 static bool go_offline(void)
 {
-    if (!is_online)
+    if (!lull_abi_urcu_online)
         return false;
-    is_online = false;
+    lull_abi_urcu_online = false;
     lull_rcu_domain_unlock(domain);
     return true;
 }
@@ -32,7 +32,7 @@ static void go_online(void)
 {
     go_offline();
     lull_rcu_domain_lock(domain);
-    is_online = true;
+    lull_abi_urcu_online = true;
 }
 
 void urcu_qsbr_thread_online(void)
@@ -67,7 +67,7 @@ void urcu_qsbr_read_unlock(void) {}
 
 int urcu_qsbr_read_ongoing(void)
 {
-    return is_online;
+    return lull_abi_urcu_online;
 }
 
 DEFINE_FLAVOUR(qsbr, own_domain, go_online, go_offline, go_online, urcu_qsbr_thread_offline);

@@ -10,7 +10,7 @@
 
 const struct claim lull__urcu_claims[] = {
     {"urcu_memb_", " init "},
-    {"urcu_bp_", " "},
+    {"urcu_bp_", " before_fork after_fork_parent after_fork_child "},
     {"urcu_qsbr_", " quiescent_state thread_offline thread_online "},
     {"urcu_mb_", NULL},
     {"urcu_signal_", NULL},

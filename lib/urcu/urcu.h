@@ -24,6 +24,10 @@ struct rcu_head {
     callback_t *callback;
 };
 
+enum {
+    URCU_CALL_RCU_RT = 1 /* call_rcu() makes no system call */
+};
+
 struct urcu_gp_poll_state {
     unsigned long cookie;
 };
@@ -71,14 +75,16 @@ struct rcu_flavor_struct {
                                                                                                    \
     X(f, void, call_rcu, (struct rcu_head *head, callback_t *callback),                            \
       lull__urcu_call(&ours, head, callback))                                                      \
-    X(f, void, barrier, (void), lull__urcu_barrier(&ours.calls))                                   \
+    X(f, void, barrier, (void), lull__urcu_barrier(&ours.calls, true))                             \
     X(f, struct call_rcu_data *, create_call_rcu_data, (unsigned long flags, int cpu),             \
-      (void)flags; return lull__queue_create(&ours.calls, cpu))                                    \
+      return lull__queue_create(&ours.calls, flags, cpu))                                          \
     X(f, void, call_rcu_data_free, (struct call_rcu_data *queue), lull__queue_stop(queue))         \
     X(f, pthread_t, get_call_rcu_thread, (struct call_rcu_data *queue),                            \
       return lull__queue_worker(queue))                                                            \
-    X(f, struct call_rcu_data *, get_call_rcu_data, (void), return lull__urcu_queue(&ours))        \
-    X(f, struct call_rcu_data *, get_default_call_rcu_data, (void), return &ours.calls.fallback)   \
+    X(f, struct call_rcu_data *, get_call_rcu_data, (void),                                        \
+      return lull__queue_started(lull__urcu_queue(&ours)))                                         \
+    X(f, struct call_rcu_data *, get_default_call_rcu_data, (void),                                \
+      return lull__queue_started(&ours.calls.fallback))                                            \
     X(f, struct call_rcu_data *, get_thread_call_rcu_data, (void), return choices()->queue)        \
     X(f, void, set_thread_call_rcu_data, (struct call_rcu_data *queue),                            \
       choices()->queue = queue)                                                                    \
@@ -87,13 +93,13 @@ struct rcu_flavor_struct {
     X(f, int, set_cpu_call_rcu_data, (int cpu, struct call_rcu_data *queue),                       \
       return lull__urcu_set_cpu_queue(&ours, cpu, queue))                                          \
     X(f, int, create_all_cpu_call_rcu_data, (unsigned long flags),                                 \
-      (void)flags; return lull__urcu_create_cpu_queues(&ours))                                     \
+      return lull__urcu_create_cpu_queues(&ours, flags))                                           \
     X(f, void, free_all_cpu_call_rcu_data, (void), lull__urcu_free_cpu_queues(&ours))              \
                                                                                                    \
     X(f, void, defer_rcu, (deferred_t *function, void *p), lull__urcu_defer(&ours, function, p))   \
-    X(f, int, defer_register_thread, (void), return 0)                                             \
+    X(f, int, defer_register_thread, (void), lull__queue_started(&ours.defers.fallback); return 0) \
     X(f, void, defer_unregister_thread, (void), lull__urcu_own_defers_barrier(&ours))              \
-    X(f, void, defer_barrier, (void), lull__urcu_barrier(&ours.defers))                            \
+    X(f, void, defer_barrier, (void), lull__urcu_barrier(&ours.defers, false))                     \
     X(f, void, defer_barrier_thread, (void), lull__urcu_own_defers_barrier(&ours))                 \
                                                                                                    \
     X(f, void, call_rcu_before_fork, (void), lull__urcu_before_fork(&ours))                        \
@@ -126,12 +132,18 @@ DECLARE_FLAVOUR(qsbr);
 
 LULL_ABI_EXPORT void urcu_memb_init(void);
 LULL_ABI_EXPORT void urcu_bp_register(void);
+LULL_ABI_EXPORT void urcu_bp_before_fork(void);
+LULL_ABI_EXPORT void urcu_bp_after_fork_parent(void);
+LULL_ABI_EXPORT void urcu_bp_after_fork_child(void);
 LULL_ABI_EXPORT void urcu_qsbr_quiescent_state(void);
 LULL_ABI_EXPORT void urcu_qsbr_thread_offline(void);
 LULL_ABI_EXPORT void urcu_qsbr_thread_online(void);
 
-/* Does nothing. Each file that has lull's headers for liburcu needs it, and so liblull-urcu. */
+/* Does nothing. Each file that has lull's inlined readers needs it, and so liblull-urcu. */
 LULL_ABI_EXPORT void lull_abi_urcu(void);
+
+/* Whether this thread is online under QSBR. */
+LULL_ABI_EXPORT extern LULL_ABI_TLS bool lull_abi_urcu_online;
 
 /* The two that exchange are full barriers, and return the old value. */
 LULL_ABI_EXPORT void *rcu_dereference_sym(void *p);

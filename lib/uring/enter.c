@@ -1,12 +1,10 @@
 /* Entering a ring, and asking whether we may. On some architectures liburing sets errno. */
 #include "chain.h"
 
+#include "kernel-shims/io-uring.h"
 #include "kernel-shims/keep-errno.h"
 
 #include <lull/uring.h>
-
-#include <sys/syscall.h>
-#include <unistd.h>
 
 /* A submission in progress. liburing does not see the kept SQEs meanwhile. */
 struct submission {
@@ -68,17 +66,7 @@ int lull_uring_submit_and_wait_timeout(struct io_uring *ring, struct io_uring_cq
                io_uring_submit_and_wait_timeout(ring, cqe_ptr, wait_nr, ts, sigmask));
 }
 
-/*
- * A call that gets as far as rejecting its arguments is allowed. This makes no ring, because the
- * kernel tears one down later, and interrupts its creator to do so.
- */
 int lull_uring_probe(void)
 {
-    KEEP_ERRNO;
-
-    if (syscall(__NR_io_uring_setup, 0, NULL) < 0 && errno != EFAULT)
-        return -errno;
-    if (syscall(__NR_io_uring_enter, -1, 0, 0, 0, NULL, 0) < 0 && errno != EBADF)
-        return -errno;
-    return 0;
+    return lull__io_uring_probe();
 }

@@ -6,20 +6,19 @@ pkgconfig_DATA += lib/uring/lull-uring.pc
 # nodelete: its deleters outlive a dlclose().
 lib_LTLIBRARIES += lib/uring/liblull-uring.la
 lib_uring_liblull_uring_la_SOURCES = \
+	kernel-shims/descriptors.c \
 	kernel-shims/eventfd.c \
+	kernel-shims/futex.c \
+	kernel-shims/io-uring.c kernel-shims/io-uring.h \
 	kernel-shims/ownership.c \
+	kernel-shims/signals.c \
 	lib/uring/chain.c lib/uring/chain.h \
 	lib/uring/enter.c \
 	lib/uring/hold.c \
 	lib/uring/period.c lib/uring/period.h \
-	lib/uring/report.c lib/uring/report.h
-# Its own copies of two shims, under names that do not clash with those in liblull.a.
-lib_uring_liblull_uring_la_CPPFLAGS = $(AM_CPPFLAGS) \
-	-Dlull__claim=lull__uring_claim -Dlull__claim_holds=lull__uring_claim_holds \
-	-Dlull__claims_after_fork=lull__uring_claims_after_fork -Dlull__close=lull__uring_close \
-	-Dlull__eventfd_open=lull__uring_eventfd_open -Dlull__eventfd_pair=lull__uring_eventfd_pair \
-	-Dlull__eventfd_signal=lull__uring_eventfd_signal \
-	-Dlull__eventfd_finish=lull__uring_eventfd_finish
+	lib/uring/report.c lib/uring/report.h \
+	lib/uring/shim-names.h
+lib_uring_liblull_uring_la_CPPFLAGS = $(AM_CPPFLAGS) -include $(top_srcdir)/lib/uring/shim-names.h
 lib_uring_liblull_uring_la_LIBADD = lib/liblull.la $(URING_LIBS)
 lib_uring_liblull_uring_la_LDFLAGS = -pthread -version-info $(LULL_LT_VERSION) $(LULL_LT_RELEASE) \
 	-Wl,--version-script=$(top_srcdir)/lib/uring/lull-uring.map -Wl,-z,nodelete

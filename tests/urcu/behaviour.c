@@ -423,6 +423,21 @@ TEST(a_freed_queue_loses_no_callback_and_its_worker_ends)
     AWAIT(called == 1);
 }
 
+/* This can fail only with musl, whose sysconf() counts the affinity. */
+TEST(a_pinned_thread_can_give_any_cpu_a_queue)
+{
+    cpu_set_t cpus;
+    int last = CPU_SETSIZE - 1;
+
+    REQUIRE(!sched_getaffinity(0, sizeof(cpus), &cpus));
+    while (!CPU_ISSET((size_t)last, &cpus))
+        last--;
+    CPU_ZERO(&cpus);
+    CPU_SET((size_t)last, &cpus);
+    REQUIRE(!sched_setaffinity(0, sizeof(cpus), &cpus));
+    ck_assert_int_eq(urcu_memb_set_cpu_call_rcu_data(last, NULL), 0);
+}
+
 static void count_hook(void *count)
 {
     ++*(int *)count;

@@ -11,11 +11,18 @@
 #endif
 
 #include "tests/harness/harness.h"
+#include "tests/harness/sandbox.h"
 
 #include <urcu/rculfhash.h>
 #include <urcu/rculist.h>
 
 #include <errno.h>
+#include <linux/seccomp.h>
+#include <sched.h>
+#include <signal.h>
+#include <stdio.h>
+#include <sys/prctl.h>
+#include <sys/syscall.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -367,6 +374,245 @@ TEST(freeing_a_queue_waits_for_its_running_callback)
     AWAIT(reading);
     call_rcu_data_free(own);
     REQUIRE(deleted == 1);
+}
+
+static void *pass_a_barrier_and_free(void *item)
+{
+    rcu_barrier();
+    item_free(item);
+    return NULL;
+}
+
+TEST(once_call_rcu_has_been_used_a_barrier_is_a_grace_period)
+{
+    rcu_register_thread();
+    callback_thread();
+    rcu_unregister_thread();
+
+    pthread_t reader = start_reader();
+    pthread_t writer = thread_start(pass_a_barrier_and_free, item_new(0));
+
+    linger();
+    REQUIRE(deleted == 1);
+    end_reader(reader);
+    thread_join(writer);
+}
+
+static int carry_on_as_child(void *unused)
+{
+    (void)unused;
+#ifdef BP
+    urcu_bp_after_fork_child();
+#endif
+    call_rcu_after_fork_child();
+    alarm(20);
+    REQUIRE(!get_cpu_call_rcu_data(0) && !get_thread_call_rcu_data());
+    rcu_thread_online();
+    rcu_read_lock();
+    call_rcu(&item_new(0)->head, item_delete);
+    /* libc has the wrong id for this thread, which must not be taken for dead. */
+    linger();
+    REQUIRE(deleted == 1);
+    rcu_read_unlock();
+    rcu_barrier();
+    REQUIRE(deleted == 2);
+    _exit(0);
+}
+
+TEST(the_fork_handlers_repair_a_child_of_clone)
+{
+    static char stack[1 << 20];
+    int status;
+
+    rcu_register_thread();
+    REQUIRE(!create_all_cpu_call_rcu_data(0));
+    set_thread_call_rcu_data(create_call_rcu_data(0, -1));
+    callback_thread();
+    rcu_thread_offline();
+#ifdef BP
+    start_reader();
+#endif
+    call_rcu_before_fork();
+#ifdef BP
+    urcu_bp_before_fork();
+#endif
+
+    pid_t child = clone(carry_on_as_child, stack + sizeof(stack), SIGCHLD, NULL);
+
+#ifdef BP
+    urcu_bp_after_fork_parent();
+#endif
+    call_rcu_after_fork_parent();
+    REQUIRE(waitpid(child, &status, 0) == child && status == 0);
+}
+
+#ifdef BP
+TEST(bps_own_handlers_are_enough_for_a_child_that_only_synchronizes)
+{
+    pthread_t reader = start_reader();
+    int status;
+
+    urcu_bp_before_fork();
+
+    pid_t child = (pid_t)syscall(SYS_clone, SIGCHLD, 0, 0, 0, 0);
+
+    if (!child) {
+        urcu_bp_after_fork_child();
+        alarm(20);
+        synchronize_rcu();
+        _exit(0);
+    }
+    urcu_bp_after_fork_parent();
+    REQUIRE(waitpid(child, &status, 0) == child && status == 0);
+    end_reader(reader);
+}
+#endif
+
+static void *defer_many(void *unused)
+{
+    rcu_register_thread();
+    REQUIRE(!rcu_defer_register_thread());
+    for (int i = 0; i < 20000; i++)
+        defer_rcu(item_free, item_new(0));
+    rcu_thread_offline();
+    rcu_defer_unregister_thread();
+    rcu_unregister_thread();
+    return unused;
+}
+
+TEST(defer_rcu_waits_at_4096)
+{
+    pthread_t reader = start_reader();
+    pthread_t writer = thread_start(defer_many, NULL);
+
+    AWAIT(made > 4090);
+    linger();
+    REQUIRE(made <= 4097 && !deleted);
+    end_reader(reader);
+    thread_join(writer);
+    REQUIRE(deleted == 20000);
+}
+
+static void need_no_thread_after(struct call_rcu_data *(*getter)(void))
+{
+    rcu_register_thread();
+    REQUIRE(getter() && !rcu_defer_register_thread());
+    deny_threads();
+    callback_thread();
+    defer_rcu(item_free, item_new(0));
+    rcu_thread_offline();
+    rcu_defer_unregister_thread();
+    REQUIRE(deleted == 2);
+}
+
+TEST(asking_for_the_default_queue_starts_its_thread)
+{
+    need_no_thread_after(get_default_call_rcu_data);
+}
+
+TEST(so_does_asking_for_the_callers_queue)
+{
+    need_no_thread_after(get_call_rcu_data);
+}
+
+static int last_possible_cpu(void)
+{
+    FILE *file = fopen("/sys/devices/system/cpu/possible", "r");
+    char list[4096];
+    long last = -1;
+
+    REQUIRE(file && fgets(list, sizeof(list), file));
+    fclose(file);
+    for (char *at = list; *at; at++)
+        last = strtol(at, &at, 10);
+    return (int)last;
+}
+
+static size_t mappings(void)
+{
+    FILE *file = fopen("/proc/self/maps", "r");
+    size_t lines = 0;
+
+    REQUIRE(file);
+    for (int c; (c = getc(file)) != EOF;)
+        lines += c == '\n';
+    fclose(file);
+    return lines;
+}
+
+TEST(freeing_a_queue_joins_its_thread)
+{
+    const char *excuse = getenv("URCU_JOINS_NO_THREAD");
+
+    if (excuse && *excuse)
+        test_skip("liburcu does so from 0.13.3");
+    call_rcu_data_free(create_call_rcu_data(0, -1));
+
+    size_t before = mappings();
+
+    for (int i = 0; i < 50; i++)
+        call_rcu_data_free(create_call_rcu_data(0, -1));
+    REQUIRE(mappings() < before + 25);
+}
+
+#ifndef QSBR
+TEST(read_ongoing_gives_the_depth)
+{
+    REQUIRE(!rcu_read_ongoing());
+    rcu_register_thread();
+    for (int depth = 0; depth < 300; depth++) {
+        REQUIRE(rcu_read_ongoing() == depth);
+        rcu_read_lock();
+    }
+    for (int depth = 300; depth--;) {
+        rcu_read_unlock();
+        REQUIRE(rcu_read_ongoing() == depth);
+    }
+}
+#endif
+
+static _Atomic bool is_refused;
+
+/* Nearly any system call ends this thread. In a section, no unlock has a writer to wake. */
+static void *call_rcu_strictly(void *queue)
+{
+    struct item *item = item_new(0);
+
+    rcu_register_thread();
+    set_thread_call_rcu_data(queue);
+    rcu_read_lock();
+    is_refused = prctl(PR_SET_SECCOMP, SECCOMP_MODE_STRICT);
+    call_rcu(&item->head, item_delete);
+    reading = true;
+    syscall(SYS_exit, 0);
+    return NULL;
+}
+
+TEST(on_a_real_time_queue_call_rcu_makes_no_system_call)
+{
+    struct call_rcu_data *queue = create_call_rcu_data(URCU_CALL_RCU_RT, -1);
+
+    rcu_register_thread();
+    set_thread_call_rcu_data(queue);
+    call_rcu(&item_new(0)->head, item_delete);
+    rcu_unregister_thread();
+    AWAIT(deleted);
+    linger();
+    thread_start(call_rcu_strictly, queue);
+    AWAIT(reading);
+    if (is_refused)
+        test_skip("strict seccomp cannot be entered here");
+}
+
+TEST(each_possible_cpu_gets_a_queue_whatever_the_affinity)
+{
+    int last = last_possible_cpu();
+    cpu_set_t one;
+
+    CPU_ZERO(&one);
+    CPU_SET((size_t)sched_getcpu(), &one);
+    REQUIRE(!sched_setaffinity(0, sizeof(one), &one) && !create_all_cpu_call_rcu_data(0));
+    REQUIRE(get_cpu_call_rcu_data(last) && set_cpu_call_rcu_data(last + 1, NULL) == -EINVAL);
 }
 
 #ifdef BESIDE_MEMB

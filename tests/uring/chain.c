@@ -299,10 +299,78 @@ TEST_WITH(a_chain_longer_than_the_queue_stops_the_program, .aborts = "more entri
     queue_chain(ring.sq.ring_entries + 1);
 }
 
-TEST_WITH(a_queue_of_unknown_layout_is_not_rearranged, .aborts = "setup flags")
+/* Newer than the headers that we may have. */
+enum {
+    MIXED = 1 << 19,
+    REWIND = 1 << 20,
+    WIDE_NOP = 63
+};
+
+TEST_WITH(a_queue_that_rewinds_is_not_rearranged, .aborts = "rewind")
+{
+    ring_open(0);
+    ring.flags |= REWIND;
+    fill(ring.sq.ring_entries - 1);
+    queue_chain(2);
+}
+
+TEST_WITH(a_chain_in_a_queue_of_unknown_layout_stops_the_program, .aborts = "does not know")
 {
     ring_open(0);
     ring.flags |= 1U << 30;
-    fill(ring.sq.ring_entries - 1);
+    fill(1);
+    REQUIRE(lull_uring_submit_and_wait(&ring, 0) == 1);
     queue_chain(2);
+    lull_uring_submit_and_wait(&ring, 0);
+}
+
+TEST_WITH(so_does_one_beside_a_request_of_unknown_width, .aborts = "does not know")
+{
+    ring_open(0);
+    ring.flags |= MIXED;
+    next_sqe(FILLER)->opcode = 200;
+    queue_chain(2);
+    lull_uring_submit_and_wait(&ring, 0);
+}
+
+/* As io_uring_get_sqe128() would place it. */
+static void queue_wide_follower(uint8_t flags)
+{
+    unsigned pads = (ring.sq.sqe_tail & ring.sq.ring_mask) == ring.sq.ring_mask;
+
+    while (io_uring_sq_space_left(&ring) < 2 + pads)
+        REQUIRE(lull_uring_submit_and_wait(&ring, 0) >= 0);
+    if (pads)
+        next_sqe(FILLER)->flags = IOSQE_CQE_SKIP_SUCCESS;
+    queue_follower(flags)->opcode = WIDE_NOP;
+    *next_sqe(0) = (struct io_uring_sqe){0};
+}
+
+static void try_wide_chains(unsigned flags)
+{
+    ring_open(flags | MIXED);
+    /* The queue fills, and wraps, at each place in the chain. */
+    for (unsigned room = 1; room <= 7; room++) {
+        park();
+        for (; ring.sq.sqe_tail & ring.sq.ring_mask; fillers--) {
+            fill(1);
+            REQUIRE(reap()->user_data == FILLER);
+        }
+        fill(ring.sq.ring_entries - room);
+        queue_grace();
+        queue_wide_follower(IOSQE_IO_LINK);
+        queue_wide_follower(IOSQE_IO_LINK);
+        queue_follower(0);
+        expect_chains_to_wait();
+    }
+}
+
+TEST(a_chain_of_wide_requests_waits_on_a_mixed_ring)
+{
+    try_wide_chains(0);
+}
+
+TEST(and_on_a_mixed_ring_with_sqpoll)
+{
+    try_wide_chains(IORING_SETUP_SQPOLL);
 }

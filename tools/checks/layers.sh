@@ -61,7 +61,13 @@ only_small_circles() {
         }' build/calls
 }
 
+only_shims_call_linux() {
+    local calls='syscall|sched_[a-z]+|nanosleep|pthread_[gs]etaffinity_np|sysconf|stderr'
+    symbols | none -E "^lib/[^ ]+ U ($calls)$"
+}
+
 build default --prefix="$scratch"
 calls >build/calls
 step "no file calls a layer above or beside its own" only_downwards
+step "only kernel-shims/ makes raw system calls, or writes to stderr" only_shims_call_linux
 step "no circle of calls has more than three files" only_small_circles

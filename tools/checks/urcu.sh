@@ -3,7 +3,8 @@
 # shellcheck disable=SC2046,SC2086 # flags are lists of words
 set -euo pipefail
 . tools/common.sh
-need_build_tools g++ clang liburcu-dev
+. tools/rebuild.sh
+need_build_tools g++ clang liburcu-dev cmake meson ninja-build
 
 install_scratch
 out=$top/build/urcu
@@ -22,13 +23,12 @@ loads_the_drop_in() { ldd "$1" | grep -F "$drop_in/liburcu.so.8"; }
 # suite NAME real|lull FLAVOUR FLAG...
 suite() {
     cc -O2 -g -Wall -Wextra -Werror -D_GNU_SOURCE -I. -D"$3" "${@:4}" tests/urcu/flavours.c \
-        "$out"/{harness,support}.o -o "$out/$1" $($2 --cflags --libs "${modules[$3]}" liburcu-cds) &&
+        "$out"/{harness,sandbox,support}.o -o "$out/$1" $($2 --cflags --libs "${modules[$3]}" liburcu-cds) &&
         "$out/$1"
 }
 
 has_only_lulls_readers() {
-    ldd "$1" | none -E 'liburcu(-bp|-qsbr|-memb)?\.so' &&
-        [[ $(nm -D "$1") == *lull_abi_rcu_epoch* || $1 == *QSBR* ]]
+    if [[ $1 == *QSBR* ]]; then ldd "$1" | none -F liburcu-qsbr.so; else is_rebuilt "$1"; fi
 }
 
 # refused WORDS COMMAND...
@@ -54,12 +54,38 @@ headers_are_clean() {
     done
 }
 
-for source in harness support; do
+# built_by autotools|cmake|meson: by the recipe in docs/migrating.md, with no word of lull.
+built_by() (
+    cp -r tests/urcu/builds "$out/$1" && cp tests/urcu/client.c "$out/$1"
+    use_rebuild_recipe
+    cd "$out/$1"
+    case $1 in
+    autotools) autoreconf -i && mkdir build && cd build && ../configure && make ;;
+    cmake) cmake -B build && cd build && make ;;
+    meson) meson setup build && cd build && ninja ;;
+    esac
+    for program in by_module by_name; do
+        ./$program
+        is_rebuilt $program
+    done
+)
+
+links_with_no_library() {
+    local header level
+    for header in urcu.h urcu-{bp,qsbr}.h; do
+        for level in -O0 -O2; do
+            cc $level -D_LGPL_SOURCE $headers -include $header -xc - -o "$out/idle" <<<'int main(void) {}'
+        done
+    done
+}
+
+joins_no_thread=$(real --atleast-version=0.13.3 liburcu || echo yes)
+for source in harness sandbox support; do
     cc -D_GNU_SOURCE -O1 -g -c tests/harness/$source.c -o "$out/$source.o"
 done
 for flavour in "${!modules[@]}"; do
     step "$flavour: pkg-config finds lull's module" is_lulls_module "${modules[$flavour]}"
-    step "$flavour: on the real library" suite "real-$flavour" real "$flavour" -D_LGPL_SOURCE
+    URCU_JOINS_NO_THREAD=$joins_no_thread step "$flavour: on the real library" suite "real-$flavour" real "$flavour" -D_LGPL_SOURCE
     step "$flavour: rebuilt on lull" suite "lull-$flavour" lull "$flavour" -D_LGPL_SOURCE
     step "$flavour: which is all that it uses" has_only_lulls_readers "$out/lull-$flavour"
     step "$flavour: rebuilt without _LGPL_SOURCE" suite called lull "$flavour" -Og
@@ -74,6 +100,12 @@ headers=$(lull --cflags liburcu)
 belongs='build all of this program'
 step "a build that says -lurcu needs only -I and -L" \
     client_runs plain $headers -L"$rebuild" -L"$scratch/lib" -lurcu
+for system in autotools cmake meson; do
+    step "the recipe serves $system" built_by $system
+done
+step "the modules have the installed liburcu's version" \
+    test "$(lull --modversion liburcu)" = "$(real --modversion liburcu)"
+step "a file that calls nothing needs no library" links_with_no_library
 step "lull's headers do not link with the real library" \
     refused lull_abi_urcu client mixed $headers -L"$scratch/lib" -lurcu -llull
 step "the real inlined readers do not link with lull" \
@@ -90,6 +122,9 @@ for header in urcu urcu-bp urcu-qsbr; do
     plugin=real.so step "a plugin on the real lib$header is refused" \
         refused "$belongs\|undefined symbol: urcu_qsbr_" client_runs host $ours
 done
+client stray.so -shared -fPIC $headers -L"$scratch/lib" -lurcu -llull
+plugin=stray.so step "so is one with lull's readers and the real library" \
+    refused lull_abi_urcu client_runs host -lurcu
 client lull.so -shared -fPIC $ours
 plugin=lull.so step "so is a plugin on lull in a program on the real one" \
     refused "$belongs" client_runs host -lurcu

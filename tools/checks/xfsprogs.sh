@@ -3,6 +3,7 @@
 set -euo pipefail
 . tools/common.sh
 . tools/debian.sh
+. tools/rebuild.sh
 need_build_tools dpkg-dev gettext liburcu-dev libinih-dev uuid-dev libblkid-dev
 
 work=$top/build/xfsprogs
@@ -17,14 +18,9 @@ quietly private_apt source xfsprogs
 cd xfsprogs-*/
 
 rebuild() {
-    export CFLAGS="-I$scratch/include/lull-urcu -I$scratch/include"
-    export LDFLAGS="-L$scratch/lib/lull/rebuild -L$scratch/lib"
+    use_rebuild_recipe
     OPTIMIZER=-O1 ./configure --disable-gettext --disable-scrub --disable-lto &&
         make headers && make -j"$jobs" mkfs db repair
-}
-
-reads_with_lull() {
-    [[ $(nm -D "$1") == *lull_abi_rcu_epoch* ]] && ldd "$1" | none -F liburcu.so
 }
 
 # Several threads mend an inode's link count, and the next run finds nothing wrong.
@@ -38,5 +34,5 @@ repairs() {
 }
 
 step "xfsprogs builds with no change to its source" rebuild
-step "xfs_repair has lull's inlined readers and no liburcu" reads_with_lull repair/xfs_repair
+step "xfs_repair has lull's inlined readers and no liburcu" is_rebuilt repair/xfs_repair
 step "it repairs an image" repairs

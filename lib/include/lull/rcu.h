@@ -316,6 +316,9 @@ LULL_ABI_EXPORT int lull_abi_rcu_notify(lull_rcu_domain *domain, void *notice,
  */
 LULL_ABI_EXPORT void lull_abi_after_clone(void);
 
+/* For the same: how many sections the caller has open in the default domain. */
+LULL_ABI_EXPORT int lull_abi_rcu_depth(void);
+
 LULL_ABI_END
 
 #endif

@@ -32,12 +32,29 @@
 
 LULL_ABI_BEGIN
 
-/* The real liburcu would not see our readers. With this, no file links without liblull-urcu. */
 LULL_ABI_EXPORT void lull_abi_urcu(void);
 
-__attribute__((constructor)) static void lull_abi_urcu_needed(void)
+/*
+ * The real liburcu would not see our readers, so a file that has one needs liblull-urcu. Unlike a
+ * call, an address is bound before anything runs.
+ */
+LULL_ABI_HELPER void lull_abi_urcu_unlock(void)
 {
-    lull_abi_urcu();
+    if (!lull_abi_rcu_leave(lull_abi_rcu_reader_now(), &lull_abi_rcu_epoch.now)) {
+        __asm__ __volatile__("" : : "r"(&lull_abi_urcu));
+        lull_abi_rcu_unlock();
+    }
+}
+
+/* The state's top bit is set until the thread has a record, and a depth at the limit may be more.
+ */
+LULL_ABI_HELPER int lull_abi_urcu_depth(void)
+{
+    uint64_t state = __atomic_load_n(&lull_abi_rcu_reader_now()->state, __ATOMIC_RELAXED);
+    uint64_t depth = state & (UINT64_C(1) << 63 | (2 * LULL_ABI_RCU_DEPTH + 1));
+
+    return LULL_ABI_LIKELY(depth < LULL_ABI_RCU_DEPTH) ? LULL_ABI_CAST(int, depth)
+                                                       : lull_abi_rcu_depth();
 }
 
 LULL_ABI_END
@@ -52,7 +69,6 @@ LULL_ABI_END
 #endif
 #define LULL_ABI_URCU_CALLS(f)                                                                     \
     LULL_ABI_URCU_POLLING(f)                                                                       \
-    int urcu_##f##_read_ongoing(void);                                                             \
     void urcu_##f##_register_thread(void);                                                         \
     void urcu_##f##_unregister_thread(void);                                                       \
     void urcu_##f##_synchronize_rcu(void)
@@ -62,6 +78,11 @@ LULL_ABI_END
     static __inline__ void urcu_##name(void)                                                       \
     {                                                                                              \
         body;                                                                                      \
+    }
+#define LULL_ABI_URCU_ONGOING(f, value)                                                            \
+    static __inline__ int urcu_##f##_read_ongoing(void)                                            \
+    {                                                                                              \
+        return value;                                                                              \
     }
 
 #endif

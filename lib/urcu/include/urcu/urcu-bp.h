@@ -6,7 +6,8 @@
 #include <urcu/map/urcu-bp.h>
 
 LULL_ABI_URCU_INLINE(bp_read_lock, lull_rcu_lock())
-LULL_ABI_URCU_INLINE(bp_read_unlock, lull_rcu_unlock())
+LULL_ABI_URCU_INLINE(bp_read_unlock, lull_abi_urcu_unlock())
+LULL_ABI_URCU_ONGOING(bp, lull_abi_urcu_depth())
 #define _urcu_bp_read_lock urcu_bp_read_lock
 #define _urcu_bp_read_unlock urcu_bp_read_unlock
 #define _urcu_bp_read_ongoing urcu_bp_read_ongoing
@@ -26,14 +27,12 @@ LULL_ABI_URCU_INLINE(bp_quiescent_state, (void)0)
 LULL_ABI_URCU_INLINE(bp_thread_online, (void)0)
 LULL_ABI_URCU_INLINE(bp_thread_offline, (void)0)
 
-/* lull has fork handlers of its own for its readers. */
-LULL_ABI_URCU_INLINE(bp_before_fork, (void)0)
-LULL_ABI_URCU_INLINE(bp_after_fork_parent, (void)0)
-LULL_ABI_URCU_INLINE(bp_after_fork_child, (void)0)
-
 LULL_ABI_BEGIN
 
 LULL_ABI_URCU_CALLS(bp);
+void urcu_bp_before_fork(void);
+void urcu_bp_after_fork_parent(void);
+void urcu_bp_after_fork_child(void);
 
 LULL_ABI_END
 

@@ -6,7 +6,8 @@
 #include <urcu/map/urcu-memb.h>
 
 LULL_ABI_URCU_INLINE(memb_read_lock, lull_rcu_lock())
-LULL_ABI_URCU_INLINE(memb_read_unlock, lull_rcu_unlock())
+LULL_ABI_URCU_INLINE(memb_read_unlock, lull_abi_urcu_unlock())
+LULL_ABI_URCU_ONGOING(memb, lull_abi_urcu_depth())
 #define _urcu_memb_read_lock urcu_memb_read_lock
 #define _urcu_memb_read_unlock urcu_memb_read_unlock
 #define _urcu_memb_read_ongoing urcu_memb_read_ongoing

@@ -21,6 +21,9 @@ void urcu_qsbr_quiescent_state(void);
 void urcu_qsbr_thread_online(void);
 void urcu_qsbr_thread_offline(void);
 
+LULL_ABI_EXPORT extern LULL_ABI_TLS bool lull_abi_urcu_online;
+LULL_ABI_URCU_ONGOING(qsbr, lull_abi_urcu_online)
+
 LULL_ABI_END
 
 #include <urcu/lull-end.h>
