@@ -69,3 +69,17 @@ int use_functions(lull_rcu_domain *domain, lull_hazptr **h)
     lull_hazptr_release_many(h, 2);
     return lull_hazptr_acquire_many(h, 2);
 }
+
+static void bracket(void (*before)(void), void (*after)(void))
+{
+    before();
+    lull_rcu_idle();
+    after();
+}
+
+void pass_inline_functions(void);
+
+void pass_inline_functions(void)
+{
+    bracket(lull_rcu_lock, lull_rcu_unlock);
+}

@@ -77,6 +77,9 @@ for compiler in gcc clang; do
         -std=c99 -Werror -Wall -Wextra -Wpedantic -Wdeclaration-after-statement \
         -Wbad-function-cast -Wcast-qual -Wcast-align -Wconversion -Wshadow -Wundef $src/strict.c
 done
+for level in -O1 -Og; do
+    step "inline calls can be passed as pointers at $level" link gcc strict.so -shared -fPIC $level $src/strict.c
+done
 if [ "$(uname -m)" = x86_64 ]; then
     step "the headers work with Intel's syntax" runs cc early -masm=intel $src/early.c
 fi

@@ -49,7 +49,7 @@ struct lull_abi_mutex {
  * Ordering: as locking and unlocking a mutex for each value.
  */
 #define lull_synchronized_apply(function, context, ...)                                            \
-    LULL_ABI_APPLY(LULL_ABI_JOIN(lull_abi_apply, __COUNTER__), function, context, __VA_ARGS__)
+    LULL_ABI_APPLY(LULL_ABI_JOIN(lull_abi_apply, LULL_ABI_UNIQUE), function, context, __VA_ARGS__)
 
 /* `array` holds pointers to struct lull_abi_mutex, and ends with a null one. */
 LULL_ABI_EXPORT void lull_abi_synchronized_lock(void *array);
@@ -94,5 +94,11 @@ LULL_ABI_EXPORT void lull_abi_synchronized_unlock(void *array);
 #define LULL_ABI_EACH_9(...) _Pragma("GCC error \"lull_synchronized_apply takes at most 8 values\"")
 
 LULL_ABI_END
+
+/* Last, so that only this is excused from clang's -Wpedantic. */
+#if defined(__clang__) && __clang_major__ >= 22
+#pragma clang system_header
+#endif
+#define LULL_ABI_UNIQUE __COUNTER__
 
 #endif

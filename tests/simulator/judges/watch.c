@@ -204,6 +204,16 @@ static void note_progress(struct tally *tally)
     }
 }
 
+/* A fall that the next deleters undo within one turn on a core is no reason to let a writer go. */
+static void note_setback(struct tally *tally)
+{
+    struct call *call = &tally->call;
+
+    if (--tally->progress < call->best_progress && call->best_progress == enough_progress(tally) &&
+        call->progressed_at >= ago(MILLISECOND))
+        call->best_progress--;
+}
+
 /* Waits */
 
 static void require_return(const struct tally *tally)
@@ -365,7 +375,8 @@ struct watched *judge_watch(struct tally *tally, const struct watched *parent, c
         return object;
     }
     count_descendants(tally, 1);
-    tally->progress -= !tally->may_never_end;
+    if (!tally->may_never_end)
+        note_setback(tally);
     tally->call.was_far_below_limit &= tally->pending < tally->limit;
     return object;
 }

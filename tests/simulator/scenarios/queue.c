@@ -323,6 +323,37 @@ SCENARIO(queue_its_descriptor_is_quiet_once_a_pop_has_found_nothing, .settings =
     finish();
 }
 
+enum {
+    RARE_ITEMS = 100
+};
+
+static void push_seldom(void)
+{
+    REPEAT(RARE_ITEMS) {
+        sim_sleep(MILLISECOND);
+        REQUIRE(!lull_queue_push(queue, NULL));
+    }
+}
+
+/* Where steps are quickest, an item costs 200 of them after a short spin and 320 after a long. */
+SCENARIO(queue_a_consumer_that_spins_in_vain_spins_less, .nodes = 1)
+{
+    void *item;
+
+    sim_use_cores(2);
+    queue = lull_queue_create(NULL);
+    spawn(1, push_seldom);
+
+    uint64_t steps = sim_own_steps();
+
+    REPEAT(RARE_ITEMS)
+        REQUIRE(!lull_queue_pop(queue, &item, INT64_MAX));
+    steps = sim_own_steps() - steps;
+    REQUIRE(steps < RARE_ITEMS * 250);
+    join_all();
+    lull_queue_destroy(queue);
+}
+
 SCENARIO(queue_its_descriptor_and_places_outlast_the_last_word, .settings = SMALL_LIMITS)
 {
     uint64_t seen = 0;
