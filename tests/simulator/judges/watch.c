@@ -165,6 +165,12 @@ static void require_turn_of_oldest(struct flow *flow)
 
 /* Garbage */
 
+/* A stall may have ended just as the writer gave up, which shortens its next waits. */
+static uint64_t patience_with_sections(void)
+{
+    return stall_timeout / (section_has_stalled(stall_timeout, ago(10 * stall_timeout)) ? 16 : 2);
+}
+
 /* Above its limit, a writer must add less than is reclaimed, unless something is stalled. */
 static void require_room(struct tally *tally)
 {
@@ -174,7 +180,7 @@ static void require_room(struct tally *tally)
 
     /* A deleter that blocks may be carrying on a reader's stall, so it counts sooner. */
     if (pending <= tally->limit + MOST_PROTECTED + tally->elsewhere ||
-        section_has_stalled(stall_timeout / 2, ago(moment)) ||
+        section_has_stalled(patience_with_sections(), ago(moment)) ||
         deleter_has_stalled(tally, stall_timeout / 5, ago(moment))) {
         tally->eighths_allowed = 8 * (int64_t)(tally->limit / 2 + 16);
         tally->best_progress = tally->progress;
