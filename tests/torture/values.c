@@ -139,6 +139,27 @@ static void hold_entry(const void *key)
     lull_handle_release(&handle);
 }
 
+static int note_lasting(void *met, void *entry)
+{
+    uintptr_t key = (uintptr_t)((struct item *)entry)->key;
+
+    item_look(entry);
+    if (key < LASTING_KEYS)
+        ((bool *)met)[key] = true;
+    return 0;
+}
+
+static void walk_in_steps(void)
+{
+    lull_map_cursor cursor = {0};
+    bool met[LASTING_KEYS] = {0};
+
+    while (lull_map_scan(map, &cursor, 1 + dice(32), note_lasting, met))
+        dawdle();
+    for (size_t key = 0; key < LASTING_KEYS; key++)
+        PROMISE(met[key], "a cursor meets each key that stays");
+}
+
 void map_read(enum context context)
 {
     uintptr_t key = dice(one_in(2) ? KEYS : LASTING_KEYS);
@@ -158,6 +179,7 @@ void map_read(enum context context)
     if (context != IN_HANDLER && one_in(64)) {
         lull_map_for_each(map, count_lasting, &lasting);
         PROMISE(lasting == LASTING_KEYS, "a walk visits a key that stays exactly once");
+        walk_in_steps();
     }
 }
 
@@ -173,6 +195,25 @@ static void add_somehow(const void *key)
         item_free(entry);
 }
 
+static void *make_anew(void *key, const void *old)
+{
+    if (old)
+        item_look(old);
+    return entry_new(key);
+}
+
+static void extract(const void *key)
+{
+    lull_handle handle;
+    void *entry;
+
+    if (lull_map_extract(map, key, &handle, &entry))
+        return;
+    dawdle();
+    item_look(entry);
+    lull_handle_release(&handle);
+}
+
 /* A run of additions or of removals, so that the table grows and shrinks. */
 void map_write(enum context context)
 {
@@ -182,8 +223,12 @@ void map_write(enum context context)
     for (uint64_t left = in_child ? 0 : dice(one_in(8) ? 4 * KEYS : 8); left; left--) {
         uintptr_t key = dice(KEYS);
 
-        if (removes && key >= LASTING_KEYS)
+        if (removes && key >= LASTING_KEYS && one_in(8))
+            extract((void *)key);
+        else if (removes && key >= LASTING_KEYS)
             lull_map_remove(map, (void *)key, NULL);
+        else if (one_in(8))
+            lull_map_upsert(map, (void *)key, make_anew, (void *)key);
         else
             add_somehow((void *)key);
     }
