@@ -6,9 +6,7 @@ use_rebuild_recipe() {
     local recipe
     recipe=$(sed -n '/^# Build what asks for liburcu on lull/,/^```/p' "$top/docs/migrating.md" |
         sed '$d' | some)
-    set +u
     eval "$recipe"
-    set -u
 }
 
 # is_rebuilt PROGRAM: it has lull's inlined readers, and none of the real flavours.

@@ -54,6 +54,7 @@ urcuflavour_HEADERS = \
 	lib/urcu/include/urcu/urcu-qsbr.h
 
 # A pkg-config module under each of liburcu's names, and a linker script for builds that say -lurcu.
+# Links to what that script names make one -L enough.
 urcu_rebuilddir = $(libdir)/lull/rebuild
 urcu_modules = liburcu liburcu-bp liburcu-memb liburcu-qsbr
 
@@ -62,6 +63,7 @@ install-urcu-names:
 	cd '$(DESTDIR)$(urcuexecdir)' && \
 		if test -f liburcu.so.8; then ln -sf liburcu.so.8 liburcu-memb.so.8; fi
 	$(MKDIR_P) '$(DESTDIR)$(urcu_rebuilddir)'
+	ln -sf ../../liblull.so ../../liblull-urcu.so '$(DESTDIR)$(urcu_rebuilddir)'
 	version=$$($(SHELL) $(srcdir)/lib/urcu/module-version.sh '$(PKG_CONFIG)') && \
 	for module in $(urcu_modules); do \
 		sed "s/^Version: .*/Version: $$version/" lib/urcu/liburcu.pc \
@@ -72,6 +74,7 @@ install-urcu-names:
 
 uninstall-urcu-names:
 	rm -f '$(DESTDIR)$(urcuexecdir)/liburcu-memb.so.8'
+	rm -f '$(DESTDIR)$(urcu_rebuilddir)/liblull.so' '$(DESTDIR)$(urcu_rebuilddir)/liblull-urcu.so'
 	for module in $(urcu_modules); do \
 		rm -f '$(DESTDIR)$(urcu_rebuilddir)'/$$module.pc '$(DESTDIR)$(urcu_rebuilddir)'/$$module.so; done
 	-rmdir '$(DESTDIR)$(urcuexecdir)' '$(DESTDIR)$(urcu_rebuilddir)' '$(DESTDIR)$(takenexecdir)' \

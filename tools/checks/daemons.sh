@@ -6,7 +6,7 @@ set -euo pipefail
 . tools/rebuild.sh
 need_build_tools dpkg-dev g++ liburcu-dev \
     libaio-dev libcmocka-dev libdevmapper-dev libedit-dev libjson-c-dev libmount-dev libudev-dev \
-    bison flex liblttng-ust-dev libpopt-dev libxml2-dev uuid-dev
+    libsystemd-dev bison flex liblttng-ust-dev libpopt-dev libxml2-dev uuid-dev
 
 work=$top/build/daemons
 rm -rf "$work" && mkdir -p "$work"
