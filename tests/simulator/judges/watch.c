@@ -171,6 +171,12 @@ static uint64_t patience_with_sections(void)
     return stall_timeout / (section_has_stalled(stall_timeout, ago(10 * stall_timeout)) ? 16 : 2);
 }
 
+/* A deleter that blocks may be carrying on a reader's stall, so it counts sooner. */
+static uint64_t patience_with_deleters(void)
+{
+    return stall_timeout / 5;
+}
+
 /* Above its limit, a writer must add less than is reclaimed, unless something is stalled. */
 static void require_room(struct tally *tally)
 {
@@ -178,10 +184,9 @@ static void require_room(struct tally *tally)
     uint64_t pending = tally->pending - 1 -
                        (tally->descendants < tally->family ? tally->descendants : tally->family);
 
-    /* A deleter that blocks may be carrying on a reader's stall, so it counts sooner. */
     if (pending <= tally->limit + MOST_PROTECTED + tally->elsewhere ||
         section_has_stalled(patience_with_sections(), ago(moment)) ||
-        deleter_has_stalled(tally, stall_timeout / 5, ago(moment))) {
+        deleter_has_stalled(tally, patience_with_deleters(), ago(moment))) {
         tally->eighths_allowed = 8 * (int64_t)(tally->limit / 2 + 16);
         tally->best_progress = tally->progress;
     } else if ((tally->eighths_allowed -= 8) < 0) {
@@ -296,7 +301,7 @@ void judge_log_line(const char *line)
     uint64_t since = ago(stall_timeout + moment);
 
     if (section_has_stalled(stall_timeout / 2, since) ||
-        deleter_has_stalled(NULL, stall_timeout / 2, since) ||
+        deleter_has_stalled(NULL, patience_with_deleters(), since) ||
         (strstr(line, "garbage limit") && has_endless_family()))
         return;
     sim_fail("false report: no section or deleter has been slow, but lull says \"%s\"", line);
