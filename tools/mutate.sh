@@ -74,12 +74,14 @@ passes() {
 }
 
 catches() {
-    local caught=0
+    local caught=0 seeds
     mutated >"$copy/$file"
     passes "$1" && caught=1
     cp "$file" "$copy/$file"
     if [ $caught = 0 ] && [ -z "${sound[$1]:-}" ]; then
-        passes "$1" || die "$1 fails on the real code: $(cat "$copy/out")"
+        # On the real code, a scenario gets as many seeds as it took to fail.
+        seeds=$(sed -n 's/^FAIL: .* with seed \([0-9]*\)$/\1/p' "$copy/out" | tail -n 1)
+        MUTATE_RUNS=${seeds:-${MUTATE_RUNS:-}} passes "$1" || die "$1 fails on the real code: $(cat "$copy/out")"
         sound[$1]=yes
     fi
     return $caught
