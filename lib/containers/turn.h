@@ -28,9 +28,10 @@ struct turn {
 
 extern struct turn lull__turns[1 << TURN_BITS];
 
+/* Neighbouring maps with small hashes must not share subjects. */
 static inline uint64_t subject_of(const void *container, uint64_t hash)
 {
-    return (uintptr_t)container + hash;
+    return __builtin_bswap64((uintptr_t)container) + hash;
 }
 
 static inline struct turn *turn_for(uint64_t subject)

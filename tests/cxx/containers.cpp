@@ -251,6 +251,37 @@ TEST(a_full_queue_leaves_a_value_with_its_caller_even_if_it_needs_converting)
 }
 // NOLINTEND(bugprone-use-after-move,clang-analyzer-cplusplus.Move)
 
+TEST(a_smart_pointer_to_a_derived_class_survives_a_push_that_races_with_a_close)
+{
+    struct task {
+        virtual ~task() = default;
+    };
+    struct job : task {
+    };
+
+    auto race = []<class Queued>(std::type_identity<Queued>, auto make) {
+        for (int round = 0; round < 200; round++) {
+            lull::queue<Queued> queue(64);
+            std::thread producer([&] {
+                for (bool pushed = true; pushed;) {
+                    auto next = make();
+                    const job *address = next.get();
+
+                    pushed = queue.push(std::move(next));
+                    REQUIRE(next.get() == (pushed ? nullptr : address));
+                }
+            });
+
+            REQUIRE(queue.pop());
+            queue.close();
+            producer.join();
+        }
+    };
+
+    race(std::type_identity<std::unique_ptr<task>>(), [] { return std::make_unique<job>(); });
+    race(std::type_identity<std::shared_ptr<const task>>(), [] { return std::make_shared<job>(); });
+}
+
 TEST(a_conversion_that_throws_takes_no_room_in_a_queue)
 {
     struct convertible {

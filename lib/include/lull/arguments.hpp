@@ -30,6 +30,30 @@ template <class Arg, class T>
 concept other_object = class_or_union<std::remove_cvref_t<Arg>> && !std::is_same_v<Arg, T> &&
                        std::is_convertible_v<Arg, T>;
 
+/* For a smart pointer to a class, moved into one to its base. */
+template <class Derived, class Base>
+concept can_downcast = requires(std::remove_cv_t<Base> *base)
+{
+    static_cast<Derived *>(base);
+};
+
+template <class Derived, class Base>
+requires can_downcast<Derived, Base> &&
+    (!std::is_array_v<Base>)void convert_back(std::unique_ptr<Derived> &given,
+                                              std::unique_ptr<Base> &taken) noexcept
+{
+    given.reset(static_cast<Derived *>(const_cast<std::remove_cv_t<Base> *>(taken.release())));
+}
+
+template <class Derived, class Base>
+requires can_downcast<Derived, Base> &&
+    (!std::is_array_v<Base>)void convert_back(std::shared_ptr<Derived> &given,
+                                              std::shared_ptr<Base> &taken) noexcept
+{
+    given = std::shared_ptr<Derived>(
+        taken, static_cast<Derived *>(const_cast<std::remove_cv_t<Base> *>(taken.get())));
+}
+
 /*
  * `taken` was made from `given`, which was passed as an Arg &&. If that was a move, undo it.
  * Constructing comes first, because some assignments are declared and do not compile. But a
@@ -39,8 +63,10 @@ template <class Arg, class T>
 void give_back([[maybe_unused]] std::remove_reference_t<Arg> &given,
                [[maybe_unused]] T &taken) noexcept
 {
-    if constexpr (!std::is_same_v<Arg, T> || std::is_const_v<T> ||
-                  std::is_trivially_copyable_v<T>) {
+    if constexpr (!std::is_same_v<Arg, T>) {
+        if constexpr (!std::is_reference_v<Arg> && requires { detail::convert_back(given, taken); })
+            detail::convert_back(given, taken);
+    } else if constexpr (std::is_const_v<T> || std::is_trivially_copyable_v<T>) {
         return;
     } else if constexpr (std::is_nothrow_move_constructible_v<T> && !std::is_polymorphic_v<T>) {
         std::destroy_at(std::addressof(given));

@@ -80,7 +80,10 @@ public:
     }
 
     /* Throws std::invalid_argument for 0. */
-    explicit queue(std::size_t capacity) : queue_(checked(create_bounded(detail::valid_capacity(capacity)))) {}
+    explicit queue(std::size_t capacity)
+        : queue_(checked(create_bounded(detail::valid_capacity(capacity))))
+    {
+    }
 
     queue(const queue &) = delete;
     queue &operator=(const queue &) = delete;
@@ -148,20 +151,11 @@ public:
     /* As lull_queue_descriptor(), but a failure throws std::system_error. */
     [[nodiscard]] int descriptor() { return detail::descriptor_of(queue_); }
 
-    void close() noexcept
-    {
-        lull_queue_close(queue_);
-    }
-    [[nodiscard]] bool closed() const noexcept
-    {
-        return lull_queue_closed(queue_);
-    }
+    void close() noexcept { lull_queue_close(queue_); }
+    [[nodiscard]] bool closed() const noexcept { return lull_queue_closed(queue_); }
 
     /* Whether some pop has found the queue closed and empty, as opposed to only empty. */
-    [[nodiscard]] bool finished() const noexcept
-    {
-        return finished_.load();
-    }
+    [[nodiscard]] bool finished() const noexcept { return finished_.load(); }
 
 private:
     /* Then C carries its bytes as it would a pointer's, and calls nothing back. */
@@ -189,10 +183,7 @@ private:
         alignas(T) alignas(void *) unsigned char bytes[std::max(sizeof(T), sizeof(void *))];
     };
 
-    static void destroy(void *item) noexcept
-    {
-        std::destroy_at(static_cast<T *>(item));
-    }
+    static void destroy(void *item) noexcept { std::destroy_at(static_cast<T *>(item)); }
 
     static void relocate(void *to, void *from) noexcept
     {
@@ -263,8 +254,10 @@ private:
             [](void *f, void **argument) { return (*static_cast<decltype(make) *>(f))(argument); },
             &make, nanoseconds);
 
-        if (error && is_made)
+        if (error && is_made) {
+            detail::give_back<Arg>(value, item.item());
             destroy(item.address());
+        }
         bridge.rethrow();
         if (error == -ENOMEM)
             detail::throw_no_memory();
