@@ -249,7 +249,6 @@ TEST(a_full_queue_leaves_a_value_with_its_caller_even_if_it_needs_converting)
     unique = std::make_unique<int>(3);
     REQUIRE(queue.closed() && !queue.push(std::move(unique)) && unique);
 }
-// NOLINTEND(bugprone-use-after-move,clang-analyzer-cplusplus.Move)
 
 TEST(a_smart_pointer_to_a_derived_class_survives_a_push_that_races_with_a_close)
 {
@@ -281,6 +280,7 @@ TEST(a_smart_pointer_to_a_derived_class_survives_a_push_that_races_with_a_close)
     race(std::type_identity<std::unique_ptr<task>>(), [] { return std::make_unique<job>(); });
     race(std::type_identity<std::shared_ptr<const task>>(), [] { return std::make_shared<job>(); });
 }
+// NOLINTEND(bugprone-use-after-move,clang-analyzer-cplusplus.Move)
 
 TEST(a_conversion_that_throws_takes_no_room_in_a_queue)
 {
