@@ -356,6 +356,22 @@ TEST_BOTH(reclaimers_hold_off_while_exit_tears_the_program_down)
     AWAIT(deleted);
 }
 
+static void retire_while_torn_down(void)
+{
+    torn_down = true;
+    for (int i = 0; i < 100; i++)
+        REQUIRE(!scheme->retire_sized(NULL, need_the_program, 0, LULL_RUN_ANYWHERE));
+}
+
+TEST_BOTH_WITH(a_retire_runs_no_deleter_while_exit_tears_the_program_down, .env = "LULL_BATCH=4000")
+{
+    atexit(retire_while_torn_down);
+    for (int i = 0; i < 1000; i++)
+        REQUIRE(!scheme->retire_sized(NULL, need_the_program, 0, LULL_RUN_ANYWHERE));
+    AWAIT(deleted);
+    linger();
+}
+
 TEST_WITH(exit_does_not_wait_for_a_stalled_reader, .seconds = 20)
 {
     static lull_rcu_guard guard;

@@ -109,6 +109,28 @@ SCENARIO_BOTH(cheap_deleters_get_their_share_beside_slow_ones, .nodes = 1,
     AWAIT_FOR(40 * MILLISECOND, !judge_own_pending(), "a flow that has had no turn goes first");
 }
 
+static void sleep_briefly(struct object *object)
+{
+    sim_sleep(8 * MILLISECOND);
+    object_free(object);
+}
+
+SCENARIO_BOTH(cheap_deleters_get_their_share_of_several_reclaimers, .nodes = 1,
+              .settings = "LULL_RECLAIMERS=8 LULL_BATCH=4000")
+{
+    sim_use_cores(16);
+    time_to_delete = 40 * MILLISECOND;
+    REPEAT(17) {
+        spawn(1, retire_slow_ones_and_stay);
+        sim_sleep(5 * MILLISECOND);
+    }
+    sim_sleep(50 * MILLISECOND);
+    REPEAT(25)
+        retire(home, object_with(sleep_briefly, 0));
+    /* With an exact share, 8 reclaimers among 18 flows, they would take 450 ms. */
+    AWAIT_FOR(900 * MILLISECOND, !judge_own_pending(), "a flow gets half of its share or more");
+}
+
 static void keep_a_reclaimer_busy(void)
 {
     for (; !told_to_stop(); sim_sleep(3 * time_to_delete / 2)) {
