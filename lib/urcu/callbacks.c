@@ -319,6 +319,16 @@ static bool has_cleared(const struct family *family, uint64_t barrier)
     return true;
 }
 
+bool lull__family_is_idle(const struct family *family)
+{
+    pthread_mutex_lock(&lock);
+
+    bool is_idle = has_cleared(family, barriers + 1);
+
+    pthread_mutex_unlock(&lock);
+    return is_idle;
+}
+
 static bool is_started(const struct family *family)
 {
     FOR_EACH_QUEUE(queue)
@@ -359,13 +369,13 @@ static bool is_calling(const struct family *family)
     return false;
 }
 
-void lull__family_pause(struct family *family)
+void lull__family_pause(struct family *family, bool waits_for_calls)
 {
     NO_CANCELLATION;
 
     pthread_mutex_lock(&lock);
     family->paused = true;
-    while (is_calling(family))
+    while (waits_for_calls && is_calling(family))
         pthread_cond_wait(&changed, &lock);
     pthread_mutex_unlock(&lock);
 }
@@ -403,8 +413,11 @@ static void start_afresh(void)
     FOR_EACH_QUEUE(queue) {
         queue->listed = true;
         queue->family->paused = false;
-        queue->forked[0] = queue->taken;
-        queue->forked[1] = atomic_exchange(&queue->newest, NULL);
+        /* A daemon may fork twice inside one pair of handlers. */
+        if (queue->taken || load_relaxed(&queue->newest)) {
+            queue->forked[0] = queue->taken;
+            queue->forked[1] = atomic_exchange(&queue->newest, NULL);
+        }
         queue->taken = NULL;
         queue->calling = queue == working_for;
         queue->program_joins &= queue == working_for;

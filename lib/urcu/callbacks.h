@@ -83,14 +83,17 @@ void lull__queue_push(struct call_rcu_data *queue, struct rcu_head *head, callba
  */
 bool lull__family_wait(struct family *family);
 
+/* Whether no callback is queued or running. If so, the ends of all happen before the return. */
+bool lull__family_is_idle(const struct family *family);
+
 /* Whether the caller is running one of the family's callbacks. */
 bool lull__family_is_caller(const struct family *family);
 
 /*
- * Wait until no callback is running, and start none until the resume. A child then has the rest, on
- * its fallback.
+ * Start no batch of callbacks until the resume, and perhaps wait for those that are running. A
+ * child then has the batches that were not started, on its fallback.
  */
-void lull__family_pause(struct family *family);
+void lull__family_pause(struct family *family, bool waits_for_calls);
 void lull__family_resume(struct family *family, bool in_child);
 
 /* Before and after making a child, in case that is done without pthread_atfork()'s handlers. */

@@ -41,6 +41,10 @@ static void warn_of_section(void)
 
 void lull__urcu_barrier(struct family *family, bool spans_grace_period)
 {
+    /* Under QSBR the caller may count on staying online. */
+    if (!spans_grace_period && lull__family_is_idle(family))
+        return;
+
     bool was_online = go_offline(family);
 
     if (lull_rcu_domain_locked(family->domain()))
@@ -140,8 +144,9 @@ void lull__urcu_before_fork(struct flavour *flavour)
     flavour->hooks_in_use = flavour->hook_users ? flavour->fork_hooks : NULL;
     if (flavour->hooks_in_use)
         flavour->hooks_in_use->before_fork(flavour->hooks_in_use->context);
-    lull__family_pause(&flavour->calls);
-    lull__family_pause(&flavour->defers);
+    lull__family_pause(&flavour->calls, true);
+    /* liburcu does not wait for a deferred function, so one may want a lock that we hold. */
+    lull__family_pause(&flavour->defers, false);
     lull__urcu_expect_child();
 }
 

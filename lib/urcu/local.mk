@@ -36,12 +36,25 @@ lib_urcu_liblull_urcu_la_LDFLAGS = -pthread -version-info 1:0:1 $(LULL_LT_RELEAS
 	-Wl,--version-script=$(top_srcdir)/lib/urcu/lull-urcu.map -Wl,-z,nodelete
 EXTRA_lib_urcu_liblull_urcu_la_DEPENDENCIES = lib/urcu/lull-urcu.map
 
-# An empty library with the name of the real qsbr one: see rebuilt.c.
+# Empty libraries with the names of the real flavours: see rebuilt.c.
 takenexecdir = $(libdir)/lull/taken
-takenexec_LTLIBRARIES = lib/urcu/liburcu-qsbr.la
-lib_urcu_liburcu_qsbr_la_SOURCES = lib/urcu/taken.c
-lib_urcu_liburcu_qsbr_la_LIBTOOLFLAGS = --tag=disable-static
-lib_urcu_liburcu_qsbr_la_LDFLAGS = -version-info 8:0:0
+takenexec_LTLIBRARIES = \
+	lib/urcu/taken/liburcu.la \
+	lib/urcu/taken/liburcu-bp.la \
+	lib/urcu/taken/liburcu-memb.la \
+	lib/urcu/taken/liburcu-qsbr.la
+lib_urcu_taken_liburcu_la_SOURCES = lib/urcu/taken.c
+lib_urcu_taken_liburcu_la_LIBTOOLFLAGS = --tag=disable-static
+lib_urcu_taken_liburcu_la_LDFLAGS = -version-info 8:0:0
+lib_urcu_taken_liburcu_bp_la_SOURCES = lib/urcu/taken.c
+lib_urcu_taken_liburcu_bp_la_LIBTOOLFLAGS = --tag=disable-static
+lib_urcu_taken_liburcu_bp_la_LDFLAGS = -version-info 8:0:0
+lib_urcu_taken_liburcu_memb_la_SOURCES = lib/urcu/taken.c
+lib_urcu_taken_liburcu_memb_la_LIBTOOLFLAGS = --tag=disable-static
+lib_urcu_taken_liburcu_memb_la_LDFLAGS = -version-info 8:0:0
+lib_urcu_taken_liburcu_qsbr_la_SOURCES = lib/urcu/taken.c
+lib_urcu_taken_liburcu_qsbr_la_LIBTOOLFLAGS = --tag=disable-static
+lib_urcu_taken_liburcu_qsbr_la_LDFLAGS = -version-info 8:0:0
 
 urcuincludedir = $(includedir)/lull-urcu
 urcuinclude_HEADERS = lib/urcu/include/urcu.h lib/urcu/include/urcu-bp.h lib/urcu/include/urcu-qsbr.h

@@ -32,20 +32,21 @@ __attribute__((constructor)) static void refuse_static_copies(void)
 }
 
 /*
- * Nothing of ours runs when a plugin brings in the real qsbr library, or its readers go online. So
- * an empty library takes that name first, and the plugin does not find the variables that it needs.
+ * A plugin may bring in a real flavour, and read under it, with no call of ours. So empty libraries
+ * take those names first, and the plugin does not find the variables that it needs.
  */
-__attribute__((constructor)) static void take_qsbrs_name(void)
+__attribute__((constructor)) static void take_the_names(void)
 {
     KEEP_ERRNO;
+    static const char *const suffixes[] = {"", "-bp", "-memb", "-qsbr"};
     char path[PATH_MAX];
     Dl_info self;
     const char *slash = dladdr(lull__urcu_remedy, &self) ? strrchr(self.dli_fname, '/') : NULL;
 
-    if (!slash)
-        return;
-    snprintf(path, sizeof(path), "%.*s/lull/taken/liburcu-qsbr.so.8", (int)(slash - self.dli_fname),
-             self.dli_fname);
-    if (!dlopen(path, RTLD_LAZY))
-        dlerror();
+    for (size_t i = 0; slash && i < sizeof(suffixes) / sizeof(*suffixes); i++) {
+        snprintf(path, sizeof(path), "%.*s/lull/taken/liburcu%s.so.8",
+                 (int)(slash - self.dli_fname), self.dli_fname, suffixes[i]);
+        if (!dlopen(path, RTLD_LAZY))
+            dlerror();
+    }
 }

@@ -1,2 +1,2 @@
-/* The whole of the empty library that rebuilt.c loads. */
+/* The whole of each empty library that rebuilt.c loads. */
 extern char lull__urcu_taken;

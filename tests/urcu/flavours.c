@@ -356,6 +356,53 @@ TEST(a_threads_callbacks_stay_in_order_across_a_fork)
     REQUIRE(waitpid(child, &status, 0) == child && status == 0);
 }
 
+TEST(a_daemon_may_fork_twice_inside_one_pair_of_handlers)
+{
+    int status;
+
+    /* After a batch the worker rests, so the next callback is still queued at the fork. */
+    rcu_register_thread();
+    call_rcu(&item_new(0)->head, item_delete);
+    rcu_barrier();
+    call_rcu(&item_new(0)->head, item_delete);
+    rcu_unregister_thread();
+    call_rcu_before_fork();
+
+    pid_t child = fork();
+
+    if (child) {
+        call_rcu_after_fork_parent();
+    } else if (!(child = fork())) {
+        call_rcu_after_fork_child();
+        rcu_barrier();
+        _exit(deleted != 2);
+    } else {
+        _exit(waitpid(child, &status, 0) != child || status);
+    }
+    REQUIRE(waitpid(child, &status, 0) == child && status == 0);
+}
+
+static void free_when_told(void *item)
+{
+    reading = true;
+    AWAIT(may_leave);
+    item_free(item);
+}
+
+TEST(the_fork_handlers_do_not_wait_for_a_deferred_function)
+{
+    rcu_register_thread();
+    REQUIRE(!rcu_defer_register_thread());
+    defer_rcu(free_when_told, item_new(0));
+    rcu_thread_offline();
+    AWAIT(reading);
+    call_rcu_before_fork();
+    call_rcu_after_fork_parent();
+    may_leave = true;
+    rcu_defer_unregister_thread();
+    REQUIRE(deleted == 1);
+}
+
 static void announce_and_delete(struct rcu_head *head)
 {
     reading = true;
@@ -639,6 +686,20 @@ static void *pass_quiescent_states(void *unused)
     AWAIT((rcu_quiescent_state(), stop));
     rcu_unregister_thread();
     return unused;
+}
+
+TEST(a_defer_barrier_with_nothing_deferred_is_no_quiescent_state)
+{
+    rcu_register_thread();
+
+    pthread_t writer = thread_start(synchronize_and_free, item_new(0));
+
+    linger();
+    rcu_defer_barrier();
+    linger();
+    REQUIRE(!deleted);
+    rcu_unregister_thread();
+    thread_join(writer);
 }
 
 static void delete_online(struct rcu_head *head)

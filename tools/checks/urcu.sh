@@ -117,14 +117,18 @@ step "nor does a static copy" refused "$belongs" client_runs mixed -l:liburcu.a 
 
 echo 'int reads(void) { rcu_thread_online(); rcu_read_lock(); rcu_read_unlock(); return 0; }
       __attribute__((constructor)) static void start(void) { reads(); }' >"$out/plugin.c"
-for header in urcu urcu-bp urcu-qsbr; do
-    cc -w -shared -fPIC -D_LGPL_SOURCE -include $header.h "$out/plugin.c" -l$header -o "$out/real.so"
-    plugin=real.so step "a plugin on the real lib$header is refused" \
-        refused "$belongs\|undefined symbol: urcu_qsbr_" client_runs host $ours
+client lull.so -shared -fPIC $ours
+cc -xc - -o "$out/opener" <<<'#include <dlfcn.h>
+    #include <stdio.h>
+    int main(int n, char **v) { while (*++v) if (!dlopen(*v, RTLD_LAZY)) return puts(dlerror()); }'
+for pair in urcu:urcu urcu:urcu-memb urcu-bp:urcu-bp urcu-qsbr:urcu-qsbr; do
+    cc -w -shared -fPIC -D_LGPL_SOURCE -include "${pair%:*}.h" "$out/plugin.c" "-l${pair#*:}" -o "$out/real.so"
+    plugin=real.so step "a plugin on the real lib${pair#*:} is refused" \
+        refused 'undefined symbol: urcu_' client_runs host $ours
+    step "and beside a plugin on lull" refused 'undefined symbol: urcu_' "$out/opener" "$out"/{lull,real}.so
 done
 client stray.so -shared -fPIC $headers -L"$scratch/lib" -lurcu -llull
 plugin=stray.so step "so is one with lull's readers and the real library" \
     refused lull_abi_urcu client_runs host -lurcu
-client lull.so -shared -fPIC $ours
 plugin=lull.so step "so is a plugin on lull in a program on the real one" \
     refused "$belongs" client_runs host -lurcu
