@@ -89,6 +89,34 @@ static void free_under_the_lock(struct object *object)
     pthread_mutex_unlock(&table_lock);
 }
 
+static void retire_many_behind_the_lock(void)
+{
+    retire_many(17000, free_under_the_lock);
+}
+
+/* In a domain with few, this thread would get steps of 2,048. */
+SCENARIO(hazptr_small_objects_do_not_pile_up_in_a_domain_that_has_many, ONE_NODE)
+{
+    sim_use_cores(2);
+    never_dawdle();
+    home = default_place(HAZPTR);
+    patience = 10 * SECOND;
+    pthread_mutex_lock(&table_lock);
+    spawn(1, retire_many_behind_the_lock);
+    join_all();
+    sim_sleep(200 * MILLISECOND);
+    REPEAT(16000) {
+        struct object *object = object_with(object_free, 0);
+
+        object->size = 32;
+        object->runs_anywhere = true;
+        sim_compute(2 * MICROSECOND);
+        retire(home, object);
+        REQUIRE(judge_own_pending() <= 1500);
+    }
+    pthread_mutex_unlock(&table_lock);
+}
+
 enum {
     BURST = 2000
 };
@@ -138,6 +166,26 @@ SCENARIO(rcu_readers_with_long_sections_do_not_make_a_writer_wait, ONE_NODE)
     spawn(2, read_for_long);
     sim_sleep(5 * MILLISECOND);
     REQUIRE(time_to_retire(BURST, object_free) <= 2 * fair_share + 25 * MILLISECOND);
+}
+
+/* As under a CPU quota, which yields would use up. */
+SCENARIO(rcu_a_process_that_is_often_stopped_yields_no_more_for_that, ONE_NODE)
+{
+    uint64_t time = 0;
+
+    sim_use_cores(1);
+    home = default_place(RCU);
+    patience = 60 * SECOND;
+
+    /* Three bursts, with a third of the core. */
+    uint64_t fair_share = 3 * (3 * time_of_a_free_burst());
+
+    spawn(2, read_for_long);
+    REPEAT(24) {
+        sim_stop_process(SECOND);
+        time += time_to_retire(BURST / 8, object_free);
+    }
+    REQUIRE(time <= fair_share * 4 / 3 + 25 * MILLISECOND);
 }
 
 SCENARIO_BOTH(a_lock_that_deleters_want_costs_one_whole_timeout, .nodes = 1,
@@ -241,6 +289,28 @@ SCENARIO_BOTH(a_tree_is_freed_depth_first, .nodes = 1, .settings = "LULL_MAX_PEN
     AWAIT_FOR(10 * SECOND, !judge_pending(), "a tree goes");
     flush(home);
     REQUIRE(most_pending <= 256);
+}
+
+static void retire_slow_children(struct object *object)
+{
+    if (!told_to_stop())
+        retire_many(20, sleep_and_free);
+    object_free(object);
+}
+
+SCENARIO_BOTH(a_writer_answers_for_what_its_deleters_add, .nodes = 1,
+              .settings = "LULL_MAX_PENDING=4")
+{
+    sim_use_cores(2);
+    patience = 60 * SECOND;
+    time_to_delete = between(8, 12) * MILLISECOND;
+    /* The deleters fan out while the writer is not waiting. */
+    REPEAT(40) {
+        retire_many(1, retire_slow_children);
+        sim_sleep(90 * MILLISECOND);
+        REQUIRE(judge_pending() <= 4 * 21);
+    }
+    tell_all_to_stop();
 }
 
 static __thread unsigned run_here;
