@@ -26,7 +26,7 @@ CLEAN_LOCAL =
 INSTALL_DATA_HOOKS =
 INSTALL_EXEC_HOOKS =
 UNINSTALL_HOOKS =
-EXTRA_DIST = .clang-format .clang-tidy CONTRIBUTING.md LICENSE bootstrap docs run
+EXTRA_DIST = .clang-format .clang-tidy CMakeLists.txt CONTRIBUTING.md LICENSE bootstrap docs run
 
 include lib/local.mk
 include arch/local.mk

@@ -84,12 +84,15 @@ compiles_alone() {
 }
 
 c_headers_are_cxx() {
-    local standard
+    local standard header errors
 
     for standard in 11 14 17 20 2b; do
         compiles_alone "$1 -std=c++$standard" $c_headers || return
     done
-    refuses 'need C++20' compiles_alone "$1 -std=c++17" lull/rcu.hpp
+    for header in $(cd lib/include && echo lull/*.hpp) rcu hazard_pointer; do
+        errors=$(compiles_alone "$1 -std=c++17" "$header" 2>&1 | grep 'error:') || true
+        [[ $errors == *'need C++20'* && $errors != *$'\n'* ]] || { echo "$header: $errors" && return 1; }
+    done
 }
 
 # A stand-in for a toolchain that has both headers, and fills them only when FILLED is defined.

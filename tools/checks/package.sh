@@ -1,27 +1,62 @@
 #!/usr/bin/env bash
-# make distcheck, and consumers of installs from the tarball and from a git clone
+# make distcheck; consumers of installs from the tarball and a git clone, and of the source
 set -euo pipefail
 . tools/common.sh
-need_build_tools check git g++ cmake dpkg-dev
+need_build_tools check git g++ cmake meson ninja-build dpkg-dev
 
 work=$(mktemp -d)
 trap 'chmod -R u+w "$work"; rm -rf "$work"' EXIT
 consumer=$top/tests/consumer
 
-# consume PREFIX: by pkg-config and CMake, shared and static, in C and C++.
+consumers_work() {
+    ./c-lull && ./c-static && ./cxx-lull && ./cxx-static && readelf -d c-static cxx-static | none liblull
+}
+
+# consume PREFIX [PKG-CONFIG OPTION]: by pkg-config and CMake, shared and static, in C and C++.
 consume() (
     export PKG_CONFIG_PATH=$1/lib/pkgconfig LD_LIBRARY_PATH=$1/lib
     cd "$(mktemp -d -p "$work")" || exit
     for static in '' -static; do
-        read -ra flags < <(pkg-config ${static:+--static} --cflags --libs lull)
+        read -ra flags < <(pkg-config "${@:2}" ${static:+--static} --cflags --libs lull)
         cc $static "$consumer/consumer.c" "${flags[@]}" && ./a.out || exit
-        read -ra flags < <(pkg-config ${static:+--static} --cflags --libs lull-cxx)
+        read -ra flags < <(pkg-config "${@:2}" ${static:+--static} --cflags --libs lull-cxx)
         c++ -std=c++20 $static "$consumer/consumer.cpp" "${flags[@]}" && ./a.out || exit
     done
     unset LD_LIBRARY_PATH
-    cmake -DCMAKE_PREFIX_PATH="$1" "$consumer" && make -j"$jobs" &&
-        ./c-lull && ./c-static && ./cxx-lull && ./cxx-static &&
-        readelf -d c-static cxx-static | none liblull
+    cmake -DCMAKE_PREFIX_PATH="$1" "$consumer" && make -j"$jobs" && consumers_work
+)
+
+consume_moved() { mv "$1" "$1-moved" && consume "$1-moved" --define-prefix; }
+
+without_autotools() {
+    local absent tool
+    absent=$(mktemp -d -p "$work")
+    for tool in aclocal automake autoconf autoreconf libtoolize pkg-config "$@"; do
+        ln -s /bin/false "$absent/$tool"
+    done
+    export PATH=$absent:$PATH
+}
+
+fetch_content() (
+    mkdir "$work/fetched" && cd "$work/fetched" && without_autotools || exit
+    cmake -G Ninja -DGIT_URL="file://$top" -DGIT_TAG="$(git -C "$top" rev-parse HEAD)" "$consumer" &&
+        ninja && consumers_work && ./c-uring
+)
+
+exports() { readelf -d "$1" | grep -o 'soname.*\|NODELETE' && nm -D --defined-only "$1" | cut -d' ' -f2- | some; }
+
+both_builds_export_the_same() {
+    local library by_autotools by_cmake
+    for library in lib/.libs/liblull.so lib/uring/.libs/liblull-uring.so; do
+        by_autotools=$(exports "build/default/$library")
+        by_cmake=$(exports "$work/fetched/_deps/lull-build/${library##*/}")
+        diff <(echo "$by_autotools") <(echo "$by_cmake")
+    done
+}
+
+meson_subproject() (
+    cp -r "$consumer" "$work/meson" && cd "$work/meson" && git clone -q "file://$top" subprojects/lull &&
+        meson setup build && cd build && ninja && consumers_work
 )
 
 stays_mapped() { readelf -d "$1" | grep NODELETE; }
@@ -41,11 +76,8 @@ nodelete_has_a_switch() (
 
 # The tools that a user of the tarball need not have are replaced by ones that fail.
 install_tarball() (
-    mkdir "$work/absent" && cd "$work" && tar xf "$top"/build/default/lull-*.tar.gz && cd lull-* || exit
-    for tool in aclocal automake autoconf autoreconf libtoolize c++ g++ clang++ pkg-config; do
-        ln -s /bin/false "$work/absent/$tool"
-    done
-    export PATH=$work/absent:$PATH
+    cd "$work" && tar xf "$top"/build/default/lull-*.tar.gz && cd lull-* || exit
+    without_autotools c++ g++ clang++
     ./configure --prefix="$work/tarball" && make -j"$jobs" install
 )
 
@@ -89,6 +121,9 @@ step "the tarball installs without autotools, Check or C++" install_tarball
 step "consumers of the tarball" consume "$work/tarball"
 step "a consumer can turn nodelete off" nodelete_has_a_switch "$work/tarball"
 step "a clone installs with a distribution's flags" install_clone
-step "consumers of the clone" consume "$work/clone"
+step "consumers of the clone's install, once it has been moved" consume_moved "$work/clone"
+step "FetchContent builds lull without autotools" fetch_content
+step "both builds export the same names" both_builds_export_the_same
+step "Meson's CMake module builds lull" meson_subproject
 step "an install asks for LD_LIBRARY_PATH only if it is needed" advises_only_for_unsearched_folders
 step "configure names a missing package" names_the_missing_package

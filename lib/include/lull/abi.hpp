@@ -2,8 +2,9 @@
 #ifndef LULL_ABI_HPP
 #define LULL_ABI_HPP
 
+/* Unlike #error, a missing file stops the compiler before it finds thirty more errors. */
 #if !defined(__cplusplus) || __cplusplus < 202002L
-#error "lull's C++ headers need C++20: pass -std=c++20, or use the C interface in <lull.h>"
+#include "The C++ headers of lull need C++20: pass -std=c++20, or use the C interface in lull.h"
 #endif
 
 #include <lull/abi.h>
