@@ -26,7 +26,11 @@ CLEAN_LOCAL =
 INSTALL_DATA_HOOKS =
 INSTALL_EXEC_HOOKS =
 UNINSTALL_HOOKS =
-EXTRA_DIST = .clang-format .clang-tidy CMakeLists.txt CONTRIBUTING.md LICENSE bootstrap docs run
+EXTRA_DIST = .clang-format .clang-tidy CMakeLists.txt CONTRIBUTING.md LICENSE bootstrap run
+dist_doc_DATA = NEWS \
+	docs/architectures.md docs/building.md docs/conformance.md docs/design.md docs/guarantees.md \
+	docs/guide.md docs/migrating.md docs/performance.md docs/performance.svg docs/tuning.md \
+	docs/verification.md
 
 include lib/local.mk
 include arch/local.mk
