@@ -4,9 +4,10 @@
  *
  * A flow is what one thread has retired to one domain, or else all that the deleters of those
  * objects have retired. An object may wait for its readers and for the deleters of its own flow.
- * For anything else it may wait a moment. The exception is while descendants fill half of the
- * limit, when the object's own could find no room. Then it is enough that its flow keeps getting
- * turns.
+ * For anything else it may wait a moment. There are two exceptions, in which it is enough that its
+ * flow keeps getting turns. One is while descendants fill half of the limit, when the object's own
+ * could find no room. The other is while long deleters take up crowded cores: their flows are
+ * promised turns too, and a deleter cannot be cut short.
  */
 #include "watch.h"
 
@@ -26,6 +27,8 @@ enum {
     IDLE_FENCES_A_SECOND = 300,
 };
 
+#define LONG_DELETER (20 * MILLISECOND) /* on a core */
+
 struct flow {
     struct tally *tally;
     unsigned thread;
@@ -43,7 +46,8 @@ struct watched {
     struct flow *flow;
     const void *held_by;
     uint64_t retired_at;
-    uint64_t flows_time, full_time; /* as of then */
+    uint64_t flows_time, full_time, long_time; /* as of then */
+    uint64_t core_time;                        /* of its deleter's thread, as that began */
     bool reclaimed;
     struct hold *deleter;
     struct watched *next;
@@ -79,6 +83,7 @@ static uint64_t moment, stall_timeout;
 static struct tally *tallies;
 static struct flow *flows;
 static uint64_t all_pending;
+static uint64_t long_time; /* that long deleters have taken of each of a node's crowded cores */
 static uint64_t events, writers_steps; /* retires and deleters; steps inside the writers' calls */
 
 void judge_promises(unsigned most_threads, uint64_t timeout)
@@ -146,7 +151,8 @@ static void require_turn(const struct watched *object)
     uint64_t for_deleters = (time_with_families(flow) - object->flows_time) * 2 * crowding;
 
     require_turn_since(object, object->retired_at,
-                       for_deleters + 2 * (full_time(flow->tally) - object->full_time));
+                       for_deleters + 2 * (full_time(flow->tally) - object->full_time) +
+                           (long_time - object->long_time));
     if (!flow->deleters_running && flow->ran_at >= object->retired_at)
         require_turn_since(object, flow->ran_at, 0);
     else if (!flow->deleters_running)
@@ -215,25 +221,36 @@ static void note_progress(struct tally *tally)
     }
 }
 
-/* A fall that the next deleters undo within one turn on a core is no reason to let a writer go. */
+/* A fall that later deleters undo is no reason to let a writer go. */
 static void note_setback(struct tally *tally)
 {
     struct call *call = &tally->call;
 
-    if (--tally->progress < call->best_progress && call->best_progress == enough_progress(tally) &&
-        call->progressed_at >= ago(MILLISECOND))
+    if (--tally->progress < call->best_progress && call->best_progress == enough_progress(tally))
         call->best_progress--;
 }
 
 /* Waits */
 
-static void require_return(const struct tally *tally)
+/* A thread may have taken over the count of one that has ended, of whichever writer. */
+static bool may_have_inherited_much(const struct tally *tally)
 {
-    const struct call *call = &tally->call;
+    for (const struct flow *flow = flows; flow; flow = flow->next)
+        if (flow->tally != tally && threads[flow->thread]->state == ENDED &&
+            tally->pending + flow->tally->pending >= tally->limit / 2)
+            return true;
+    return false;
+}
+
+static void require_return(struct tally *tally)
+{
+    struct call *call = &tally->call;
     const char *although = NULL;
 
     if (!call->began)
         return;
+    if (call->began < ago(moment / 2) && may_have_inherited_much(tally))
+        call->was_far_below_limit = false;
     if (call->was_far_below_limit && call->began < ago(moment))
         although = "it was far below its limit";
     else if (call->best_progress >= enough_progress(tally) &&
@@ -376,7 +393,8 @@ struct watched *judge_watch(struct tally *tally, const struct watched *parent, c
 
     tally = flow->tally;
     *object = (struct watched){
-        flow, held_by, running_time(), time_with_families(flow), full_time(tally), .next = NULL};
+        flow,      held_by,     running_time(), time_with_families(flow), full_time(tally),
+        long_time, .next = NULL};
     flow->end = &object->next;
     events++;
     all_pending++;
@@ -399,6 +417,7 @@ void judge_reclaim_begins(struct watched *object)
     require_turn(object);
     object->reclaimed = true;
     object->deleter = hold_by_deleter(flow->tally);
+    object->core_time = core_time(self);
     if (!flow->deleters_running++)
         flow->running_since = running_time();
 }
@@ -408,6 +427,8 @@ void judge_reclaim_ends(struct watched *object)
     struct flow *flow = object->flow;
 
     judge_hold_ends(object->deleter);
+    if (crowding > 1 && core_time(self) - object->core_time >= LONG_DELETER)
+        long_time += (core_time(self) - object->core_time) / weather.cpus_in_a_node;
     if (!--flow->deleters_running)
         flow->time_used += running_time() - flow->running_since;
     flow->time_used += STEPS_FOR_AN_OBJECT * weather.step_time;
@@ -426,7 +447,7 @@ void judge_look(void)
 {
     for (struct flow *flow = flows; flow; flow = flow->next)
         require_turn_of_oldest(flow);
-    for (const struct tally *tally = tallies; tally; tally = tally->next)
+    for (struct tally *tally = tallies; tally; tally = tally->next)
         require_return(tally);
     require_thrift();
 }
