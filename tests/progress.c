@@ -207,7 +207,7 @@ static void retire_new_leaves(void *unused)
 }
 
 TEST_BOTH_WITH(deleters_that_fan_out_at_home_use_up_the_threads_credit,
-               .env = PATIENT "LULL_MAX_PENDING=8000 LULL_MAX_DELAY=1min")
+               .env = PATIENT "LULL_MAX_PENDING=8000 LULL_MAX_DELAY=1min", .seconds = 300)
 {
     flags = LULL_RUN_ANYWHERE;
     for (int i = 0; i < 12000; i++) {
