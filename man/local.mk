@@ -12,7 +12,7 @@ facility_pages = \
 	man/lull_seqlock.3 \
 	man/lull_synchronized.3 \
 	man/lull_uring.3
-dist_man_MANS += man/lull.7 man/lull-info.1 $(facility_pages)
+dist_man_MANS += man/lull.7 man/lull_hosts.7 man/lull-info.1 $(facility_pages)
 
 # Each name that a page documents becomes a link to it. This prints "page.3 name.3" for each.
 man_links = cd '$(srcdir)' && $(AWK) '/^\.Sh / { names = $$2 == "NAME" } \

@@ -18,10 +18,11 @@ LULL_ABI_BEGIN
 LULL_ABI_EXPORT int lull_poll(size_t budget);
 
 /*
- * Say that the caller holds no lock and no guard, and run the deleters of its own ripe objects
- * here, for about a millisecond at most. From the first call on, they are left for the next one, so
- * that memory goes back to the thread that allocates. If that does not come within twice
- * LULL_MAX_DELAY, a reclaimer takes over. With nothing to do it costs a few nanoseconds.
+ * Say that the caller holds no lock and no guard. For about a millisecond at most, run the deleters
+ * of objects that it has retired and that no reader needs any more. From the first call on, those
+ * are left for the next one, so that memory goes back to the thread that allocates. If that call
+ * does not come within twice LULL_MAX_DELAY, a reclaimer takes over. With nothing to do it costs a
+ * few nanoseconds.
  *
  * The caller may hold a handle, unless one of those deleters may destroy its container and wait for
  * it. A container that is retired, or is lull::detached, does not wait.
@@ -46,7 +47,7 @@ typedef struct lull_stats {
     uint64_t retired;
     uint64_t reclaimed;
     uint64_t pending;       /* retired and not yet reclaimed */
-    uint64_t pending_bytes; /* as stated, or for free() as measured */
+    uint64_t pending_bytes; /* as given to sized retires, or measured for free() */
     uint64_t grace_periods;
     uint64_t heavy_fences; /* issued; one that several callers share counts once */
     uint64_t scans;        /* of a domain's hazard pointers */
