@@ -1,5 +1,5 @@
-# Every test prints TAP. A program tests/NAME.test is built from tests/NAME.c and the harness, so
-# adding one takes a line in c_tests. Scripts end in .sh and are listed in TESTS.
+# Every test prints TAP. The folders mirror lib/. A program NAME.test is built from NAME.c and the
+# harness, so adding one takes a line in c_tests. Scripts end in .sh and are listed in TESTS.
 TEST_EXTENSIONS = .test .sh
 TAP_DRIVER = env AM_TAP_AWK='$(AWK)' $(SHELL) $(top_srcdir)/build-aux/tap-driver.sh --comments
 TEST_LOG_DRIVER = $(TAP_DRIVER)
@@ -32,35 +32,35 @@ tests_harness_libharness_la_LIBADD = $(CHECK_LIBS)
 LDADD = tests/harness/libharness.la lib/liblull.la
 
 c_tests = \
-	tests/fence.test \
-	tests/rcu.test \
-	tests/hazptr.test \
-	tests/reclaimer.test \
-	tests/throttle.test \
-	tests/progress.test \
-	tests/home.test \
-	tests/domains.test \
-	tests/history.test \
-	tests/events.test \
-	tests/visibility.test \
-	tests/settings.test \
-	tests/fork.test \
-	tests/exit.test \
-	tests/signals.test \
-	tests/sandbox.test \
-	tests/scheduling.test \
-	tests/identity.test \
-	tests/no-memory.test \
-	tests/scale.test \
-	tests/stress.test
+	tests/base/fence.test \
+	tests/base/settings.test \
+	tests/base/sandbox.test \
+	tests/thread/many-domains.test \
+	tests/thread/after-a-peak.test \
+	tests/thread/ids-and-stacks.test \
+	tests/thread/signals.test \
+	tests/rcu/rcu.test \
+	tests/rcu/event-loops.test \
+	tests/hazptr/hazptr.test \
+	tests/reclaim/retire.test \
+	tests/reclaim/garbage-limit.test \
+	tests/reclaim/progress.test \
+	tests/reclaim/safe-points.test \
+	tests/reclaim/scheduling.test \
+	tests/reclaim/no-memory.test \
+	tests/api/stats-and-reports.test \
+	tests/api/fork.test \
+	tests/api/exit.test \
+	tests/api/scale.test \
+	tests/api/stress.test
 check_PROGRAMS += $(c_tests)
 TESTS += $(c_tests)
 
 # These two reach inside the library.
-tests_settings_test_LDADD = tests/harness/libharness.la lib/libcore.la
-tests_no_memory_test_LDADD = tests/harness/libharness.la lib/libcore.la
-tests_no_memory_test_LDFLAGS = $(AM_LDFLAGS) -Wl,--wrap=aligned_alloc,--wrap=lull__arena_take \
+tests_base_settings_test_LDADD = tests/harness/libharness.la lib/libcore.la
+tests_reclaim_no_memory_test_LDADD = tests/harness/libharness.la lib/libcore.la
+tests_reclaim_no_memory_test_LDFLAGS = $(AM_LDFLAGS) -Wl,--wrap=aligned_alloc,--wrap=lull__arena_take \
 	-Wl,--wrap=lull__pool_take,--wrap=lull__pages_map,--wrap=lull__thread_start
 
-EXTRA_DIST += tests/fuzz-settings.c tests/parse-properties.h
+EXTRA_DIST += tests/base/fuzz-settings.c tests/base/parse-properties.h
 EXTRA_DIST += tests/consumer tests/installed tests/models tests/simulator

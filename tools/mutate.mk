@@ -11,7 +11,7 @@ library = $(call objects,$(LIBRARY_SOURCES))
 tests/%.test: tests/%.o $(call objects,$(HARNESS_SOURCES)) $(library)
 	$(CC) -pthread -o $@ $^ $(WRAP) $(LIBS)
 
-tests/no-memory.test: WRAP = $(NO_MEMORY_FLAGS)
+tests/reclaim/no-memory.test: WRAP = $(NO_MEMORY_FLAGS)
 
 tests/torture.test: $(call objects,$(TORTURE_SOURCES)) $(library)
 	$(CC) -pthread -o $@ $^ $(TORTURE_FLAGS) $(LIBS)

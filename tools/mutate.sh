@@ -41,7 +41,7 @@ $(info LIBRARY_SOURCES = $(lib_libcore_la_SOURCES))
 $(info HARNESS_SOURCES = $(tests_harness_libharness_la_SOURCES))
 $(info TORTURE_SOURCES = $(tests_torture_torture_test_SOURCES))
 $(info TORTURE_FLAGS = $(filter -Wl%,$(tests_torture_torture_test_LDFLAGS)))
-$(info NO_MEMORY_FLAGS = $(filter -Wl%,$(tests_no_memory_test_LDFLAGS)))
+$(info NO_MEMORY_FLAGS = $(filter -Wl%,$(tests_reclaim_no_memory_test_LDFLAGS)))
 flags: ;
 EOF
 }

@@ -138,7 +138,7 @@ TEST_ABORTS(bytewise_load_refuses_a_release_order, "order")
     lull::atomic_load_per_byte_memcpy(&byte, "", 1, std::memory_order::release);
 }
 
-/* tests/fence.c shows that the C fences order memory. This shows which of them each call is. */
+/* tests/base/fence.c shows that the C fences order memory. This shows which each call is. */
 TEST(only_a_heavy_fence_that_is_not_relaxed_reaches_the_kernel)
 {
     using enum std::memory_order;

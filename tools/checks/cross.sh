@@ -10,7 +10,8 @@ need_cross_compilers
 
 copy_tests=(tests/values/{memcpy,startup}.test)
 all_tests=("${copy_tests[@]}" tests/values/{seqlock,synchronized}.test
-    tests/{fence,rcu,hazptr,stress,identity}.test tests/containers/{cell,map-handles,queue}.test)
+    tests/{base/fence,rcu/rcu,hazptr/hazptr,api/stress,thread/ids-and-stacks}.test
+    tests/containers/{cell,map-handles,queue}.test)
 
 targets=(aarch64:aarch64-linux-gnu riscv64:riscv64-linux-gnu ppc64le:powerpc64le-linux-gnu)
 

@@ -124,13 +124,13 @@ quietly make -C build/dynamic-tls install
 export PKG_CONFIG_PATH=$dynamic/lib/pkgconfig LD_LIBRARY_PATH=$dynamic/lib
 step "without static TLS it loads" large_module_loads
 step "and so does a plugin" plugin_works cc
-make_check dynamic-tls check_PROGRAMS=tests/identity.test TESTS=tests/identity.test
+make_check dynamic-tls {check_PROGRAMS,TESTS}=tests/thread/ids-and-stacks.test
 
 unset LD_LIBRARY_PATH
 musl=$top/build/musl-prefix
 build musl CC=musl-gcc --without-numa --without-uring --without-check --prefix="$musl"
 quietly make -C build/musl install
-make_check musl TESTS="$(echo tests/{rcu,hazptr,reclaimer,fork,exit,signals,identity}.test)"
+make_check musl TESTS="$(echo tests/{rcu/rcu,hazptr/hazptr,reclaim/retire,api/{fork,exit},thread/{signals,ids-and-stacks}}.test)"
 export PKG_CONFIG_PATH=$musl/lib/pkgconfig LD_LIBRARY_PATH=$musl/lib
 step "musl: linked dynamically" runs musl-gcc early $src/early.c
 step "musl: linked statically" runs musl-gcc early -static $src/early.c

@@ -9,7 +9,7 @@ if [ "$(uname -m)" != x86_64 ] || ! command -v apt-get >/dev/null; then
 fi
 need_build_tools check qemu-system-x86 busybox-static cpio
 work=$top/build/numa
-programs=(tests/numa/{plain,static,uneven}.test tests/stress.test)
+programs=(tests/numa/{plain,static,uneven}.test tests/api/stress.test)
 
 # Unpacked and not installed, so that this machine's own boot is left alone.
 fetch_kernel() (

@@ -115,7 +115,7 @@ advises_only_for_unsearched_folders() (
 build default --prefix="$scratch"
 # Other checks run the whole suite. Here it only has to build, and some of it to run.
 step "make distcheck" make -C build/default -j"$jobs" distcheck \
-    DISTCHECK_CONFIGURE_FLAGS="--disable-static CFLAGS=-O0 CXXFLAGS=-O0" TESTS=tests/rcu.test
+    DISTCHECK_CONFIGURE_FLAGS="--disable-static CFLAGS=-O0 CXXFLAGS=-O0" TESTS=tests/rcu/rcu.test
 step "the tarball is complete" tarball_is_complete
 step "the tarball installs without autotools, Check or C++" install_tarball
 step "consumers of the tarball" consume "$work/tarball"

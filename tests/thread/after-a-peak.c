@@ -1,6 +1,6 @@
 /* After a peak, time and memory go back to what is pending and alive. */
-#include "harness/harness.h"
-#include "harness/objects.h"
+#include "tests/harness/harness.h"
+#include "tests/harness/objects.h"
 
 #include <stdlib.h>
 #include <time.h>

@@ -1,7 +1,7 @@
 /* Event loops: cookies, descriptors, the idle hint and running without reclaimers. */
-#include "harness/harness.h"
-#include "harness/objects.h"
-#include "harness/sandbox.h"
+#include "tests/harness/harness.h"
+#include "tests/harness/objects.h"
+#include "tests/harness/sandbox.h"
 
 #include <errno.h>
 #include <fcntl.h>

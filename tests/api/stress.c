@@ -1,6 +1,6 @@
 /* More threads than cores: readers verify what they read, and every object dies exactly once. */
-#include "harness/harness.h"
-#include "harness/objects.h"
+#include "tests/harness/harness.h"
+#include "tests/harness/objects.h"
 
 #include <sched.h>
 #include <stdlib.h>

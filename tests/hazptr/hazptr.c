@@ -1,6 +1,6 @@
 /* Hazard pointers: clause 6.2 of the TS, and what lull adds to it. */
-#include "harness/harness.h"
-#include "harness/objects.h"
+#include "tests/harness/harness.h"
+#include "tests/harness/objects.h"
 
 #include <errno.h>
 #include <stdlib.h>

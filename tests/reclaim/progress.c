@@ -1,7 +1,7 @@
 /* Readers that keep arriving, and deleters that retire or block, stop nothing else. */
-#include "harness/harness.h"
-#include "harness/objects.h"
-#include "harness/sandbox.h"
+#include "tests/harness/harness.h"
+#include "tests/harness/objects.h"
+#include "tests/harness/sandbox.h"
 
 #include <poll.h>
 #include <stdlib.h>

@@ -1,7 +1,7 @@
 /* Reclaimers start, and the fallback fence works, whatever the caller's scheduling and limits. */
-#include "harness/harness.h"
-#include "harness/objects.h"
-#include "harness/sandbox.h"
+#include "tests/harness/harness.h"
+#include "tests/harness/objects.h"
+#include "tests/harness/sandbox.h"
 
 #include <errno.h>
 #include <sched.h>

@@ -1,6 +1,6 @@
 /* A thread that uses more domains than it has shortcuts for, or one that has been made anew. */
-#include "harness/harness.h"
-#include "harness/objects.h"
+#include "tests/harness/harness.h"
+#include "tests/harness/objects.h"
 
 enum {
     MANY = 2 * LULL_ABI_SHORTCUTS + 3

@@ -3,8 +3,8 @@
  * retires still work. This program is linked with lull's objects and wraps the calls through which
  * they get memory and threads.
  */
-#include "harness/harness.h"
-#include "harness/objects.h"
+#include "tests/harness/harness.h"
+#include "tests/harness/objects.h"
 
 #include <errno.h>
 #include <stdlib.h>

@@ -1,7 +1,7 @@
 /* Under real seccomp filters lull falls back safely, and never to an unsafe fence. */
-#include "harness/sandbox.h"
-#include "harness/harness.h"
-#include "harness/objects.h"
+#include "tests/harness/sandbox.h"
+#include "tests/harness/harness.h"
+#include "tests/harness/objects.h"
 
 #include <errno.h>
 #include <sched.h>

@@ -1,8 +1,8 @@
 /* Settings are taken as people type them, and a wrong one gets one line and its default. */
 #include "lib/base/settings.h"
-#include "harness/harness.h"
 #include "lib/api/init.h"
 #include "parse-properties.h"
+#include "tests/harness/harness.h"
 
 #include <lull/runtime.h>
 

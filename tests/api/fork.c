@@ -1,6 +1,6 @@
 /* Fork, from any thread and at any moment, leaves a child in which everything works. */
-#include "harness/harness.h"
-#include "harness/objects.h"
+#include "tests/harness/harness.h"
+#include "tests/harness/objects.h"
 
 #include <stdlib.h>
 #include <sys/mman.h>

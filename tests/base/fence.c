@@ -1,5 +1,5 @@
 /* Asymmetric fences: clause 8 of the TS. */
-#include "harness/harness.h"
+#include "tests/harness/harness.h"
 
 #include <lull/fence.h>
 

@@ -3,8 +3,8 @@
  * size and then whole, each in a child. Ten times the size may cost at most forty times as much,
  * where a quadratic algorithm would cost a hundred. Time is CPU time, and the least of a few tries.
  */
-#include "harness/harness.h"
-#include "harness/objects.h"
+#include "tests/harness/harness.h"
+#include "tests/harness/objects.h"
 
 #include <stdlib.h>
 #include <sys/resource.h>

@@ -1,6 +1,6 @@
 /* Objects that go back to the thread that retired them: at its safe points, or as remains. */
-#include "harness/harness.h"
-#include "harness/objects.h"
+#include "tests/harness/harness.h"
+#include "tests/harness/objects.h"
 
 #include <errno.h>
 #include <stdlib.h>

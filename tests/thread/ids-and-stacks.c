@@ -1,7 +1,7 @@
 /* lull knows which thread is calling, and whose stack a guard is on. */
-#include "harness/harness.h"
-#include "harness/objects.h"
-#include "harness/sandbox.h"
+#include "tests/harness/harness.h"
+#include "tests/harness/objects.h"
+#include "tests/harness/sandbox.h"
 
 #include <semaphore.h>
 #include <stdlib.h>

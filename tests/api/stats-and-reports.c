@@ -1,6 +1,6 @@
 /* Statistics, stall reports and the log callback. */
-#include "harness/harness.h"
-#include "harness/objects.h"
+#include "tests/harness/harness.h"
+#include "tests/harness/objects.h"
 
 #include <errno.h>
 #include <inttypes.h>

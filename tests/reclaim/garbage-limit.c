@@ -1,6 +1,6 @@
 /* Garbage is bounded, and the bound never deadlocks a thread. */
-#include "harness/harness.h"
-#include "harness/objects.h"
+#include "tests/harness/harness.h"
+#include "tests/harness/objects.h"
 
 #include <stdlib.h>
 #include <string.h>

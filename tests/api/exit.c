@@ -1,6 +1,6 @@
 /* The end of a thread or of the process: no crash, no hang and no growth. */
-#include "harness/harness.h"
-#include "harness/objects.h"
+#include "tests/harness/harness.h"
+#include "tests/harness/objects.h"
 
 #include <limits.h>
 #include <stdio.h>

@@ -1,6 +1,6 @@
 /* RCU: clause 6.3 of the TS, and what lull adds to it. */
-#include "harness/harness.h"
-#include "harness/objects.h"
+#include "tests/harness/harness.h"
+#include "tests/harness/objects.h"
 
 static _Atomic int deleted;
 static struct parked_reader reader;

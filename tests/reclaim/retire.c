@@ -1,6 +1,6 @@
 /* The promises that hold for RCU and hazard pointers alike. */
-#include "harness/harness.h"
-#include "harness/objects.h"
+#include "tests/harness/harness.h"
+#include "tests/harness/objects.h"
 
 #include <errno.h>
 #include <sched.h>

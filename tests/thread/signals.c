@@ -1,6 +1,6 @@
 /* Signals: handlers may read, waits survive interruption, and lull takes none for itself. */
-#include "harness/harness.h"
-#include "harness/objects.h"
+#include "tests/harness/harness.h"
+#include "tests/harness/objects.h"
 
 #include <errno.h>
 #include <signal.h>
