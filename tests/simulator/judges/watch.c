@@ -193,7 +193,10 @@ static void require_room(struct tally *tally)
     if (pending <= tally->limit + MOST_PROTECTED + tally->elsewhere ||
         section_has_stalled(patience_with_sections(), ago(moment)) ||
         deleter_has_stalled(tally, patience_with_deleters(), ago(moment))) {
-        tally->eighths_allowed = 8 * (int64_t)(tally->limit / 2 + 16);
+        /* Which objects have families is chance, and a few may come together. */
+        uint64_t for_families = tally->may_never_end ? 0 : 4 * (uint64_t)tally->family;
+
+        tally->eighths_allowed = 8 * (int64_t)(tally->limit / 2 + 16 + for_families);
         tally->best_progress = tally->progress;
     } else if ((tally->eighths_allowed -= 8) < 0) {
         sim_fail("too much garbage: writer %u has %" PRIu64 " objects pending with a limit of %u, "

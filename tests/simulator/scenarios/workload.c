@@ -131,7 +131,11 @@ static bool is_long_lived(const struct workload *workload, const struct writer *
     uint64_t step = 200 * MICROSECOND;
     uint64_t work = parents_in(family) *
                     (writer->deleter.time + step + family->leaves * (family->leaf.time + step / 4));
-    uint64_t waits = (family->generations + 2) * (longest_section(workload) + 5 * step);
+    /* Once a family fills half of the limit, each parent waits for the last one's children. */
+    bool is_large = 2 * family->descendants >= setting("LULL_MAX_PENDING") ||
+                    2 * family->descendants * writer->size >= setting("LULL_MAX_PENDING_BYTES");
+    uint64_t rounds = family->generations + 2 + (is_large ? parents_in(family) : 0);
+    uint64_t waits = rounds * (longest_section(workload) + 5 * step);
 
     return (work + waits) * workload->crowding > STALL_TIMEOUT / 2;
 }
