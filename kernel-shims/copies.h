@@ -1,4 +1,7 @@
-/* Copies of lull in one process, as when a program links it statically and a plugin dynamically. */
+/*
+ * Copies of lull in one process, as when a program links it statically and a plugin dynamically.
+ * They cannot be merged, because inline readers have each copy's addresses compiled in.
+ */
 #ifndef LULL_SHIMS_COPIES_H
 #define LULL_SHIMS_COPIES_H
 

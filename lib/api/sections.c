@@ -55,6 +55,7 @@ void lull_abi_rcu_domain_unlock(lull_rcu_domain *domain)
     lull__reader_unlock(find_reader(domain), lull__throttle_after_section);
 }
 
+/* The inline lock of 0.1 checks before it stores, so its record could not count as left behind. */
 void lull_abi_rcu_lock(void)
 {
     lull_rcu_lock();

@@ -1,5 +1,8 @@
 /*
- * The heavy fence.
+ * The heavy fence. It cuts every thread's program in two at some point during the call. What a
+ * thread did before its cut is visible to the caller afterwards, and what the caller did beforehand
+ * is visible to that thread after its cut. A light fence only stops the compiler from moving
+ * accesses, so that program order is what gets cut.
  *
  * The kernel serialises membarrier calls, so concurrent callers share one. `sequence` is odd while
  * a fence is being issued. A caller is served by any fence that both starts and ends after it

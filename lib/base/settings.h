@@ -23,7 +23,7 @@ extern struct settings {
     uint64_t max_delay;
     uint64_t max_pending;
     uint64_t max_pending_bytes;
-    uint64_t stall_timeout;
+    uint64_t stall_timeout; /* for reports and for giving up: both ask how long is too long */
     uint64_t fence;
     uint64_t memcpy;
     uint64_t numa;

@@ -31,6 +31,12 @@
  * Invariant: when `completed` reaches E, every record has been seen to pass E. It only grows, and
  * any thread may survey the records and raise it, so nothing here takes a lock.
  *
+ * Of the threads that wait, one leads: it sleeps on the record that is in the way, and the others
+ * wait for `completed`. With each surveying for itself, eight callers take twice as long.
+ *
+ * The same inline code serves every architecture. It is also the shortest on x86_64, and needs no
+ * test for a sleeping writer.
+ *
  * tests/models/grace.pml is a model of this.
  */
 #include "grace.h"

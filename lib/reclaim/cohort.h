@@ -65,11 +65,12 @@ bool lull__cohort_is_empty(struct cohort *cohort);
 
 /*
  * Call release(object), which may free the cohort, once that is empty: now, or as a deleter that
- * may run anywhere. From here on only the cohort's own deleters may retire to it.
+ * may run anywhere. From here on only the cohort's own deleters may retire to it. The batch that
+ * empties it is reused to retire the object, so this needs no memory.
  */
 void lull__cohort_when_empty(struct cohort *cohort, void *object, void (*release)(void *));
 
-/* Leave its objects undeleted for good. It must never be freed. */
+/* Leave its objects undeleted for good, since dlclose() may unmap their deleters. Never free it. */
 void lull__cohort_abandon(struct cohort *cohort);
 
 #endif

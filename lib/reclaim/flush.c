@@ -2,7 +2,7 @@
  * A flush is a barrier, a cleanup or a destroy. The caller does the work itself: it takes back the
  * cohort's lent batches, ripens the domain's, and runs the cohort's. It depends on another thread
  * only for a deleter that is already running, so it works without reclaimers, inside a deleter, and
- * beside a blocked one.
+ * beside a blocked one. It does not wait until looks.c allows a look, since its caller pays for it.
  */
 #include "flush.h"
 

@@ -1,6 +1,7 @@
 /*
  * A thread may always run its own deleters that may run anywhere. With no reclaimer it makes the
- * passes too. Only where none can be started does it run any other deleter.
+ * passes too. Only where none can be started does it run any other deleter, which might deadlock.
+ * So with LULL_RECLAIMERS=0, a program that does not poll gets a report and growing garbage.
  */
 #include "help.h"
 

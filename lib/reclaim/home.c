@@ -1,5 +1,7 @@
 /*
- * At a safe point a thread runs the batches that hold.c has left for it.
+ * At a safe point a thread runs the batches that hold.c has left for it. It takes the node's lock
+ * for that, as a reclaimer would. Lending it batches would be a little faster, but the deleter of a
+ * lent batch may not block or flush.
  *
  * An ordinary deleter may also do its work on the reclaimer, and leave the last step, which frees
  * the memory and may run anywhere. Those steps are the run's remains: a batch that is ripe from the

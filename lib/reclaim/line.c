@@ -11,7 +11,8 @@
  * flow is next due when each of the others could have had one as long. So cheap deleters come round
  * more often than slow ones, and a flow that has had no turn lately is due at once. The delay is
  * limited, and turns shrink as the line grows, so that only slow deleters can make a wait long.
- * staffing.c deals with those.
+ * staffing.c deals with those. If instead the flow that had used least time went first, a cheap one
+ * would wait out a whole round of slow ones that are level with it.
  */
 #include "line.h"
 

@@ -6,7 +6,7 @@
  *     has just retired.
  *   - If none is, it makes a pass for its own domain if that is quick, and then yields. A yield is
  *     free on an idle core. On a crowded one it lets preempted readers finish, and makes threads
- *     switch outside their sections.
+ *     switch outside their sections. There a reclaimer would come late for the pass.
  *
  * A pause costs the program nothing if the node's other threads use the time to retire and free.
  * Any other is lost time, as behind slow deleters, a lock that the thread holds, or threads that

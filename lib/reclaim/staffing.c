@@ -5,8 +5,8 @@
  *   - The line stands: its first flow has had to wait, at two of the watchdog's looks in a row.
  *     Then there may be as many as the node has CPUs, besides those that are blocked or whose
  *     deleters sleep. A number in LULL_RECLAIMERS switches this rule off.
- *   - A flow is overdue. It gets a turn however many are running, since no thread's deleters may
- *     hold up another's for long. The kernel then shares the CPUs among them.
+ *   - A flow is overdue. It gets a turn however many are running, and the kernel shares the CPUs.
+ *     Otherwise 32 threads with 40 ms deleters would hold each other up for over a quarter second.
  *
  * Their number at most doubles at each look. The same bounds apply to beginning a turn, so one that
  * is no longer needed stays idle, and ends.

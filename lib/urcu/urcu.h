@@ -4,6 +4,8 @@
  *
  * The drop-in liburcu.so.8 has the memb flavour, and liblull-urcu has bp and qsbr as well. They
  * differ in the few calls that each one's file defines, and have queues of callbacks of their own.
+ * Both keep liburcu's symbol names, so that one implementation serves them, and liburcu's own
+ * headers can declare most of it.
  */
 #ifndef LULL_URCU_URCU_H
 #define LULL_URCU_URCU_H
