@@ -63,8 +63,6 @@ void lull__line_place(struct flow *flow)
     CHECK(node_is_locked(node));
     if (line == flow->line)
         return;
-    if (flow->line == &node->line && flow->running)
-        node->line_moved_at = node->clock.elapsed;
     lull__flow_leave_line(flow);
     if (flow->line)
         list_remove(flow->line, &flow->in_line);
@@ -91,9 +89,10 @@ void lull__line_review(struct node *node, bool has_ticked)
     set_timers(node);
 }
 
-uint64_t lull__turn_length(const struct node *node)
+uint64_t lull__line_begin_turn(struct node *node)
 {
     CHECK(node_is_locked(node));
+    node->line_moved_at = node->clock.elapsed;
     return min_u64(max_u64(ROUND / (node->line_length + 1), SHORTEST_TURN), LONGEST_TURN);
 }
 

@@ -19,8 +19,11 @@ void lull__line_place(struct flow *flow);
 /* The same for each flow that is deferred; and after a tick, for each that is held. */
 void lull__line_review(struct node *node, bool has_ticked);
 
-/* How long a turn may be that begins now. */
-uint64_t lull__turn_length(const struct node *node);
+/*
+ * A flow is about to have its turn in the line's order. Returns how long that may be. A thread that
+ * runs its own deleters does not call this, since it brings no other flow nearer to a turn.
+ */
+uint64_t lull__line_begin_turn(struct node *node);
 
 /* A flow that is in no line has had a turn of this length. */
 void lull__line_charge(struct flow *flow, uint64_t took);

@@ -190,7 +190,8 @@ size_t lull__run_turn(struct flow *flow, size_t budget)
         return 0;
 
     struct node *node = flow->writer->account->node;
-    uint64_t deadline = lull__node_read_clock(node) + lull__turn_length(node);
+    uint64_t now = lull__node_read_clock(node);
+    uint64_t deadline = now + lull__line_begin_turn(node);
 
     return give_turn(flow, (struct turn){.budget = budget, .deadline = deadline}, false);
 }

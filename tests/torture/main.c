@@ -91,7 +91,15 @@ void broken(const char *promise)
         if (doing)
             say("# seat %zu was in %s\n", i, doing);
     }
+    signal(SIGABRT, SIG_DFL);
     abort();
+}
+
+static void report_abort(int signal)
+{
+    (void)signal;
+    say("# %.250s\n", last_message);
+    broken("nothing aborts");
 }
 
 static void report_hang(int signal)
@@ -257,6 +265,7 @@ int main(int argc, char **argv)
     }
     dprintf(STDOUT_FILENO, "1..1\n");
     REQUIRE(!sigaction(SIGALRM, &(struct sigaction){.sa_handler = report_hang}, NULL));
+    REQUIRE(!sigaction(SIGABRT, &(struct sigaction){.sa_handler = report_abort}, NULL));
     REQUIRE(!pthread_key_create(&farewell_key, farewell));
     chaos_setup();
     lull_log_set(log_check, places);

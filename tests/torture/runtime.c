@@ -2,6 +2,7 @@
 #include "torture.h"
 
 #include <errno.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/wait.h>
@@ -51,8 +52,11 @@ void runtime_safe_point(enum context context)
     deleters_welcome--;
 }
 
+__thread char last_message[256];
+
 void log_check(void *context, const char *line)
 {
+    snprintf(last_message, sizeof(last_message), "%s", line);
     PROMISE(context == places && *line && !strchr(line, '\n'), "a message is one line");
 }
 

@@ -209,5 +209,6 @@ void runtime_safe_point(enum context context);
 void runtime_observe(enum context context);
 void fork_and_carry_on(enum context context);
 void log_check(void *context, const char *line);
+extern __thread char last_message[256]; /* that it was given */
 
 #endif

@@ -251,6 +251,29 @@ SCENARIO_BOTH(polling_takes_the_place_of_reclaimers,
     WITHIN_PATIENCE("polling empties every queue", poller());
 }
 
+static void reclaim_only_our_own(void)
+{
+    lull_poll(1);
+    for (; !told_to_stop(); sim_sleep(MILLISECOND)) {
+        retire(home, object_with(object_free, 0));
+        lull_safe_point();
+    }
+}
+
+/* Deleters keep running, but none of the writer's ever will. */
+SCENARIO_BOTH(a_retire_returns_when_polls_stop_and_safe_points_go_on, .nodes = 1,
+              .settings = "LULL_MAX_PENDING=4 LULL_RECLAIMERS=0 LULL_STALL_TIMEOUT=50ms")
+{
+    sim_use_cores(2);
+    spawn(1, reclaim_only_our_own);
+    sim_sleep(20 * MILLISECOND);
+    REPEAT(10)
+        retire(home, object_with(object_free, 0));
+    tell_all_to_stop();
+    join_all();
+    flush(home);
+}
+
 static void drain(void)
 {
     WITHIN_PATIENCE("a drain returns", lull_drain());
