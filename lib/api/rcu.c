@@ -37,13 +37,27 @@ static bool has_reader(struct domain *domain)
     return lull__rcu_in_use(domain->rcu);
 }
 
+/*
+ * pthread_join() returns a moment before the kernel forgets the thread. Until then, a section that
+ * it left open in its last key destructor still seems to be in use. So keep trying for a second.
+ */
+static bool flush_for_good(lull_rcu_domain *domain)
+{
+    for (int naps = 0; !lull__flush_for_good(&domain->base.whole, has_reader); naps++) {
+        if (naps == 1000)
+            return false;
+        lull__nap(MILLISECOND);
+    }
+    return true;
+}
+
 void lull_rcu_domain_destroy(lull_rcu_domain *domain)
 {
     if (!domain)
         return;
     if (domain == &lull__default_rcu)
         lull__die("the default RCU domain cannot be destroyed; use lull_drain to empty it");
-    if (!lull__flush_for_good(&domain->base.whole, has_reader))
+    if (!flush_for_good(domain))
         lull__die("destroying an RCU domain that is in use; end its sections and guards first");
     /* Asked only now, since a deleter may destroy a map. */
     if (load_relaxed(&domain->base.users))

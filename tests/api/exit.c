@@ -224,6 +224,23 @@ TEST(a_section_left_open_in_the_last_round_ends_with_its_thread)
     call_finish(&call);
 }
 
+static lull_rcu_domain *late_domain;
+
+static void lock_domain_for_good(void)
+{
+    lull_rcu_domain_lock(late_domain);
+}
+
+TEST(a_domain_may_be_destroyed_straight_after_joining_a_thread_that_left_a_section_open)
+{
+    for (int i = 0; i < 2000; i++) {
+        late_domain = lull_rcu_domain_create();
+        REQUIRE(late_domain);
+        run_late_caller(LAST_ROUND, lock_domain_for_good);
+        lull_rcu_domain_destroy(late_domain);
+    }
+}
+
 /* The hazard pointers that threads are given show how many threads' worth of memory exists. */
 static lull_hazptr *slots[2000];
 static size_t distinct_slots;
