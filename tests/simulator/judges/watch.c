@@ -73,6 +73,7 @@ struct tally {
         bool was_far_below_limit;
         int64_t progress, best_progress; /* as it began, and since */
         uint64_t progressed_at;
+        bool waits_for_others; /* objects that its thread may have inherited */
     } call;
     uint64_t steps; /* its thread's, as the call began */
     struct tally *next;
@@ -253,10 +254,10 @@ static void require_return(struct tally *tally)
     if (!call->began)
         return;
     if (call->began < ago(moment / 2) && may_have_inherited_much(tally))
-        call->was_far_below_limit = false;
-    if (call->was_far_below_limit && call->began < ago(moment))
+        call->waits_for_others = true;
+    if (!call->waits_for_others && call->was_far_below_limit && call->began < ago(moment))
         although = "it was far below its limit";
-    else if (call->best_progress >= enough_progress(tally) &&
+    else if (!call->waits_for_others && call->best_progress >= enough_progress(tally) &&
              !(tally->may_never_end && tally->changed_at >= call->began) &&
              call->progressed_at < ago(moment) && !section_has_stalled(moment, ago(moment)) &&
              !deleter_has_stalled(tally, moment, ago(moment)))
@@ -348,8 +349,9 @@ static struct tally *on_this_node(struct tally *by_node)
 void judge_call_begins(struct tally *tally)
 {
     tally = on_this_node(tally);
-    tally->call = (struct call){running_time(), tally->pending < tally->limit / 2, tally->progress,
-                                tally->progress, running_time()};
+    tally->call = (struct call){running_time(),  tally->pending < tally->limit / 2,
+                                tally->progress, tally->progress,
+                                running_time(),  false};
     tally->steps = self->steps;
 }
 
