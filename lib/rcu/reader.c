@@ -126,6 +126,7 @@ static void end_nested(struct reader *reader, uint64_t state)
      * store. Pairs with the acquire in a survey: our reads are over before that store.
      */
     atomic_thread_fence(memory_order_release);
+    tsan_release(&reader->state);
     if (reader->deeper)
         reader->deeper--;
     else
