@@ -25,7 +25,10 @@
 #define LONGEST_PAUSE (150 * MILLISECOND)
 #define MOST_LOST_AT_ONCE (10 * MILLISECOND)
 
-/* A burst lasts for this long, and a little longer for each of its objects. */
+/*
+ * A burst lasts for this long, and a little longer for each object in the domain. Other threads'
+ * count too, because bursts that come together share the cores.
+ */
 #define BURST (100 * MILLISECOND)
 #define BURST_FOR_EACH (4 * MICROSECOND)
 
@@ -92,10 +95,11 @@ static uint64_t still_to_go(struct pause *pause)
 static bool backlog_stands(const struct pause *pause)
 {
     struct node *node = pause->account->node;
+    uint64_t objects = pause->account->domain->backlogs[node_index(node)]->pending.objects;
 
     return node->clock.read_at < pause->account->pauses.standing_until ||
            node->clock.elapsed - pause->pending.ripe_since >=
-               BURST + pause->pending.ripe * BURST_FOR_EACH;
+               BURST + max_u64(objects, pause->pending.ripe) * BURST_FOR_EACH;
 }
 
 /* Returns the time lost. While its own deleters run, only what they free makes up for the time. */

@@ -146,6 +146,23 @@ SCENARIO_BOTH(a_burst_is_hardly_slowed_by_its_deleters, ONE_NODE)
     pthread_mutex_unlock(&table_lock);
 }
 
+SCENARIO(hazptr_a_burst_that_other_bursts_have_delayed_is_still_a_burst, ONE_NODE)
+{
+    sim_use_cores(4);
+    never_dawdle();
+    home = default_place(HAZPTR);
+    patience = 10 * SECOND;
+    time_to_delete = 40 * MILLISECOND;
+    pthread_mutex_lock(&table_lock);
+    spawn(1, retire_many_behind_the_lock);
+    join_all();
+    retire_many(200, sleep_and_free);
+    sim_sleep(120 * MILLISECOND);
+    REQUIRE(time_to_retire(200, sleep_and_free) <= 50 * MILLISECOND);
+    tell_all_to_stop();
+    pthread_mutex_unlock(&table_lock);
+}
+
 static void read_for_long(void)
 {
     while (!told_to_stop()) {
