@@ -163,6 +163,8 @@ static void retire_slow_ones(void)
 SCENARIO_BOTH(a_thread_that_waits_its_turn_does_not_give_up, .nodes = 1,
               .settings = "LULL_MAX_PENDING=2 LULL_STALL_TIMEOUT=200ms")
 {
+    /* A hostile schedule could hold the node's lock for a whole timeout, which is a real stall. */
+    sim_use_cores(between(2, 8));
     patience = 10 * SECOND;
     judge_limit_garbage(2, 0);
     spawn(between(10, 20), retire_slow_ones);
