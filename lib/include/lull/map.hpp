@@ -125,11 +125,12 @@ public:
     template <class Q = K>
     [[nodiscard]] handle<V> find(const key_arg<Q> &key) const
     {
-        std::uint64_t hash = hash_of(key);
-        detail::map_section section(map_);
-        const entry *found = look_up(key, hash);
+        found_value found = find_value(key, hash_of(key));
+        handle<V> result;
 
-        return found ? hold(blank_handle(), found) : handle<V>();
+        result.held_ = found.held;
+        result.value_ = found.value;
+        return result;
     }
 
     /* The same, or null, inside a section of the map's domain and only until that ends. */
@@ -423,6 +424,26 @@ private:
         query wanted = query_for(key, hash);
 
         return static_cast<const entry *>(lull_map_lookup(map_.get(), &wanted));
+    }
+
+    /* A handle's parts. A call that is not inlined returns these in registers, unlike a handle. */
+    struct found_value {
+        lull_handle held;
+        const V *value;
+    };
+
+    template <class Q>
+    found_value find_value(const Q &key, std::uint64_t hash) const
+    {
+        detail::map_section section(map_);
+        const entry *found = look_up(key, hash);
+
+        if (!found)
+            return {};
+
+        handle<V> result = hold(blank_handle(), found);
+
+        return {std::exchange(result.held_, {}), result.value_};
     }
 
     static std::size_t size_of(const void *address) noexcept
