@@ -106,6 +106,7 @@ struct pauses {
     uint64_t last_free_wait;             /* the part of the last wait that cost nothing */
     uint64_t standing_until;             /* it waits in full until then */
     struct budget for_waits, for_yields; /* that cost the program time */
+    struct budget for_uncounted;         /* sleep that the statistics leave out */
 };
 
 struct account {

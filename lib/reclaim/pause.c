@@ -102,6 +102,18 @@ static bool backlog_stands(const struct pause *pause)
                BURST + max_u64(objects, pause->pending.ripe) * BURST_FOR_EACH;
 }
 
+/* Sleep counts as throttling beyond an eighth of the thread's time, and a burst's length. */
+static void count_sleep(struct account *account, uint64_t time, uint64_t now)
+{
+    struct budget *budget = &account->pauses.for_uncounted;
+    uint64_t uncounted = min_u64(time, budget_left(budget, now, BURST * LOST_SHARE) / LOST_SHARE);
+
+    budget_spend(budget, uncounted * LOST_SHARE, now, BURST * LOST_SHARE);
+    if (time > uncounted)
+        add_relaxed(&lull__counters[node_index(account->node)].of[STAT_THROTTLED_NS],
+                    time - uncounted);
+}
+
 /* Returns the time lost. While its own deleters run, only what they free makes up for the time. */
 static uint64_t sleep_once(struct pause *pause, uint64_t longest)
 {
@@ -120,6 +132,7 @@ static uint64_t sleep_once(struct pause *pause, uint64_t longest)
                                    ? time
                                    : min_u64(time, gone * pause->pending.deleter_time);
 
+    count_sleep(account, time, node->clock.read_at);
     return max_u64(lost_of(pause, time, node->traffic - traffic),
                    lost_of(pause, in_own_deleters, 2 * gone));
 }
@@ -148,9 +161,6 @@ static void wait_for_ripe(struct pause *pause)
         /* In a long line, waking up only to count the time would cost more than the rest. */
         lost += sleep_once(pause, left + 2 * pauses->last_free_wait);
     }
-    if (in_full)
-        add_relaxed(&lull__counters[node_index(node)].of[STAT_THROTTLED_NS],
-                    node->clock.read_at - began);
     pauses->last_free_wait = excess(node->clock.read_at - began, 2 * lost);
     pauses->standing_until =
         in_full && gone_since(account, progress) ? node->clock.read_at + BURST : 0;

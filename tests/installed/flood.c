@@ -10,7 +10,7 @@ static int (*retire)(void *p, void (*deleter)(void *));
 
 static void free_slowly(void *p)
 {
-    for (volatile int i = 0; i < 500; i++)
+    for (volatile int i = 0; i < 2000; i++)
         continue;
     free(p);
 }
@@ -45,6 +45,7 @@ int main(int argc, char **argv)
     lull_stats_get(&stats, sizeof(stats), LULL_ALL_NODES);
     printf("%lu retired, at most %ld KiB resident\n", (unsigned long)stats.retired,
            usage.ru_maxrss);
+    fflush(stdout);
     EXPECT(stats.throttled_ns > 0 && usage.ru_maxrss * 1024 < 128000000);
     return 0;
 }

@@ -379,7 +379,7 @@ static void free_slowly(void *p)
 static void flood(size_t index)
 {
     if (index == 8) {
-        AWAIT(stats_now().reclaimed > 20000);
+        AWAIT(stats_now().throttled_ns);
         sleep_ms(500);
         flooding = false;
     }

@@ -50,7 +50,7 @@ plugin_works() {
 
 flood_is_bounded() {
     link "$old/prefix" "flood-$1" lull "$old/tests/installed/flood.c"
-    on_todays "$out/flood-$1" "$1" 1
+    on_todays "$out/flood-$1" "$1" 3
 }
 
 # suite_passes NAME MODULES ARGUMENT...: the release's own tests of the public interface.

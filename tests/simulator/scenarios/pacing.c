@@ -80,6 +80,24 @@ SCENARIO_BOTH(writers_that_crowd_a_core_keep_little_garbage, ONE_NODE)
     join_all();
 }
 
+static void retire_for_half_a_second(void)
+{
+    for (uint64_t start = sim_now(); sim_now() < start + SECOND / 2;)
+        retire_many(1, compute_and_free);
+}
+
+/* The deleters use the core, so these waits cost the program nothing and no backlog stands. */
+SCENARIO_BOTH(writers_that_mostly_wait_for_their_deleters_count_as_throttled, ONE_NODE)
+{
+    sim_use_cores(1);
+    never_dawdle();
+    time_to_delete = 20 * MICROSECOND;
+    spawn(4, retire_for_half_a_second);
+    join_all();
+    tell_all_to_stop();
+    REQUIRE(stats_now().throttled_ns >= SECOND / 4);
+}
+
 static pthread_mutex_t table_lock;
 
 static void free_under_the_lock(struct object *object)
@@ -137,12 +155,13 @@ SCENARIO_BOTH(a_burst_is_hardly_slowed_by_its_deleters, ONE_NODE)
 {
     sim_use_cores(4);
 
-    /* Each retire may now come with a review, and pauses may take an eighth of the whole. */
-    uint64_t allowed = (4 * time_of_a_free_burst() + 15 * MILLISECOND) * 8 / 7;
+    /* A retire with a review takes six times the steps, and pauses may take an eighth of all. */
+    uint64_t allowed = (6 * time_of_a_free_burst() + 15 * MILLISECOND) * 8 / 7;
 
     time_to_delete = sim_dice_between(MILLISECOND, 60 * MILLISECOND);
     pthread_mutex_lock(&table_lock);
     REQUIRE(time_to_retire(BURST, one_in(2) ? sleep_and_free : free_under_the_lock) <= allowed);
+    REQUIRE(!stats_now().throttled_ns);
     pthread_mutex_unlock(&table_lock);
 }
 
