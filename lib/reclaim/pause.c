@@ -51,14 +51,15 @@ struct pause {
     uint64_t ends_by;
 };
 
-static uint64_t may_lose(const struct budget *budget, uint64_t now)
+/* Each budget here gives a thread an eighth of its time, and saves up `at_once` at most. */
+static uint64_t share_left(const struct budget *budget, uint64_t now, uint64_t at_once)
 {
-    return budget_left(budget, now, MOST_LOST_AT_ONCE * LOST_SHARE) / LOST_SHARE;
+    return budget_left(budget, now, at_once * LOST_SHARE) / LOST_SHARE;
 }
 
-static void lose(struct budget *budget, uint64_t time, uint64_t now)
+static void spend_share(struct budget *budget, uint64_t time, uint64_t now, uint64_t at_once)
 {
-    budget_spend(budget, time * LOST_SHARE, now, MOST_LOST_AT_ONCE * LOST_SHARE);
+    budget_spend(budget, time * LOST_SHARE, now, at_once * LOST_SHARE);
 }
 
 /* What is left of a time, less twice what the thread would have taken to retire so many objects. */
@@ -102,13 +103,13 @@ static bool backlog_stands(const struct pause *pause)
                BURST + max_u64(objects, pause->pending.ripe) * BURST_FOR_EACH;
 }
 
-/* Sleep counts as throttling beyond an eighth of the thread's time, and a burst's length. */
+/* Add a sleep to throttled_ns, less what its budget covers. That keeps bursts out of the count. */
 static void count_sleep(struct account *account, uint64_t time, uint64_t now)
 {
     struct budget *budget = &account->pauses.for_uncounted;
-    uint64_t uncounted = min_u64(time, budget_left(budget, now, BURST * LOST_SHARE) / LOST_SHARE);
+    uint64_t uncounted = min_u64(time, share_left(budget, now, BURST));
 
-    budget_spend(budget, uncounted * LOST_SHARE, now, BURST * LOST_SHARE);
+    spend_share(budget, uncounted, now, BURST);
     if (time > uncounted)
         add_relaxed(&lull__counters[node_index(account->node)].of[STAT_THROTTLED_NS],
                     time - uncounted);
@@ -144,7 +145,8 @@ static void wait_for_ripe(struct pause *pause)
     struct node *node = account->node;
     uint64_t began = node->clock.read_at;
     int64_t progress = account->progress;
-    uint64_t allowed = node->reclaimers ? may_lose(&pauses->for_waits, began) : 0;
+    uint64_t allowed =
+        node->reclaimers ? share_left(&pauses->for_waits, began, MOST_LOST_AT_ONCE) : 0;
     bool in_full = allowed && backlog_stands(pause);
     uint64_t lost = 0;
 
@@ -165,7 +167,8 @@ static void wait_for_ripe(struct pause *pause)
     pauses->standing_until =
         in_full && gone_since(account, progress) ? node->clock.read_at + BURST : 0;
     if (!pauses->standing_until)
-        lose(&pauses->for_waits, min_u64(lost, allowed + TIMER_SLACK), began);
+        spend_share(&pauses->for_waits, min_u64(lost, allowed + TIMER_SLACK), began,
+                    MOST_LOST_AT_ONCE);
 }
 
 /* Objects that are not ripe */
@@ -197,7 +200,7 @@ static bool yield(struct pause *pause)
      * is added makes it full at the start. */
     uint64_t running_time = node->clock.elapsed + SECOND;
 
-    if (!may_lose(budget, running_time) || !node->reclaimers)
+    if (!share_left(budget, running_time, MOST_LOST_AT_ONCE) || !node->reclaimers)
         return false;
     lull__node_unlock(node);
     lull__readers_idle();
@@ -208,7 +211,8 @@ static bool yield(struct pause *pause)
 
     uint64_t time = lull__node_read_clock(node) - began;
 
-    lose(budget, min_u64(lost_of(pause, time, node->traffic - traffic), TIME_SLICE), running_time);
+    spend_share(budget, min_u64(lost_of(pause, time, node->traffic - traffic), TIME_SLICE),
+                running_time, MOST_LOST_AT_ONCE);
     return switched;
 }
 
