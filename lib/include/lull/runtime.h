@@ -51,7 +51,7 @@ typedef struct lull_stats {
     uint64_t grace_periods;
     uint64_t heavy_fences; /* issued; one that several callers share counts once */
     uint64_t scans;        /* of a domain's hazard pointers */
-    uint64_t throttled_ns; /* that threads waited at their limit, or behind a lasting backlog */
+    uint64_t throttled_ns; /* that threads waited at their limit, or at length for deleters */
     uint64_t stalls;       /* reported */
 } lull_stats;
 
