@@ -6,6 +6,7 @@
 
 #include <dirent.h>
 #include <fcntl.h>
+#include <poll.h>
 #include <stdarg.h>
 #include <stdint.h>
 #include <stdio.h>
@@ -15,22 +16,61 @@
 #include <unistd.h>
 
 /* These go through syscall(), because libc's wrappers act on cancellation. */
-void lull__stderr_write(const char *text, size_t length)
+static long write_once(int fd, const char *text, size_t length)
 {
-    KEEP_ERRNO;
     sigset_t before;
     sigset_t pending;
     sigset_t pipe_only;
 
     lull__signals_block(&before);
     sigpending(&pending);
-    if (syscall(SYS_write, STDERR_FILENO, text, length) < 0 && errno == EPIPE &&
-        !sigismember(&pending, SIGPIPE)) {
+
+    long written = syscall(SYS_write, fd, text, length);
+    long result = written < 0 ? -errno : written;
+
+    if (result == -EPIPE && !sigismember(&pending, SIGPIPE)) {
         sigemptyset(&pipe_only);
         sigaddset(&pipe_only, SIGPIPE);
         syscall(SYS_rt_sigtimedwait, &pipe_only, NULL, &(struct timespec){0}, sizeof(uint64_t));
     }
     lull__signals_restore(&before);
+    return result;
+}
+
+void lull__stderr_write(const char *text, size_t length)
+{
+    KEEP_ERRNO;
+
+    write_once(STDERR_FILENO, text, length);
+}
+
+static bool await_room(int fd)
+{
+    struct pollfd wanted = {.fd = fd, .events = POLLOUT};
+    struct timespec left = {.tv_sec = 1};
+    long ready;
+
+    /* The kernel counts `left` down. */
+    while ((ready = syscall(SYS_ppoll, &wanted, 1, &left, NULL, 0)) < 0 && errno == EINTR)
+        continue;
+    return ready > 0;
+}
+
+bool lull__write_all(int fd, const char *text, size_t length)
+{
+    KEEP_ERRNO;
+
+    while (length && fd >= 0 && await_room(fd)) {
+        long written = write_once(fd, text, length);
+
+        if (written == -EINTR || written == -EAGAIN)
+            continue;
+        if (written <= 0)
+            break;
+        text += written;
+        length -= (size_t)written;
+    }
+    return !length;
 }
 
 void lull__stderr_line(const char *format, ...)

@@ -8,6 +8,9 @@
 /* Write once, so that lines from several threads do not mix. Raises no SIGPIPE. */
 void lull__stderr_write(const char *text, size_t length);
 
+/* Write all of it, and wait up to a second each time there is no room. Raises no SIGPIPE. */
+bool lull__write_all(int fd, const char *text, size_t length);
+
 /* "lull: ", the text and a newline, for the libraries beside the core, which have no log. */
 __attribute__((format(printf, 1, 2))) void lull__stderr_line(const char *format, ...);
 

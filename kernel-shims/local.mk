@@ -1,6 +1,8 @@
 lib_libcore_la_SOURCES += \
 	kernel-shims/blocks.c \
 	kernel-shims/blocks.h \
+	kernel-shims/callers.c \
+	kernel-shims/callers.h \
 	kernel-shims/clock.h \
 	kernel-shims/copies.c \
 	kernel-shims/copies.h \

@@ -23,6 +23,12 @@ static inline unsigned topology_nodes(void)
 /* Read the table, once. False if there are several nodes, and libnuma cannot be loaded. */
 bool lull__topology_read(void);
 
+/* Go back to one node. Nothing may have been placed on another. */
+static inline void topology_forget(void)
+{
+    atomic_store_explicit(&lull__topology_nodes, 1, memory_order_relaxed);
+}
+
 /* The node that the caller is running on. Async-signal-safe. */
 unsigned lull__topology_current(void);
 

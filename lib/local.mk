@@ -28,7 +28,11 @@ lib_libcore_la_SOURCES = \
 	lib/base/list.h \
 	lib/base/locks.c lib/base/locks.h \
 	lib/base/log.c lib/base/log.h \
+	lib/base/name.h \
+	lib/base/origin.c lib/base/origin.h \
 	lib/base/parse.c lib/base/parse.h \
+	lib/base/patience.c lib/base/patience.h \
+	lib/base/probes.h \
 	lib/base/registry.c lib/base/registry.h \
 	lib/base/sanitizer.h \
 	lib/base/settings.c lib/base/settings.h \
@@ -37,10 +41,13 @@ lib_libcore_la_SOURCES = \
 	lib/thread/roster.c lib/thread/roster.h \
 	lib/thread/shortcuts.c lib/thread/shortcuts.h \
 	lib/thread/thread.c lib/thread/thread.h \
+	lib/thread/waits.h \
 	lib/rcu/grace.c lib/rcu/grace.h \
 	lib/rcu/guard.c lib/rcu/guard.h \
+	lib/rcu/oldest.c lib/rcu/oldest.h \
 	lib/rcu/reader.c lib/rcu/reader.h \
 	lib/rcu/records.h \
+	lib/hazptr/quarantine.c lib/hazptr/quarantine.h \
 	lib/hazptr/scan.c lib/hazptr/scan.h \
 	lib/hazptr/slots.c lib/hazptr/slots.h \
 	lib/reclaim/account.c lib/reclaim/account.h \
@@ -53,12 +60,16 @@ lib_libcore_la_SOURCES = \
 	lib/reclaim/deleting.h \
 	lib/reclaim/descendants.c lib/reclaim/descendants.h \
 	lib/reclaim/domain.c lib/reclaim/domain.h \
+	lib/reclaim/eager.c lib/reclaim/eager.h \
 	lib/reclaim/ending.c lib/reclaim/ending.h \
 	lib/reclaim/exit.c lib/reclaim/exit.h \
 	lib/reclaim/flush.c lib/reclaim/flush.h \
+	lib/reclaim/growth.c lib/reclaim/growth.h \
 	lib/reclaim/help.c lib/reclaim/help.h \
 	lib/reclaim/hold.c lib/reclaim/hold.h \
+	lib/reclaim/holders.c lib/reclaim/holders.h \
 	lib/reclaim/home.c lib/reclaim/home.h \
+	lib/reclaim/inspect.c lib/reclaim/inspect.h \
 	lib/reclaim/intake.c lib/reclaim/intake.h \
 	lib/reclaim/lifecycle.c lib/reclaim/lifecycle.h \
 	lib/reclaim/limit.c lib/reclaim/limit.h \
@@ -70,6 +81,7 @@ lib_libcore_la_SOURCES = \
 	lib/reclaim/overflow.h \
 	lib/reclaim/pass.c lib/reclaim/pass.h \
 	lib/reclaim/pause.c lib/reclaim/pause.h \
+	lib/reclaim/phrases.c lib/reclaim/phrases.h \
 	lib/reclaim/pool.c lib/reclaim/pool.h \
 	lib/reclaim/reclaimer.c \
 	lib/reclaim/run.c lib/reclaim/run.h \
@@ -82,16 +94,20 @@ lib_libcore_la_SOURCES = \
 	lib/reclaim/workers.c lib/reclaim/workers.h \
 	lib/api/blocks.c lib/api/blocks.h \
 	lib/api/domains.h \
+	lib/api/dump.c \
 	lib/exports.c \
 	lib/api/fences.c \
 	lib/api/fork.c lib/api/fork.h \
 	lib/api/hazptr.c \
 	lib/api/init.c lib/api/init.h \
+	lib/api/leaks.c lib/api/leaks.h \
+	lib/api/names.c \
 	lib/api/notices.c \
 	lib/api/rcu.c \
 	lib/api/retire.c lib/api/retire.h \
 	lib/api/runtime.c \
 	lib/api/sections.c \
+	lib/api/set.c \
 	lib/api/stats.c lib/api/stats.h
 
 # nodelete: our threads and our key's destructor outlive a dlclose().

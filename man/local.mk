@@ -1,6 +1,7 @@
 facility_pages = \
 	man/lull_cell.3 \
 	man/lull_cxx.3 \
+	man/lull_debug.3 \
 	man/lull_fence.3 \
 	man/lull_hazptr.3 \
 	man/lull_list.3 \

@@ -49,7 +49,10 @@ c_tests = \
 	tests/reclaim/scheduling.test \
 	tests/reclaim/no-memory.test \
 	tests/api/stats-and-reports.test \
+	tests/api/culprits.test \
+	tests/api/eager.test \
 	tests/api/fork.test \
+	tests/api/set.test \
 	tests/api/exit.test \
 	tests/api/scale.test \
 	tests/api/stress.test
@@ -63,4 +66,4 @@ tests_reclaim_no_memory_test_LDFLAGS = $(AM_LDFLAGS) -Wl,--wrap=aligned_alloc,--
 	-Wl,--wrap=lull__pool_take,--wrap=lull__pages_map,--wrap=lull__thread_start
 
 EXTRA_DIST += tests/base/fuzz-settings.c tests/base/parse-properties.h
-EXTRA_DIST += tests/consumer tests/installed tests/models tests/simulator
+EXTRA_DIST += tests/consumer tests/debugging tests/installed tests/models tests/simulator

@@ -47,7 +47,8 @@ need() {
 }
 
 need_build_tools() {
-    need gcc libc6-dev make autoconf automake libtool pkg-config libnuma-dev liburing-dev "$@"
+    need gcc libc6-dev make autoconf automake libtool pkg-config libnuma-dev liburing-dev \
+        systemtap-sdt-dev "$@"
     [ -x configure ] || quietly ./bootstrap
 }
 
@@ -127,6 +128,14 @@ step() {
     quietly "${@:2}"
     status=$?
     if [ $status = 0 ]; then record PASS "$1"; else record FAIL "$1"; fi
+}
+
+# quiet_when_eager COMMAND...: it succeeds with LULL_DEBUG=eager, and writes nothing to stderr.
+quiet_when_eager() {
+    local errors status=0
+    errors=$(LULL_DEBUG=eager timeout 120 "$@" 2>&1 >/dev/null) || status=$?
+    echo "status $status: $errors"
+    [[ $status = 0 && -z $errors ]]
 }
 
 # start COMMAND...: run it in the background once a core is free. It records its own results, and a

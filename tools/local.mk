@@ -1,6 +1,7 @@
 bin_PROGRAMS += tools/lull-info
 tools_lull_info_LDADD = lib/libcore.la $(URING_LIBS)
 tools_lull_info_LDFLAGS = -pthread
+dist_pkgdata_DATA = tools/lull-gdb.py tools/lull-waits.bt
 
 EXTRA_DIST += \
 	examples \

@@ -236,8 +236,12 @@ static void report_stats(struct client *client)
 {
     struct store_usage usage = store_usage();
     lull_stats lull;
+    lull_domain_stats rcu;
+    lull_domain_stats hazptr;
 
     lull_stats_get(&lull, sizeof(lull), LULL_ALL_NODES);
+    lull_rcu_domain_stats(lull_rcu_default_domain(), &rcu, sizeof(rcu));
+    lull_hazptr_domain_stats(lull_hazptr_default_domain(), &hazptr, sizeof(hazptr));
 
     const struct {
         const char *name;
@@ -258,6 +262,17 @@ static void report_stats(struct client *client)
         {"lull_scans", lull.scans},
         {"lull_throttled_ns", lull.throttled_ns},
         {"lull_stalls", lull.stalls},
+        {"lull_rcu_pending", rcu.pending},
+        {"lull_rcu_pending_bytes", rcu.pending_bytes},
+        {"lull_rcu_readers", rcu.readers},
+        {"lull_rcu_oldest_reader_ns", rcu.oldest_reader_ns},
+        {"lull_rcu_waiting_threads", rcu.waiting_threads},
+        {"lull_hazptr_pending", hazptr.pending},
+        {"lull_hazptr_pending_bytes", hazptr.pending_bytes},
+        {"lull_hazptr_kept", hazptr.kept},
+        {"lull_hazptr_readers", hazptr.readers},
+        {"lull_hazptr_oldest_reader_ns", hazptr.oldest_reader_ns},
+        {"lull_hazptr_waiting_threads", hazptr.waiting_threads},
     };
     char *end = client->output.stats;
 

@@ -16,7 +16,7 @@ struct output {
     struct iovec parts[MAX_PARTS];
     lull_uring_hold pins[MAX_PARTS]; /* for the parts that are items */
     size_t part_count, pin_count, length;
-    char stats[1024];
+    char stats[2048];
 };
 
 /* All zero to begin with. */

@@ -94,7 +94,7 @@ void store_open(size_t max_bytes)
 
     byte_limit = max_bytes;
     map = lull_map_create(&config, sizeof(config), offsetof(struct item, node));
-    if (!map)
+    if (!map || lull_map_set_name(map, "items"))
         errx(1, "out of memory");
 }
 

@@ -2,6 +2,9 @@
 #include "domains.h"
 #include "init.h"
 #include "lib/base/log.h"
+#include "lib/hazptr/quarantine.h"
+#include "lib/reclaim/debug.h"
+#include "lib/reclaim/eager.h"
 #include "lib/reclaim/flush.h"
 #include "lib/thread/shortcuts.h"
 
@@ -98,20 +101,38 @@ void lull_hazptr_cohort_destroy(lull_hazptr_cohort *cohort)
     lull__cohort_release((struct cohort *)cohort);
 }
 
-static lull_hazptr *acquire(lull_hazptr_domain *domain, bool by_shortcut)
+static lull_hazptr *acquire(lull_hazptr_domain *domain, bool by_shortcut, void *caller)
 {
     lull__init();
     if (topology_nodes() > 1)
         lull__thread_rehome();
-    return lull__slots_take(&domain->hazptr, by_shortcut);
+    if (is_eager() && !lull__quarantine_review(&domain->hazptr))
+        lull__die_of_second_release();
+
+    lull_hazptr *slot = lull__slots_take(&domain->hazptr, by_shortcut, caller);
+
+    if (slot && is_eager())
+        lull__quarantine_add(&domain->hazptr, slot);
+    return slot;
 }
 
 lull_hazptr *lull_abi_hazptr_acquire(void)
 {
-    return acquire(&lull__default_hazptr, false);
+    return acquire(&lull__default_hazptr, false, RETURN_ADDRESS);
 }
 
 lull_hazptr *lull_abi_hazptr_domain_acquire(lull_hazptr_domain *domain)
 {
-    return acquire(domain, true);
+    return acquire(domain, true, RETURN_ADDRESS);
+}
+
+void lull_abi_hazptr_store(lull_hazptr *h, uintptr_t value)
+{
+    uintptr_t before = is_eager() ? slot_value(h) : 0;
+
+    if (is_unheld(before))
+        lull__die_of_second_release();
+    slot_store(h, value);
+    if (before && before != value && lull__debug_may_be_pending((void *)before))
+        lull__eager_ask();
 }

@@ -3,12 +3,13 @@
 #include "blocks.h"
 #include "domains.h"
 #include "fork.h"
+#include "kernel-shims/callers.h"
 #include "kernel-shims/copies.h"
 #include "kernel-shims/scheduling.h"
 #include "kernel-shims/signals.h"
+#include "leaks.h"
 #include "lib/base/fence.h"
 #include "lib/base/log.h"
-#include "lib/base/sanitizer.h"
 #include "lib/rcu/grace.h"
 #include "lib/rcu/reader.h"
 #include "lib/reclaim/debug.h"
@@ -44,6 +45,7 @@ static void set_up_default_domains(void)
     lull__grace_setup(&lull__default_rcu.rcu, true);
     lull__default_rcu.base.rcu = &lull__default_rcu.rcu;
     lull__default_hazptr.base.hazptr = &lull__default_hazptr.hazptr;
+    lull__handles = &lull__default_hazptr.hazptr;
     lull__default_rcu.base.is_default = lull__default_hazptr.base.is_default = true;
     /* In this order: retire.c knows their numbers. */
     lull__domain_enlist(&lull__default_rcu.base);
@@ -61,7 +63,7 @@ static void set_up(void)
     set_up_default_domains();
     lull__thread_setup((struct thread_hooks){in_section, lull__readers_abandon, drop_caches});
     lull__settings_read();
-    lull__observed = tsan_present() || lull__settings.debug;
+    lull__debug_setup();
     lull__blocks_setup();
     lull__copies_setup(&this_copy);
     lull__scheduling_setup();
@@ -90,7 +92,7 @@ static void refuse_second_copy(void)
         lull__die("%s and %s each use their own copy of lull, and the loader has mixed the two; "
                   "link both with the shared library",
                   other->file, this_copy.file);
-    if (other && !lull__settings.separate)
+    if (other && !SETTING(separate))
         lull__die("%s and %s each use their own copy of lull, and neither sees the other's "
                   "readers; link both with the shared library, or set LULL_SEPARATE=on if they "
                   "share no object",
@@ -117,10 +119,12 @@ __attribute__((constructor(101))) static void start(void)
 {
     lull__init_for(SET_UP);
     lull__lock(&lull__topology_lock, TOPOLOGY_LOCK);
-    bool known = !lull__settings.numa || lull__topology_read();
+    bool known = !SETTING(numa) || lull__topology_read();
 
     lull__unlock(&lull__topology_lock, TOPOLOGY_LOCK);
     lull__cohorts_setup();
+    if (SETTING(debug))
+        lull__callers_setup();
     if (!known)
         lull__log("libnuma cannot be loaded, so all NUMA nodes count as one; install it, link it "
                   "as pkg-config --static says, or set LULL_NUMA=off");
@@ -129,7 +133,9 @@ __attribute__((constructor(101))) static void start(void)
 __attribute__((destructor)) static void finish(void)
 {
     lull__log_at_exit();
-    if (lull__settings.stats)
+    if (is_eager())
+        lull__leaks_at_exit();
+    if (SETTING(stats))
         lull__stats_print();
 }
 

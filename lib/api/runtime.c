@@ -1,5 +1,6 @@
 /* The calls with which a program runs deleters itself, in every domain. */
 #include "init.h"
+#include "leaks.h"
 #include "lib/base/log.h"
 #include "lib/rcu/reader.h"
 #include "lib/reclaim/deleting.h"
@@ -31,6 +32,8 @@ static uint64_t poll_node(struct node *node, size_t *budget)
     bool contended = false;
 
     node_lock(node);
+    if (is_eager())
+        lull__pass_now(node);
     for (size_t ran = 1, turns = 0; ran; *budget -= ran, turns++) {
         if (!turns || clock_now() - start < PASSES_IN_A_POLL)
             contended = !lull__pass_if_due(node, false);
@@ -120,4 +123,6 @@ void lull_drain(void)
             lull__flush(&domain->whole, "lull_drain");
     }
     lull__workers_dismiss();
+    if (is_eager())
+        lull__leaks_after_drain();
 }

@@ -2,8 +2,10 @@
 #include "domains.h"
 #include "init.h"
 #include "lib/base/sanitizer.h"
+#include "lib/rcu/grace.h"
 #include "lib/rcu/guard.h"
 #include "lib/rcu/reader.h"
+#include "lib/reclaim/eager.h"
 #include "lib/reclaim/throttle.h"
 #include "lib/thread/shortcuts.h"
 
@@ -24,14 +26,17 @@ static void cache_as_shortcut(struct reader *reader)
     lull__shortcut_set(&reader->key);
 }
 
-static NOINLINE void lock_uncached(lull_rcu_domain *domain, void (*cache)(struct reader *))
+static NOINLINE void lock_uncached(lull_rcu_domain *domain, void (*cache)(struct reader *),
+                                   void *caller)
 {
     lull__init();
 
     struct reader *reader = lull__reader_get(&domain->rcu);
 
-    /* ThreadSanitizer has to be told of every unlock, so under it nothing runs inline. */
-    if (!tsan_present())
+    if (SETTING(debug) && !reader_is_inside(reader))
+        lull__origin_note(reader_origin(reader), caller, false);
+    /* ThreadSanitizer has to hear of every unlock, and LULL_DEBUG of every lock. */
+    if (!tsan_present() && !SETTING(debug))
         cache(reader);
     lull_abi_rcu_enter(&reader->inlined, domain->rcu.inlined.epoch);
 }
@@ -39,20 +44,42 @@ static NOINLINE void lock_uncached(lull_rcu_domain *domain, void (*cache)(struct
 void lull_abi_rcu_entered(struct lull_abi_reader *reader)
 {
     if (unlikely(reader == &lull__no_reader))
-        lock_uncached(&lull__default_rcu, cache_as_default);
+        lock_uncached(&lull__default_rcu, cache_as_default, RETURN_ADDRESS);
     else
         lull__reader_entered(reader_of(reader));
 }
 
 void lull_abi_rcu_domain_lock(lull_rcu_domain *domain)
 {
-    lock_uncached(domain, cache_as_shortcut);
+    lock_uncached(domain, cache_as_shortcut, RETURN_ADDRESS);
+}
+
+static NOINLINE void unlock_eagerly(struct reader *reader)
+{
+    bool was_in_the_way =
+        reader && lull__grace_is_held_up(reader, load_relaxed(reader->rcu->epoch));
+
+    lull__reader_unlock(reader, lull__throttle_after_section);
+    if (was_in_the_way && !reader_is_inside(reader))
+        lull__eager_ask();
+}
+
+/* With LULL_DEBUG no reader is cached. */
+ALWAYS_INLINE void unlock(lull_rcu_domain *domain)
+{
+    struct reader *reader = cached_reader(domain);
+
+    if (unlikely(!reader) && is_eager())
+        unlock_eagerly(find_reader(domain));
+    else
+        lull__reader_unlock(likely(reader) ? reader : reader_find(&domain->rcu),
+                            lull__throttle_after_section);
 }
 
 void lull_abi_rcu_domain_unlock(lull_rcu_domain *domain)
 {
     fence_light();
-    lull__reader_unlock(find_reader(domain), lull__throttle_after_section);
+    unlock(domain);
 }
 
 /* The inline lock of 0.1 checks before it stores, so its record could not count as left behind. */
@@ -63,7 +90,7 @@ void lull_abi_rcu_lock(void)
 
 void lull_abi_rcu_unlock(void)
 {
-    lull__reader_unlock(find_reader(&lull__default_rcu), lull__throttle_after_section);
+    unlock(&lull__default_rcu);
 }
 
 bool lull_rcu_domain_locked(lull_rcu_domain *domain)
@@ -90,10 +117,15 @@ void lull_rcu_idle(void)
     lull__readers_idle();
 }
 
-static NOINLINE void begin_guard_slowly(struct rcu *rcu, lull_rcu_guard *guard)
+static NOINLINE void begin_guard_slowly(struct rcu *rcu, lull_rcu_guard *guard, void *caller)
 {
     lull__init();
-    guard_begin(rcu, lull__guard_pool_stock(rcu), guard);
+
+    struct guard_pool *pool = lull__guard_pool_stock(rcu);
+
+    guard_begin(rcu, pool, guard, is_eager() ? OWING : 0);
+    if (SETTING(debug))
+        lull__origin_note(reader_origin(guard->lull_abi_reader), caller, true);
 }
 
 ALWAYS_INLINE void begin_guard(struct rcu *rcu, lull_rcu_guard *guard)
@@ -101,9 +133,9 @@ ALWAYS_INLINE void begin_guard(struct rcu *rcu, lull_rcu_guard *guard)
     struct guard_pool *pool = guard_pool_at_hand(rcu);
 
     if (likely(pool))
-        guard_begin(rcu, pool, guard);
+        guard_begin(rcu, pool, guard, 0);
     else
-        begin_guard_slowly(rcu, guard);
+        begin_guard_slowly(rcu, guard, RETURN_ADDRESS);
 }
 
 void lull_rcu_domain_guard_begin(lull_rcu_domain *domain, lull_rcu_guard *guard)
@@ -116,9 +148,28 @@ void lull_rcu_guard_begin(lull_rcu_guard *guard)
     begin_guard(&lull__default_rcu.rcu, guard);
 }
 
-void lull_rcu_guard_end(lull_rcu_guard *guard)
+ALWAYS_INLINE void end_guard(struct guard *guard)
 {
-    guard_give_back(guard_empty(guard));
+    guard_give_back(guard);
     if (unlikely(lull__owed_reviews))
         lull__throttle_after_guard();
+}
+
+static NOINLINE void end_guard_eagerly(lull_rcu_guard *guard)
+{
+    end_guard(guard_empty(guard));
+    lull__eager_reclaim();
+}
+
+void lull_rcu_guard_end(lull_rcu_guard *guard)
+{
+    struct guard *record = guard->lull_abi_reader;
+
+    /* That call also aborts for a guard that is not open. */
+    if (unlikely(!record || load_relaxed(&record->reader.state) & (IDLE | OWING))) {
+        end_guard_eagerly(guard);
+        return;
+    }
+    guard->lull_abi_reader = NULL;
+    end_guard(record);
 }

@@ -1,9 +1,13 @@
 #include "stats.h"
 
+#include "domains.h"
 #include "init.h"
 #include "lib/base/counters.h"
 #include "lib/base/log.h"
+#include "lib/rcu/oldest.h"
+#include "lib/reclaim/inspect.h"
 #include "lib/reclaim/outbox.h"
+#include "lib/thread/waits.h"
 
 #include <lull/runtime.h>
 
@@ -36,6 +40,12 @@ static void add_node(lull_stats *stats, unsigned node)
     stats->stalls += load_relaxed(&counter[STAT_STALLS]);
 }
 
+static void copy_out(void *to, size_t size, const void *from, size_t known)
+{
+    memset(to, 0, size);
+    memcpy(to, from, min_u64(size, known));
+}
+
 int lull_stats_get(lull_stats *stats, size_t size, int node)
 {
     lull_stats sum = {0};
@@ -48,9 +58,47 @@ int lull_stats_get(lull_stats *stats, size_t size, int node)
             found = true;
         }
     }
-    memset(stats, 0, size);
-    memcpy(stats, &sum, min_u64(size, sizeof(sum)));
+    copy_out(stats, size, &sum, sizeof(sum));
     return found ? 0 : -ENOENT;
+}
+
+static lull_domain_stats stats_of(struct domain *domain)
+{
+    struct inspection seen;
+    uint64_t waiting = 0;
+
+    lull__init_for(SET_UP);
+    lull__inspect(&seen, domain, NULL);
+    FOR_EACH(thread, load_acquire(&lull__all_threads), next)
+        waiting += wait_of(thread).domain == domain;
+    return (lull_domain_stats){.reclaimed = seen.reclaimed,
+                               .pending = seen.pending.objects,
+                               .pending_bytes = seen.pending.bytes,
+                               .oldest_pending_ns = seen.age,
+                               .kept = seen.kept.objects,
+                               .kept_bytes = seen.kept.bytes,
+                               .oldest_reader_ns = seen.kept_age,
+                               .waiting_threads = waiting};
+}
+
+void lull_rcu_domain_stats(lull_rcu_domain *domain, lull_domain_stats *stats, size_t size)
+{
+    lull_domain_stats all = stats_of(&domain->base);
+    struct open_section oldest = {0};
+
+    all.readers = lull__oldest_sections(&domain->rcu, &oldest, 1);
+    all.oldest_reader_ns = oldest.age;
+    copy_out(stats, size, &all, sizeof(all));
+}
+
+void lull_hazptr_domain_stats(lull_hazptr_domain *domain, lull_domain_stats *stats, size_t size)
+{
+    lull_domain_stats all = stats_of(&domain->base);
+
+    FOR_EACH_MEMBER(struct block, block, &domain->hazptr.blocks)
+        for (size_t i = 0; i < block->count; i++)
+            all.readers += slot_address(&block->slots[i]) != 0;
+    copy_out(stats, size, &all, sizeof(all));
 }
 
 static void print(const char *title, int node)

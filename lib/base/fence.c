@@ -19,6 +19,7 @@
 #include "kernel-shims/cpu-tour.h"
 #include "kernel-shims/membarrier.h"
 #include "log.h"
+#include "probes.h"
 #include "settings.h"
 
 #define SHARING_SPIN (5 * MICROSECOND)
@@ -27,12 +28,12 @@
 static struct {
     OWN_LINE _Atomic uint64_t sequence; /* whoever makes it odd makes it even again */
     struct event finished;
-    _Atomic int membarrier_error; /* set once, by whoever finds that membarrier does not work */
+    _Atomic int membarrier_error; /* set by whoever finds that membarrier does not work */
 } fences;
 
 static void give_up_membarrier(int error)
 {
-    if (lull__settings.fence == FENCE_MEMBARRIER)
+    if (SETTING(fence) == FENCE_MEMBARRIER)
         lull__die("membarrier failed (errno %d) and LULL_FENCE=membarrier forbids the fallback; "
                   "allow membarrier or unset LULL_FENCE",
                   -error);
@@ -43,11 +44,13 @@ void lull__fence_setup(void)
 {
     if (LULL_SYMMETRIC_FENCES)
         return;
-    int error = lull__settings.fence == FENCE_AFFINITY ? -ENOSYS : lull__membarrier_register();
+    int error = SETTING(fence) == FENCE_AFFINITY ? -ENOSYS : lull__membarrier_register();
 
     if (error)
         give_up_membarrier(error);
-    if (lull__settings.verbose)
+    else
+        store_release(&fences.membarrier_error, 0);
+    if (SETTING(verbose))
         lull__log("heavy fences use %s", lull__fence_mechanism());
 }
 
@@ -58,10 +61,10 @@ const char *lull__fence_mechanism(void)
     return load_relaxed(&fences.membarrier_error) ? "affinity" : "membarrier";
 }
 
-static void issue(void)
+static void fence_every_thread(void)
 {
-    stats_add(STAT_HEAVY_FENCES, 1);
-    if (!load_relaxed(&fences.membarrier_error)) {
+    /* Pairs with the release in lull__fence_setup(): the process has registered. */
+    if (!load_acquire(&fences.membarrier_error)) {
         int error = lull__membarrier();
 
         if (!error)
@@ -81,6 +84,14 @@ static void issue(void)
         lull__die("no safe heavy fence: membarrier is unavailable and sched_setaffinity failed "
                   "(errno %d); allow either, or build with --enable-symmetric-fences",
                   -error);
+}
+
+static void issue(void)
+{
+    stats_add(STAT_HEAVY_FENCES, 1);
+    PROBE_0(heavy_fence_begin);
+    fence_every_thread();
+    PROBE_0(heavy_fence_end);
 }
 
 /* Wait for the fence that made the sequence `odd`. Returns false if that takes too long. */

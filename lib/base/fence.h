@@ -1,7 +1,7 @@
 #ifndef LULL_LIB_FENCE_H
 #define LULL_LIB_FENCE_H
 
-/* Choose the mechanism. */
+/* Choose the mechanism. This may be done again at any time, since either is correct. */
 void lull__fence_setup(void);
 
 /* A sequentially consistent heavy fence. Async-signal-safe. */

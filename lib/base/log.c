@@ -13,10 +13,6 @@
 #include <string.h>
 
 enum {
-    LINE_SIZE = 512
-};
-
-enum {
     EMPTY,
     BUSY,
     FULL
@@ -34,7 +30,7 @@ LULL_ABI_TLS bool lull__log_later;
 /* `line` belongs to whoever makes the state BUSY. */
 static struct {
     _Atomic int state;
-    char line[LINE_SIZE];
+    char line[LOG_LINE_SIZE];
 } kept;
 
 void lull_log_set(void (*log)(void *context, const char *line), void *context)
@@ -54,7 +50,7 @@ static bool move_line(char *to, const char *from, int before, int after)
     if (kept.state != before || !atomic_compare_exchange_strong(&kept.state, &before, BUSY))
         return false;
     tsan_acquire(&kept);
-    memcpy(to, from, LINE_SIZE);
+    memcpy(to, from, LOG_LINE_SIZE);
     tsan_release(&kept);
     kept.state = after;
     return true;
@@ -95,7 +91,7 @@ static NOINLINE void deliver(char *line)
 void lull__log_catch_up(void)
 {
     KEEP_ERRNO;
-    char line[LINE_SIZE];
+    char line[LOG_LINE_SIZE];
 
     if (move_line(line, kept.line, FULL, EMPTY))
         deliver(line);
@@ -103,7 +99,7 @@ void lull__log_catch_up(void)
 
 void lull__log_at_exit(void)
 {
-    char line[LINE_SIZE];
+    char line[LOG_LINE_SIZE];
 
     if (move_line(line, kept.line, FULL, EMPTY))
         write_to_stderr(line);
@@ -117,7 +113,7 @@ void lull__log_after_fork(void)
 __attribute__((format(printf, 1, 0))) static void log_line(const char *format, va_list args)
 {
     KEEP_ERRNO;
-    char line[LINE_SIZE] = "lull: ";
+    char line[LOG_LINE_SIZE] = "lull: ";
     size_t prefix = strlen(line);
 
     vsnprintf(line + prefix, sizeof(line) - prefix, format, args);

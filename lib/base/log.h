@@ -4,6 +4,10 @@
 
 #include "common.h"
 
+enum {
+    LOG_LINE_SIZE = 1024
+};
+
 #define PRINTF_LIKE __attribute__((format(printf, 1, 2)))
 
 PRINTF_LIKE void lull__log(const char *format, ...);

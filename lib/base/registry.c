@@ -76,6 +76,21 @@ void lull__registry_lock_ungated(void)
     holders_signals = signals;
 }
 
+bool lull__registry_try_lock(void)
+{
+    sigset_t signals;
+    uint32_t expected = FREE;
+
+    lull__signals_block(&signals);
+    if (!atomic_compare_exchange_strong(&registry, &expected, HELD)) {
+        lull__signals_restore(&signals);
+        return false;
+    }
+    holds = 1;
+    holders_signals = signals;
+    return true;
+}
+
 void lull__registry_unlock_ungated(void)
 {
     sigset_t signals = holders_signals;

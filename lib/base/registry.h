@@ -17,6 +17,7 @@ void lull__registry_unlock(void);
 /* The same lock without the gate. Async-signal-safe. */
 void lull__registry_lock_ungated(void);
 void lull__registry_unlock_ungated(void);
+bool lull__registry_try_lock(void);
 
 /*
  * SIGSYS cannot be blocked, so a handler that reads may cut in at any system call under the lock.

@@ -2,6 +2,7 @@
 
 #include "log.h"
 #include "parse.h"
+#include "registry.h"
 
 #include <inttypes.h>
 #include <stdio.h>
@@ -15,6 +16,7 @@
 #define MIB (KIB * KIB)
 
 struct settings lull__settings;
+void (*_Atomic lull__choose_copier)(void);
 
 enum kind {
     SWITCH,
@@ -30,8 +32,9 @@ static const struct setting {
     enum kind kind;
     void *value;
     uint64_t fallback, min, max;
+    bool is_early; /* it does not change once the settings are fixed */
     const char *meaning;
-    const char *choices[4];
+    const char *choices[4]; /* a switch may have a third value */
 } table[] = {
     {"LULL_BATCH", COUNT, &lull__settings.batch, 8 * KIB, 1, 16 * MIB,
      .meaning = "retires by one thread that wake the reclaimer; unless it is set, fewer may"},
@@ -40,7 +43,7 @@ static const struct setting {
     {"LULL_MAX_PENDING", COUNT, &lull__settings.max_pending, 64 * KIB, 1, KIB *MIB,
      .meaning = "objects that a thread may have pending in a domain"},
     {"LULL_MAX_PENDING_BYTES", SIZE, &lull__settings.max_pending_bytes, 64 * MIB, KIB, MIB *MIB,
-     .meaning = "the same in bytes, as stated by sized retires"},
+     .meaning = "the same in bytes, for objects whose size is known"},
     {"LULL_STALL_TIMEOUT", DURATION, &lull__settings.stall_timeout, SECOND, MILLISECOND,
      86400 * SECOND,
      .meaning = "time without progress before lull reports it and stops throttling"},
@@ -48,22 +51,34 @@ static const struct setting {
      .meaning = "how a heavy fence is made", .choices = {"auto", "membarrier", "affinity"}},
     {"LULL_MEMCPY", CHOICE, &lull__settings.memcpy, MEMCPY_AUTO,
      .meaning = "whether bytewise copies may use vector registers", .choices = {"auto", "word"}},
-    {"LULL_NUMA", SWITCH, &lull__settings.numa, true,
+    {"LULL_NUMA", SWITCH, &lull__settings.numa, true, .is_early = true,
      .meaning = "give each NUMA node its own reclaimers and memory"},
-    {"LULL_RECLAIMERS", COUNT, &lull__settings.reclaimers, RECLAIMERS_AUTO, 0, 16,
+    {"LULL_RECLAIMERS", COUNT, &lull__settings.reclaimers, RECLAIMERS_AUTO, 0, 16, .is_early = true,
      .meaning = "reclaimer threads for each node; with 0 the program calls lull_poll"},
-    {"LULL_RECLAIMER_CPUS", CPU_LIST, &lull__settings.reclaimer_cpus,
+    {"LULL_RECLAIMER_CPUS", CPU_LIST, &lull__settings.reclaimer_cpus, .is_early = true,
      .meaning = "the CPUs that lull's threads may use"},
-    {"LULL_SEPARATE", SWITCH, &lull__settings.separate, false,
+    {"LULL_SEPARATE", SWITCH, &lull__settings.separate, false, .is_early = true,
      .meaning = "allow several copies of lull in the process, which then share no object"},
-    {"LULL_DEBUG", SWITCH, &lull__settings.debug, false,
-     .meaning = "abort when an object is retired twice (slow)"},
+    {"LULL_DEBUG", SWITCH, &lull__settings.debug, false, .is_early = true,
+     .meaning = "check the program's use of lull (slow); eager also reclaims at once",
+     .choices = {[DEBUG_EAGER] = "eager"}},
     {"LULL_STATS", SWITCH, &lull__settings.stats, false, .meaning = "print the statistics at exit"},
     {"LULL_VERBOSE", SWITCH, &lull__settings.verbose, false,
      .meaning = "print the settings and the fence mechanism at start-up"},
 };
 
-static const char *sources[LENGTH_OF(table)];
+static const char *_Atomic sources[LENGTH_OF(table)];
+
+/* A value that has been parsed, and is not yet in use. */
+struct value {
+    uint64_t number;
+    struct cpus cpus;
+};
+
+static _Atomic uint64_t *number_of(const struct setting *setting)
+{
+    return setting->value;
+}
 
 static bool may_be_auto(const struct setting *setting)
 {
@@ -88,11 +103,11 @@ static void format_number(enum kind kind, uint64_t value, char *text, size_t siz
 
 static void format_value(const struct setting *setting, char *text, size_t size)
 {
-    uint64_t value = *(uint64_t *)setting->value;
+    uint64_t value = setting->kind == CPU_LIST ? 0 : load_relaxed(number_of(setting));
 
-    if (setting->kind == SWITCH)
+    if (setting->kind == SWITCH && value <= 1)
         snprintf(text, size, "%s", value ? "on" : "off");
-    else if (setting->kind == CHOICE)
+    else if (setting->kind == SWITCH || setting->kind == CHOICE)
         snprintf(text, size, "%s", setting->choices[value]);
     else if (may_be_auto(setting) && value == setting->fallback)
         snprintf(text, size, "auto");
@@ -110,7 +125,9 @@ static void format_accepted(const struct setting *setting, char *text, size_t si
     char min[24];
     char max[24];
 
-    if (setting->kind == SWITCH) {
+    if (setting->kind == SWITCH && setting->choices[2]) {
+        snprintf(text, size, "on, off or %s", setting->choices[2]);
+    } else if (setting->kind == SWITCH) {
         snprintf(text, size, "on or off");
     } else if (setting->kind == CPU_LIST) {
         snprintf(text, size, "all, or a list of CPUs such as 0-3,8");
@@ -133,43 +150,53 @@ bool lull__settings_view(size_t index, struct setting_view *view)
     if (index >= LENGTH_OF(table))
         return false;
     view->name = table[index].name;
-    view->source = sources[index];
+    view->source = load_relaxed(&sources[index]);
     view->meaning = table[index].meaning;
+    lull__registry_lock();
     format_value(&table[index], view->value, sizeof(view->value));
+    lull__registry_unlock();
     format_accepted(&table[index], view->accepted, sizeof(view->accepted));
     return true;
 }
 
-static void set_default(const struct setting *setting)
-{
-    if (setting->kind == CPU_LIST)
-        *(struct cpus *)setting->value = (struct cpus){0};
-    else
-        *(uint64_t *)setting->value = setting->fallback;
-}
-
-static bool set_from(const struct setting *setting, struct text text)
+static bool parse(const struct setting *setting, struct text text, struct value *value)
 {
     static bool (*const parse_number[])(struct text, uint64_t *) = {
         [COUNT] = lull__parse_count, [SIZE] = lull__parse_size, [DURATION] = lull__parse_duration};
-    uint64_t *value = setting->value;
+    uint64_t *number = &value->number;
 
+    *value = (struct value){.number = setting->fallback};
+    if (text.start == text.end || (may_be_auto(setting) && lull__parse_is(text, "auto")))
+        return true;
+    for (size_t i = 0; i < LENGTH_OF(setting->choices); i++) {
+        if (setting->choices[i] && lull__parse_is(text, setting->choices[i])) {
+            *number = i;
+            return true;
+        }
+    }
     switch (setting->kind) {
     case SWITCH:
-        return lull__parse_switch(text, value);
+        return lull__parse_switch(text, number);
     case CPU_LIST:
-        return lull__parse_is(text, "all") || lull__parse_cpus(text, setting->value);
+        return lull__parse_is(text, "all") || lull__parse_cpus(text, &value->cpus);
     case CHOICE:
-        for (*value = 0; setting->choices[*value]; ++*value)
-            if (lull__parse_is(text, setting->choices[*value]))
-                return true;
         return false;
     default:
-        if (may_be_auto(setting) && lull__parse_is(text, "auto"))
-            return true;
-        return parse_number[setting->kind](text, value) && *value >= setting->min &&
-               *value <= setting->max;
+        return parse_number[setting->kind](text, number) && *number >= setting->min &&
+               *number <= setting->max;
     }
+}
+
+/* `source` is NULL for the default. */
+static void store(const struct setting *setting, const struct value *value, const char *source)
+{
+    if (setting->kind == CPU_LIST)
+        *(struct cpus *)setting->value = value->cpus;
+    else
+        store_relaxed(number_of(setting), value->number);
+    if (setting->value == &lull__settings.batch)
+        store_relaxed(&lull__settings.batch_is_given, source != NULL);
+    store_relaxed(&sources[setting - table], source ? source : "default");
 }
 
 /* A short copy of the user's text that cannot break the line or drive the terminal. */
@@ -183,42 +210,47 @@ static const char *printable(struct text text, char *copy, size_t size)
     return copy;
 }
 
-/* Returns whether the environment gave it a value. */
-static bool read_setting(size_t index)
+static void complain_of_value(const struct setting *setting, struct text text)
 {
-    const struct setting *setting = &table[index];
-    const char *value = secure_getenv(setting->name);
-    struct text text = lull__parse_trim(value ? value : "");
     struct setting_view view;
     char copy[64];
 
-    set_default(setting);
-    sources[index] = text.start == text.end ? "default" : "environment";
-    if (text.start == text.end || set_from(setting, text))
-        return text.start != text.end;
-    set_default(setting);
-    sources[index] = "default, bad value";
-    lull__settings_view(index, &view);
+    lull__settings_view((size_t)(setting - table), &view);
     lull__log("%s=\"%s\" is not %s; using %s", view.name, printable(text, copy, sizeof(copy)),
               view.accepted, view.value);
-    return false;
 }
 
-static void check_name(const char *variable)
+static void read_setting(const struct setting *setting)
 {
-    struct text name = {variable, variable + strcspn(variable, "=")};
+    const char *given = secure_getenv(setting->name);
+    struct text text = lull__parse_trim(given ? given : "");
+    struct value value;
+
+    if (parse(setting, text, &value)) {
+        store(setting, &value, text.start == text.end ? NULL : "environment");
+        return;
+    }
+    store(setting, &(struct value){.number = setting->fallback}, NULL);
+    store_relaxed(&sources[setting - table], "default, bad value");
+    complain_of_value(setting, text);
+}
+
+/* The setting of that name. If there is none it complains, and returns NULL. */
+static const struct setting *find(struct text name)
+{
     size_t length = (size_t)(name.end - name.start);
     char known[320] = "";
     char copy[64];
     size_t used = 0;
 
     for (size_t i = 0; i < LENGTH_OF(table); i++) {
-        if (!strncmp(variable, table[i].name, length) && !table[i].name[length])
-            return;
+        if (!strncmp(name.start, table[i].name, length) && !table[i].name[length])
+            return &table[i];
         used += (size_t)snprintf(known + used, sizeof(known) - used, " %s", table[i].name);
     }
     lull__log("%s is not a setting and is ignored; the settings are%s",
               printable(name, copy, sizeof(copy)), known);
+    return NULL;
 }
 
 /* What pkg-config's users export when they build against lull. */
@@ -227,18 +259,68 @@ static bool is_build_variable(const char *variable)
     return !strncmp(variable, "LULL_CFLAGS=", 12) || !strncmp(variable, "LULL_LIBS=", 10);
 }
 
+/* With LULL_VERBOSE, print one setting, or all for NULL. */
+static void announce(const struct setting *only)
+{
+    struct setting_view view;
+
+    for (size_t i = 0; SETTING(verbose) && lull__settings_view(i, &view); i++)
+        if (!only || only == &table[i])
+            lull__log("%s=%s (%s)", view.name, view.value, view.source);
+}
+
 void lull__settings_read(void)
 {
     KEEP_ERRNO;
-    struct setting_view view;
 
     for (size_t i = 0; i < LENGTH_OF(table); i++)
-        if (read_setting(i) && table[i].value == &lull__settings.batch)
-            lull__settings.batch_is_given = true;
+        read_setting(&table[i]);
     /* As secure_getenv() does, a privileged program ignores its environment. */
     for (char **variable = environ; variable && *variable && !getauxval(AT_SECURE); variable++)
         if (!strncasecmp(*variable, "LULL_", 5) && !is_build_variable(*variable))
-            check_name(*variable);
-    for (size_t i = 0; lull__settings.verbose && lull__settings_view(i, &view); i++)
-        lull__log("%s=%s (%s)", view.name, view.value, view.source);
+            find((struct text){*variable, *variable + strcspn(*variable, "=")});
+    announce(NULL);
+}
+
+static bool differs(const struct setting *setting, const struct value *value)
+{
+    return setting->kind == CPU_LIST
+               ? memcmp(setting->value, &value->cpus, sizeof(value->cpus)) != 0
+               : load_relaxed(number_of(setting)) != value->number;
+}
+
+static bool is_fixed(const struct setting *setting)
+{
+    /* With it off, cohorts may have been made that have room for one node only. */
+    if (setting->value == &lull__settings.numa && !SETTING(numa))
+        return true;
+    return setting->is_early && lull__settings.are_fixed;
+}
+
+int lull__settings_change(const char *name, const char *given)
+{
+    const struct setting *setting = find((struct text){name, name + strlen(name)});
+    struct text text = lull__parse_trim(given);
+    struct value value;
+
+    if (!setting)
+        return -ENOENT;
+    if (!parse(setting, text, &value)) {
+        complain_of_value(setting, text);
+        return -EINVAL;
+    }
+    lull__registry_lock();
+
+    bool too_late = is_fixed(setting) && differs(setting, &value);
+
+    if (!is_fixed(setting))
+        store(setting, &value, text.start == text.end ? NULL : "lull_set");
+    lull__registry_unlock();
+    if (too_late) {
+        lull__log("%s can no longer change; set it once, before any thread reads or retires",
+                  setting->name);
+        return -EBUSY;
+    }
+    announce(setting->value == &lull__settings.verbose ? NULL : setting);
+    return 0;
 }

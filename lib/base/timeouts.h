@@ -16,8 +16,7 @@
 /* How much of the gap between two looks counts. */
 static inline uint64_t running_part(uint64_t gap)
 {
-    return gap <= 2 * LONGEST_NAP ? gap
-                                  : min_u64(LONGEST_NAP / 2, lull__settings.stall_timeout / 4);
+    return gap <= 2 * LONGEST_NAP ? gap : min_u64(LONGEST_NAP / 2, SETTING(stall_timeout) / 4);
 }
 
 /* When to look again at something that has been stuck for `waited`: late by a quarter at most. */

@@ -4,7 +4,7 @@
  * address cannot be reused while a handle has it, so it tells whether the cell has changed.
  *
  * Replaced versions go to a cohort, so that a destroy can complete them. A cell gets that with its
- * first write. One whose destroy is not to wait needs none, and uses the domain's.
+ * first write, or its name. Otherwise one whose destroy is not to wait uses the domain's.
  */
 #include "lib/api/init.h"
 #include "lib/api/retire.h"
@@ -35,7 +35,7 @@ struct lull_cell {
     void (*deleter)(void *);
     size_t size; /* of every value, if there is no size_of */
     size_t (*size_of)(const void *value);
-    const void *owner; /* the C++ object, if any */
+    const void *owner; /* the C++ object, if any and if its destructor is to wait */
     struct cohort *_Atomic cohort;
 };
 
@@ -67,10 +67,10 @@ static struct cohort *cohort_of(const lull_cell *cell)
     return load_acquire(&cell->cohort);
 }
 
-static NOINLINE bool make_cohort(lull_cell *cell)
+/* `none` is what the cell has in place of a cohort of its own. */
+static NOINLINE bool make_cohort(lull_cell *cell, struct cohort *none)
 {
     KEEP_ERRNO;
-    struct cohort *none = NULL;
     struct cohort *cohort = lull__cohort_allocate(DOMAIN, 0);
 
     tsan_release(&cell->current);
@@ -83,7 +83,7 @@ static NOINLINE bool make_cohort(lull_cell *cell)
 static struct version *prepare_write(lull_cell *cell, void *value)
 {
     struct version *fresh =
-        likely(cohort_of(cell)) || make_cohort(cell) ? version_new(cell, value) : NULL;
+        likely(cohort_of(cell)) || make_cohort(cell, NULL) ? version_new(cell, value) : NULL;
 
     make_way(cell, 0);
     return fresh;
@@ -135,6 +135,20 @@ lull_cell *lull_abi_cell_create(void *value, void (*deleter)(void *),
                                      .cohort = owner ? NULL : &DOMAIN->whole});
 }
 
+int lull_cell_set_name(lull_cell *cell, const char *name)
+{
+    struct cohort *cohort = cohort_of(cell);
+
+    if ((!cohort || cohort == &DOMAIN->whole) && !make_cohort(cell, cohort))
+        return -ENOMEM;
+    return name_set(&cohort_of(cell)->name, name);
+}
+
+static bool is_detached(const lull_cell *cell)
+{
+    return cell->size_of && !cell->owner;
+}
+
 void lull_cell_retire(lull_cell *cell)
 {
     KEEP_ERRNO;
@@ -174,11 +188,11 @@ void lull_cell_destroy(lull_cell *cell)
     struct cohort *cohort = cell ? cohort_of(cell) : NULL;
     struct ending ending;
 
-    if (!cell || cohort == &DOMAIN->whole || lull__may_not_wait_for(cohort)) {
+    if (!cell || is_detached(cell) || lull__may_not_wait_for(cohort)) {
         lull_cell_retire(cell);
         return;
     }
-    lull__ending_begin(&ending, cell->owner);
+    lull__ending_begin(&ending, cell->owner, cohort);
     if (!cohort || lull__cohort_is_empty(cohort)) {
         delete_in_place(cell, &ending);
     } else {

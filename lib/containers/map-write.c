@@ -58,6 +58,11 @@ NOINLINE void lull__map_make_writing(lull_map *map)
         free(writing);
 }
 
+int lull_map_set_name(lull_map *map, const char *name)
+{
+    return prepare_to_add(map) ? name_set(&writing_of(map)->cohort.name, name) : -ENOMEM;
+}
+
 /* Without a section, what a write tells its caller in *old could be freed at once. */
 ALWAYS_INLINE void check_for_old(const lull_map *map, void **old)
 {

@@ -136,7 +136,8 @@ void lull_map_destroy(lull_map *map)
     }
     /* <lull/map.hpp> passes this flag, and itself as the context. */
     lull__ending_begin(&ending,
-                       map->config.flags & LULL_ABI_MAP_HANDLES ? map->config.context : NULL);
+                       map->config.flags & LULL_ABI_MAP_HANDLES ? map->config.context : NULL,
+                       writing_of(map) ? &writing_of(map)->cohort : NULL);
     destroy(map, &ending);
     lull__ending_finish(&ending);
 }

@@ -45,7 +45,7 @@ static void take_turn(struct lull_abi_update *update, uint64_t subject, uint64_t
 void lull_abi_update_lost(struct lull_abi_update *update, const void *container, uint64_t hash)
 {
     /* A writer may wait inside a read section, which must not become a stall. */
-    uint64_t longest = lull__settings.stall_timeout / 2;
+    uint64_t longest = SETTING(stall_timeout) / 2;
     uint64_t now = clock_now();
     uint64_t attempt = now - update->attempt_began;
 

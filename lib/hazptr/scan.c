@@ -27,10 +27,10 @@ enum {
 
 static uintptr_t read_slot(const lull_hazptr *slot)
 {
-    uintptr_t value = slot_value(slot);
+    uintptr_t address = slot_address(slot);
 
     tsan_acquire(slot);
-    return value == LULL_ABI_HAZPTR_FREE ? 0 : value;
+    return address;
 }
 
 void lull__hazards_trim(struct hazards *hazards)

@@ -16,6 +16,8 @@
 #include "lib/base/sanitizer.h"
 #include "lib/thread/shortcuts.h"
 
+#include <string.h>
+
 enum {
     ROW = LULL_ABI_HAZPTR_ROW,
     LARGEST_BLOCK = 512 /* slots; blocks of this size are surplus, as roster.h has it */
@@ -36,6 +38,8 @@ struct rack {
 static lull_hazptr no_row[ROW];
 static struct lull_abi_rack no_rack = {.row = no_row, .likeliest = no_row};
 
+struct hazptr *lull__handles;
+
 LULL_ABI_TLS struct lull_abi_rack *lull_abi_hazptr_rack = &no_rack;
 LULL_ABI_TLS lull_hazptr *lull_abi_hazptr_likeliest = no_row;
 LULL_ABI_TLS lull_hazptr *lull_abi_hazptr_row = no_row;
@@ -48,7 +52,8 @@ void lull__slots_drop_cache(void)
 
 static size_t block_bytes(size_t count)
 {
-    return sizeof(struct block) + count * sizeof(lull_hazptr);
+    return sizeof(struct block) +
+           count * (sizeof(lull_hazptr) + (SETTING(debug) ? sizeof(struct origin) : 0));
 }
 
 /* A block is aligned by hand, for the reason in base/align.h. */
@@ -88,6 +93,8 @@ static bool add_block(struct hazptr *hazptr, struct rack *rack, size_t count)
         for (size_t i = 0; i < count; i++)
             __atomic_store_n(&block->slots[i].lull_abi_value, LULL_ABI_HAZPTR_FREE,
                              __ATOMIC_RELAXED);
+        if (SETTING(debug))
+            memset(block_origins(block), 0, count * sizeof(struct origin));
         lull__roster_add(&hazptr->blocks, &block->member);
         hazptr->all = rack->blocks = block;
         rack->count += count;
@@ -153,7 +160,7 @@ static lull_hazptr *take_from_row(lull_hazptr *row, size_t *free_slots)
             ++*free_slots;
     }
     if (slot)
-        lull_hazptr_reset(slot, NULL);
+        slot_store(slot, 0);
     return slot;
 }
 
@@ -191,7 +198,23 @@ static struct rack *own_rack(struct hazptr *hazptr, struct thread *self)
     return rack;
 }
 
-lull_hazptr *lull__slots_take(struct hazptr *hazptr, bool by_shortcut)
+/* A rack passes to a later thread, with any slots that are still held. */
+static void note_taker(struct block *block, int tid)
+{
+    int last = load_relaxed(&block->taker);
+    int earlier = 0;
+
+    if (last == tid)
+        return;
+    for (size_t i = 0; i < block->count && !earlier; i++)
+        if (slot_address(&block->slots[i]))
+            earlier =
+                load_relaxed(&block->earlier_taker) ? load_relaxed(&block->earlier_taker) : last;
+    store_relaxed(&block->earlier_taker, earlier);
+    store_relaxed(&block->taker, tid);
+}
+
+lull_hazptr *lull__slots_take(struct hazptr *hazptr, bool by_shortcut, void *caller)
 {
     struct thread *self = likely(lull__thread) ? lull__thread : lull__thread_self();
     struct rack *rack = self ? own_rack(hazptr, self) : NULL;
@@ -212,6 +235,12 @@ lull_hazptr *lull__slots_take(struct hazptr *hazptr, bool by_shortcut)
 
     lull_hazptr *slot = take_from_rack(hazptr, rack);
 
+    if (slot && SETTING(debug))
+        lull__origin_note(&block_origins(rack->block)[slot - rack->block->slots], caller, true);
+    if (SETTING(debug))
+        return slot;
+    if (rack->block)
+        note_taker(rack->block, load_relaxed(&self->tid));
     /* Even without a slot, or the inline code might take from a block that is no longer current. */
     rack->inlined.row = rack->block ? rack->block->slots + rack->index : no_row;
     rack->inlined.likeliest = slot ? slot : no_row;
@@ -229,7 +258,7 @@ lull_hazptr *lull__slots_take(struct hazptr *hazptr, bool by_shortcut)
 static bool is_all_free(const struct block *block)
 {
     for (size_t i = 0; i < block->count; i++) {
-        if (slot_value(&block->slots[i]) != LULL_ABI_HAZPTR_FREE)
+        if (!is_unheld(slot_value(&block->slots[i])))
             return false;
         tsan_acquire(&block->slots[i]);
     }
@@ -276,4 +305,9 @@ void lull__slots_after_fork(struct hazptr *hazptr)
     /* Fork does not wait for this lock, because the user's allocator runs under it. */
     hazptr->growing = (pthread_mutex_t)PTHREAD_MUTEX_INITIALIZER;
     lull__roster_after_fork(&hazptr->blocks);
+    /* The caller has a new id. */
+    FOR_EACH_MEMBER(struct block, block, &hazptr->blocks)
+        if (block->member.owner == lull__thread &&
+            load_relaxed(&block->taker) == load_relaxed(&lull__thread->tid))
+            store_relaxed(&block->taker, lull__thread_id());
 }

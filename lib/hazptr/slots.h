@@ -2,6 +2,8 @@
 #ifndef LULL_HAZPTR_SLOTS_H
 #define LULL_HAZPTR_SLOTS_H
 
+#include "lib/base/origin.h"
+#include "lib/base/settings.h"
 #include "lib/thread/roster.h"
 
 #include <lull/hazptr.h>
@@ -19,8 +21,26 @@ struct block {
     size_t count;                                /* written once */
     _Atomic bool current;                        /* written by its thread, which may take from it */
     void *memory; /* written once: what the domain's allocator gave */
+
+    /* For reports: the last thread to take from it, and one before that whose slots it found. */
+    _Atomic int taker, earlier_taker;
+
     _Alignas(ROW_BYTES) lull_hazptr slots[];
 };
+
+/* With LULL_DEBUG, each slot's origin follows the slots. */
+static inline struct origin *block_origins(const struct block *block)
+{
+    return (struct origin *)(block->slots + block->count);
+}
+
+/* A slot that is neither held nor to be taken: see quarantine.c. */
+#define QUARANTINED (LULL_ABI_HAZPTR_FREE - 1)
+
+static inline bool is_unheld(uintptr_t value)
+{
+    return value - QUARANTINED <= LULL_ABI_HAZPTR_FREE - QUARANTINED;
+}
 
 struct hazptr {
     /* Written when the domain is created or destroyed. */
@@ -38,8 +58,27 @@ static inline uintptr_t slot_value(const lull_hazptr *slot)
     return __atomic_load_n(&slot->lull_abi_value, __ATOMIC_ACQUIRE);
 }
 
-/* A free slot of the caller's, or NULL without memory. The inline code can then find its rack. */
-lull_hazptr *lull__slots_take(struct hazptr *hazptr, bool by_shortcut);
+static inline void slot_store(lull_hazptr *slot, uintptr_t value)
+{
+    LULL_ABI_STORE_RELEASE(&slot->lull_abi_value, value);
+}
+
+/* What it protects, or 0. */
+static inline uintptr_t slot_address(const lull_hazptr *slot)
+{
+    uintptr_t value = slot_value(slot);
+
+    return is_unheld(value) ? 0 : value;
+}
+
+/* The default domain's, which handles belong to. Written once. */
+extern struct hazptr *lull__handles;
+
+/*
+ * A free slot of the caller's, or NULL without memory. The inline code can then find its rack,
+ * except with LULL_DEBUG, which notes `caller` as the origin of each.
+ */
+lull_hazptr *lull__slots_take(struct hazptr *hazptr, bool by_shortcut, void *caller);
 
 bool lull__slots_in_use(struct hazptr *hazptr);
 

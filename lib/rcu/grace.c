@@ -44,6 +44,7 @@
 #include "guard.h"
 #include "lib/base/counters.h"
 #include "lib/base/fence.h"
+#include "lib/base/probes.h"
 #include "lib/base/sanitizer.h"
 #include "lib/base/timeouts.h"
 #include "lib/thread/shortcuts.h"
@@ -85,7 +86,8 @@ uint64_t lull__grace_cookie(struct rcu *rcu)
 
 void lull__grace_start(struct rcu *rcu, uint64_t cookie)
 {
-    raise_to(rcu->epoch, cookie);
+    if (raise_to(rcu->epoch, cookie))
+        PROBE_2(grace_begin, rcu, cookie / EPOCH_STEP);
 }
 
 bool lull__grace_passed(struct rcu *rcu, uint64_t cookie)
@@ -107,6 +109,7 @@ static void complete(struct rcu *rcu, uint64_t epoch)
     tsan_release(&rcu->completed);
     if (raise_to(&rcu->completed, epoch)) {
         stats_add(STAT_GRACE_PERIODS, 1);
+        PROBE_2(grace_end, rcu, epoch / EPOCH_STEP);
         event_signal(&rcu->advanced);
     }
 }
@@ -251,26 +254,44 @@ static uint64_t add_time_blocked(struct reader *reader, uint32_t now)
     return load_relaxed(&reader->blocked_for);
 }
 
-uint64_t lull__grace_blocked_for(struct reader *reader)
+/* Whether the section has been seen before. If not, its times begin now. */
+static bool is_known(struct reader *reader, uint64_t state, uint64_t now)
 {
-    uint64_t state = load_relaxed(&reader->state);
-    uint32_t now = (uint32_t)(clock_now() / MICROSECOND);
-
-    if (!(state & INSIDE) || epoch_of(state) == load_relaxed(reader->rcu->epoch))
-        return 0;
-
     /* The same stale epoch means the same section, unless grace periods have gone past it. */
     uint32_t epoch =
         (uint32_t)(max_u64(epoch_of(state), load_relaxed(&reader->rcu->completed)) / EPOCH_STEP);
-    uint64_t blocked = 0;
 
-    if (load_acquire(&reader->blocking_epoch) == epoch) {
-        blocked = add_time_blocked(reader, now);
-    } else {
-        store_relaxed(&reader->looked_at, now);
-        store_relaxed(&reader->blocked_for, 0);
-        store_release(&reader->blocking_epoch, epoch);
-    }
+    if (load_acquire(&reader->blocking_epoch) == epoch)
+        return true;
+    store_relaxed(&reader->looked_at, (uint32_t)(now / MICROSECOND));
+    store_relaxed(&reader->first_seen, (uint32_t)(now / MILLISECOND));
+    store_relaxed(&reader->blocked_for, 0);
+    store_release(&reader->blocking_epoch, epoch);
+    return false;
+}
+
+uint64_t lull__grace_seen_for(struct reader *reader, uint64_t state)
+{
+    if (!is_known(reader, state, clock_now()))
+        return 0;
+
+    /* Before the clock, so that it is not the later of the two. */
+    uint32_t first_seen = load_relaxed(&reader->first_seen);
+
+    return ((uint32_t)(clock_now() / MILLISECOND) - first_seen) * MILLISECOND;
+}
+
+uint64_t lull__grace_blocked_for(struct reader *reader)
+{
+    uint64_t state = load_relaxed(&reader->state);
+    uint64_t now = clock_now();
+
+    if (!(state & INSIDE) || epoch_of(state) == load_relaxed(reader->rcu->epoch) ||
+        !is_known(reader, state, now))
+        return 0;
+
+    uint64_t blocked = add_time_blocked(reader, (uint32_t)(now / MICROSECOND));
+
     if (blocked > SUSPICION && reader_thread(reader) && lull__thread_reap(reader_thread(reader)))
         return 0;
     return blocked;
@@ -288,8 +309,7 @@ static struct reader *lead(struct rcu *rcu, uint64_t cookie, bool briefly)
     for (struct reader *reader, *slept_on = NULL; (reader = lull__grace_push(rcu, cookie));) {
         uint64_t blocked = lull__grace_blocked_for(reader);
 
-        if (briefly ? slept_on != NULL
-                    : reader == slept_on && blocked >= lull__settings.stall_timeout)
+        if (briefly ? slept_on != NULL : reader == slept_on && blocked >= SETTING(stall_timeout))
             return reader;
         slept_on = reader;
 

@@ -43,6 +43,9 @@ bool lull__grace_is_held_up(const struct reader *reader, uint64_t cookie);
 /* For how long a section has been seen to be in the way. Ends it if its thread is gone. */
 uint64_t lull__grace_blocked_for(struct reader *reader);
 
+/* The real time since it was first seen, by that call or this. Takes no lock. */
+uint64_t lull__grace_seen_for(struct reader *reader, uint64_t state);
+
 /* Whether any section or guard is open; or any guard. */
 bool lull__rcu_in_use(struct rcu *rcu);
 bool lull__rcu_has_open_guard(struct rcu *rcu);

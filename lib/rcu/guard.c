@@ -81,7 +81,8 @@ struct guard_pool *lull__guard_pool_stock(struct rcu *rcu)
 
     while (!(pool = try_to_stock(rcu)))
         lull__nap(MILLISECOND);
-    lull__shortcut_set(&pool->key);
+    if (!SETTING(debug))
+        lull__shortcut_set(&pool->key);
     return pool;
 }
 

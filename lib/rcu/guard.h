@@ -12,6 +12,7 @@
 
 struct guard {
     struct reader reader;
+    struct origin origin;    /* without LULL_DEBUG, only its tid */
     struct guard_pool *pool; /* written once */
 
     /* Written by whoever holds it. */
@@ -46,7 +47,9 @@ struct guard_pool *lull__guard_pool_stock(struct rcu *rcu);
 
 void lull__guard_rejoin(struct guard *guard);
 
-ALWAYS_INLINE void guard_begin(struct rcu *rcu, struct guard_pool *pool, lull_rcu_guard *handle)
+/* `flags` is 0 or OWING. */
+ALWAYS_INLINE void guard_begin(struct rcu *rcu, struct guard_pool *pool, lull_rcu_guard *handle,
+                               uint64_t flags)
 {
     struct guard *guard = pool->spare;
 
@@ -54,8 +57,9 @@ ALWAYS_INLINE void guard_begin(struct rcu *rcu, struct guard_pool *pool, lull_rc
     pool->taken++;
     guard->handle = handle;
     handle->lull_abi_reader = guard;
+    store_relaxed(&guard->origin.tid, load_relaxed(&guard->reader.member.owner->tid));
     /* Pairs with the acquire in a survey: the reads of the record's last holder are over. */
-    store_release(&guard->reader.state, load_relaxed(rcu->epoch) + 1);
+    store_release(&guard->reader.state, load_relaxed(rcu->epoch) + 1 + flags);
     /* As the first two pairings of a section's fence, in reader.c. */
     fence_full();
     if (unlikely(!load_relaxed(&guard->reader.member.listed)))

@@ -45,7 +45,8 @@ static struct reader *try_to_make(struct rcu *rcu)
     struct reader *reader = reader_find(rcu);
 
     if (!reader)
-        reader = lull__arena_take_for_reader(sizeof(*reader), lull__thread->node);
+        reader = lull__arena_take_for_reader(
+            sizeof(*reader) + (SETTING(debug) ? sizeof(struct origin) : 0), lull__thread->node);
     /* A handler for SIGSYS may have made it meanwhile. */
     if (reader && !reader_find(rcu)) {
         lull__reader_enlist(rcu, reader);
@@ -157,7 +158,7 @@ void lull__reader_unlock(struct reader *reader, void (*if_owing)(void))
 
     if (unlikely(!(state & INSIDE)))
         lull__die("RCU unlock without a lock; end each section once, on the thread that began it, "
-                  "or use a guard");
+                  "or use a guard, as a section that spans a co_await or a fiber's switch must");
     if ((state & INSIDE) > 1) {
         end_nested(reader, state);
         return;

@@ -3,6 +3,8 @@
 #define LULL_RCU_RECORDS_H
 
 #include "lib/base/event.h"
+#include "lib/base/origin.h"
+#include "lib/base/settings.h"
 #include "lib/thread/roster.h"
 
 #include <lull/rcu.h>
@@ -13,7 +15,7 @@ enum {
     INSIDE = 2 * LULL_ABI_RCU_DEPTH + 1,
 
     FENCED = 128, /* the outermost lock has been followed by a full fence */
-    OWING = 256,  /* the outermost unlock must tell its caller */
+    OWING = 256,  /* the outermost unlock, or the end of a guard, has more to do */
     IDLE = 512,   /* will fence before it reads again */
     EPOCH_STEP = 1024,
 };
@@ -48,6 +50,7 @@ struct reader {
     _Atomic uint32_t wanted;         /* one sleeps here; the owner clears it */
     _Atomic uint32_t blocking_epoch; /* these two wrap: a count of epochs, and microseconds */
     _Atomic uint32_t looked_at;
+    _Atomic uint32_t first_seen; /* in milliseconds, which wrap too */
     _Atomic uint64_t blocked_for;
 };
 
@@ -75,6 +78,12 @@ struct rcu {
 static inline bool is_idle_outside(uint64_t state)
 {
     return (state & (IDLE | INSIDE)) == IDLE;
+}
+
+/* An origin follows a guard's record, and with LULL_DEBUG a thread's. */
+static inline struct origin *reader_origin(const struct reader *reader)
+{
+    return (struct origin *)(reader + 1);
 }
 
 /* The thread whose sections a record shows, or NULL for a guard's. */

@@ -175,7 +175,7 @@ uint64_t lull__flow_still_for(const struct flow *flow, uint64_t since)
 bool lull__flow_is_stalled(const struct flow *flow)
 {
     return flow->under_way &&
-           (flow->given_up || lull__flow_still_for(flow, 0) >= lull__settings.stall_timeout);
+           (flow->given_up || lull__flow_still_for(flow, 0) >= SETTING(stall_timeout));
 }
 
 void lull__flow_give_up(struct flow *flow)

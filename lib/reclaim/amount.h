@@ -30,8 +30,8 @@ static inline struct amount amount_less(struct amount amount, struct amount less
 /* Whether it reaches either limit on garbage, or one part in `parts` of it. */
 static inline bool reaches_part_of_limit(struct amount amount, unsigned parts)
 {
-    return amount.objects * parts >= lull__settings.max_pending ||
-           amount.bytes * parts >= lull__settings.max_pending_bytes;
+    return amount.objects * parts >= SETTING(max_pending) ||
+           amount.bytes * parts >= SETTING(max_pending_bytes);
 }
 
 static inline bool reaches_limit(struct amount amount)
@@ -42,7 +42,7 @@ static inline bool reaches_limit(struct amount amount)
 /* The most retires between two reviews: part of the limit, so that a reclaimer has a head start. */
 static inline uint64_t largest_step(void)
 {
-    return min_u64(lull__settings.batch, (lull__settings.max_pending + 3) / 4);
+    return min_u64(SETTING(batch), (SETTING(max_pending) + 3) / 4);
 }
 
 #endif

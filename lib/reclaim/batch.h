@@ -53,6 +53,7 @@ struct batch {
     uint64_t bytes;        /* that are still pending; by the thread that fills it */
     unsigned counted;      /* the flow knows that this many deleters have returned */
     unsigned children;     /* how many objects the later ones have retired */
+    uint64_t born;         /* by the coarse clock: about when its first object was retired */
 
     enum batch_state state;
     struct list *list;
@@ -72,6 +73,7 @@ struct batch {
         bool may_leave_remains;
         _Atomic bool is_seen; /* by the watchdog, so it may be taking long */
         uint64_t began;       /* by the node's clock */
+        uint64_t began_at;    /* by the real one */
         struct batch *outer;  /* on the same stack, if a deleter has called a flush */
     } run;
 
@@ -91,10 +93,11 @@ ALWAYS_INLINE void batch_append(struct batch *batch, struct entry entry)
     unsigned count = batch->count;
 
     batch->entries[count] = entry;
+    /* These two are atomic for inspect.c. */
     if (entry.size)
-        batch->bytes += entry.size;
+        __atomic_store_n(&batch->bytes, batch->bytes + entry.size, __ATOMIC_RELAXED);
     fence_signals(); /* a fork may cut in, and must find only whole entries */
-    batch->count = count + 1;
+    __atomic_store_n(&batch->count, count + 1, __ATOMIC_RELAXED);
 }
 
 static inline struct amount batch_amount(const struct batch *batch, unsigned from, unsigned to)

@@ -28,7 +28,7 @@ void lull__cohort_set_up(struct cohort *cohort, struct domain *domain, struct li
     cohort->domain = domain;
     cohort->ripe = ripe;
     cohort->number = add_relaxed(&cohorts_made, 1);
-    cohort->destroyed = false;
+    store_relaxed(&cohort->destroyed, false);
     store_relaxed(&cohort->hazptr, domain->hazptr);
 }
 
@@ -70,8 +70,9 @@ struct cohort *lull__cohort_create(struct domain *domain)
 
 void lull__cohort_release(struct cohort *cohort)
 {
+    name_set(&cohort->name, NULL);
     lull__registry_lock();
-    cohort->destroyed = true;
+    store_relaxed(&cohort->destroyed, true);
     cohort->next_free = free_cohorts;
     free_cohorts = cohort;
     domain_drop_user(cohort->domain);

@@ -2,6 +2,7 @@
 #ifndef LULL_RECLAIM_COHORT_H
 #define LULL_RECLAIM_COHORT_H
 
+#include "lib/base/name.h"
 #include "overflow.h"
 
 struct cohort {
@@ -10,7 +11,7 @@ struct cohort {
     struct list *ripe; /* for each node, under its lock: in order of serial */
     unsigned number;   /* spreads the cohorts over an outbox */
 
-    bool destroyed;            /* written under the registry lock, and so is `next_free` */
+    _Atomic bool destroyed;    /* written under the registry lock, and so is `next_free` */
     _Atomic bool is_abandoned; /* no deleter of its objects will be started */
 
     /*
@@ -21,8 +22,9 @@ struct cohort {
      */
     struct hazptr *_Atomic hazptr;
 
-    /* Seldom used, so it keeps the counts away from the cache line that each retire reads. */
+    /* Seldom used, so they keep the counts away from the cache line that each retire reads. */
     struct overflow overflow;
+    struct name name;
 
     /* In a domain's own cohort, these include the others'. */
     _Atomic size_t batches;                  /* plus HAS_LAST */

@@ -2,6 +2,7 @@
 
 #include "lib/base/log.h"
 #include "lib/base/registry.h"
+#include "lib/base/sanitizer.h"
 #include "lib/base/settings.h"
 
 bool lull__observed;
@@ -11,35 +12,52 @@ enum {
 };
 
 struct pending {
-    struct pending *next;
+    struct pending *_Atomic next;
     uintptr_t disguised; /* inverted, so that leak checkers do not take it for a pointer */
 };
 
 /* Written under the registry lock. Without memory an object goes unchecked. */
-static struct pending *buckets[1 << BUCKET_BITS];
+static struct pending *_Atomic buckets[1 << BUCKET_BITS];
 static struct pending *spare;
 
-static struct pending **link_to(const void *object)
+void lull__debug_setup(void)
 {
-    struct pending **link =
-        &buckets[(uintptr_t)object * UINT64_C(0x9e3779b97f4a7c15) >> (64 - BUCKET_BITS)];
+    lull__observed = tsan_present() || SETTING(debug);
+}
 
-    while (*link && (*link)->disguised != ~(uintptr_t)object)
-        link = &(*link)->next;
+static struct pending *_Atomic *bucket_of(const void *object)
+{
+    return &buckets[(uintptr_t)object * UINT64_C(0x9e3779b97f4a7c15) >> (64 - BUCKET_BITS)];
+}
+
+static struct pending *_Atomic *link_to(const void *object)
+{
+    struct pending *_Atomic *link = bucket_of(object);
+
+    for (struct pending *at; (at = load_relaxed(link)) && at->disguised != ~(uintptr_t)object;)
+        link = &at->next;
     return link;
+}
+
+bool lull__debug_may_be_pending(const void *object)
+{
+    return load_relaxed(bucket_of(object));
 }
 
 void lull__debug_remember(const void *object)
 {
-    if (!lull__settings.debug || !object)
+    if (!SETTING(debug) || !object)
         return;
     lull__registry_lock();
-    struct pending **link = link_to(object);
-    bool twice = *link;
+    struct pending *_Atomic *link = link_to(object);
+    bool twice = load_relaxed(link);
+    struct pending *pending = twice ? NULL : spare ? spare : lull__arena_take(sizeof(*pending), 0);
 
-    if (!twice && (*link = spare ? spare : lull__arena_take(sizeof(**link), 0))) {
-        spare = (*link)->next;
-        **link = (struct pending){NULL, ~(uintptr_t)object};
+    if (pending) {
+        spare = load_relaxed(&pending->next);
+        store_relaxed(&pending->next, NULL);
+        pending->disguised = ~(uintptr_t)object;
+        store_relaxed(link, pending);
     }
     lull__registry_unlock();
     if (twice)
@@ -49,15 +67,15 @@ void lull__debug_remember(const void *object)
 
 void lull__debug_forget(const void *object)
 {
-    if (!lull__settings.debug)
+    if (!SETTING(debug))
         return;
     lull__registry_lock();
-    struct pending **link = link_to(object);
-    struct pending *pending = *link;
+    struct pending *_Atomic *link = link_to(object);
+    struct pending *pending = load_relaxed(link);
 
     if (pending) {
-        *link = pending->next;
-        pending->next = spare;
+        store_relaxed(link, load_relaxed(&pending->next));
+        store_relaxed(&pending->next, spare);
         spare = pending;
     }
     lull__registry_unlock();

@@ -40,13 +40,12 @@ bool lull__waits_for_descendants(const struct flow *flow)
 uint64_t lull__growth_allowed(const struct flow *flow)
 {
     struct amount taken = flow->writer->account->descendants;
-    uint64_t limit = lull__settings.max_pending;
+    uint64_t limit = SETTING(max_pending);
 
     if (lull__waits_for_descendants(flow))
         return 1;
     if (taken.bytes)
-        limit =
-            min_u64(limit, lull__settings.max_pending_bytes / (taken.bytes / taken.objects + 1));
+        limit = min_u64(limit, SETTING(max_pending_bytes) / (taken.bytes / taken.objects + 1));
     return max_u64(excess(limit, taken.objects) / 8, limit / 64 + 1);
 }
 

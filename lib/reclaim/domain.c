@@ -24,7 +24,7 @@ struct domain *lull__domain_create(struct domain **destroyed, size_t size,
 
     if (domain) {
         *destroyed = domain->next_free;
-        domain->whole.destroyed = false;
+        store_relaxed(&domain->whole.destroyed, false);
     } else {
         void *memory = lull__arena_take(size, lull__topology_current());
 
@@ -37,8 +37,15 @@ struct domain *lull__domain_create(struct domain **destroyed, size_t size,
 
 void lull__domain_release(struct domain **destroyed, struct domain *domain)
 {
+    FOR_EACH_NODE(node) {
+        node_lock(node);
+        if (domain->backlogs[node_index(node)])
+            domain->backlogs[node_index(node)]->reclaimed = 0;
+        lull__node_unlock(node);
+    }
+    name_set(&domain->whole.name, NULL);
     lull__registry_lock();
-    domain->whole.destroyed = true;
+    store_relaxed(&domain->whole.destroyed, true);
     domain->next_free = *destroyed;
     *destroyed = domain;
     lull__registry_unlock();

@@ -11,8 +11,9 @@ struct backlog {
     struct node *node;
     struct link link; /* in node->backlogs, while one of the lists has a batch */
     struct list fresh, kept;
-    struct amount pending; /* the ripe ones too; for stall reports */
-    struct list sealed;    /* written under both of its locks, and so read under either */
+    struct amount pending; /* the ripe ones too */
+    uint64_t reclaimed;
+    struct list sealed; /* written under both of its locks, and so read under either */
 
     /* looks.c, likewise */
     struct budget budget;
@@ -30,6 +31,12 @@ struct backlog {
     uint64_t rescan_at, rescan_after; /* when to look at `kept` again */
     struct reader *in_the_way;        /* RCU: what the last survey found */
     uint64_t chosen_at;               /* for a report of that */
+
+    /* growth.c, under the node's lock */
+    struct growth {
+        uint64_t objects; /* that had been kept for long, at the last sample */
+        uint64_t rises, since;
+    } growth;
 };
 
 struct domain {
@@ -65,6 +72,12 @@ static inline void domain_add_user(struct domain *domain)
 static inline void domain_drop_user(struct domain *domain)
 {
     atomic_fetch_sub_explicit(&domain->users, 1, memory_order_relaxed);
+}
+
+/* The program's pointer to it. */
+static inline void *domain_address(const struct domain *domain)
+{
+    return domain->rcu ? (void *)domain->rcu : (void *)domain->hazptr;
 }
 
 static inline bool is_whole(const struct cohort *cohort)

@@ -42,9 +42,9 @@ bool lull__may_not_wait_for(const struct cohort *cohort)
            (lull__deleting->label.anywhere || is_in_deleter_of(lull__deleting, cohort));
 }
 
-void lull__ending_begin(struct ending *ending, const void *owner)
+void lull__ending_begin(struct ending *ending, const void *owner, const struct cohort *cohort)
 {
-    *ending = (struct ending){.owner = owner, .outer = innermost};
+    *ending = (struct ending){.owner = owner, .cohort = cohort, .outer = innermost};
     innermost = ending;
     if (unlikely(lull__is_exiting) && !ending->outer && owner && lull__is_static(owner)) {
         ending->holds_pause = true;

@@ -13,7 +13,8 @@ struct awaited {
 
 /* A destroy in progress. It is on its thread's stack. */
 struct ending {
-    const void *owner; /* the C++ object that is being destroyed, or NULL */
+    const void *owner;           /* the C++ object that is being destroyed, or NULL */
+    const struct cohort *cohort; /* the container's, for its name; or NULL */
     struct ending *outer;
     uint64_t waited; /* for readers and handles */
     bool holds_pause;
@@ -37,7 +38,7 @@ struct ending {
 /* Whether the caller is in one of a cohort's deleters, or in one that must not block. */
 bool lull__may_not_wait_for(const struct cohort *cohort);
 
-void lull__ending_begin(struct ending *ending, const void *owner);
+void lull__ending_begin(struct ending *ending, const void *owner, const struct cohort *cohort);
 void lull__ending_finish(struct ending *ending);
 
 /* Call this with no lock after each short wait, which began at `since`. It sets the verdict. */

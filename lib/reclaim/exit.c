@@ -17,7 +17,7 @@ LULL_ABI_TLS bool lull__is_exiting;
 
 static uint64_t end_of_pause(void)
 {
-    return clock_now() + min_u64(lull__settings.stall_timeout, SECOND);
+    return clock_now() + min_u64(SETTING(stall_timeout), SECOND);
 }
 
 void lull__exit_hold_pause(bool holds)

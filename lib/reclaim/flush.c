@@ -11,6 +11,7 @@
 #include "lib/base/log.h"
 #include "lib/rcu/grace.h"
 #include "lib/rcu/reader.h"
+#include "lib/thread/waits.h"
 #include "outbox.h"
 #include "pass.h"
 #include "run.h"
@@ -19,10 +20,19 @@
 /* How long another node's reclaimer may make no progress before we run its deleters here. */
 #define REMOTE_PATIENCE (250 * MILLISECOND)
 
+#define IN_DESTROY "in a destroy"
+
 #define SHORTEST_WAIT (50 * MICROSECOND)
 #define LATE_PASS (200 * MICROSECOND)
 
-void lull__await_grace(struct domain *domain, uint64_t cookie, struct ending *ending)
+/* A thread that only ever waits gets its struct here, so that a dump shows it. */
+static struct waiting_for begin_waiting(struct domain *domain, const char *what)
+{
+    lull__thread_self();
+    return wait_begin(domain, what);
+}
+
+static void await_grace(struct domain *domain, uint64_t cookie, struct ending *ending)
 {
     while (!has_given_up(ending)) {
         uint64_t since = ending ? clock_now() : 0;
@@ -36,8 +46,16 @@ void lull__await_grace(struct domain *domain, uint64_t cookie, struct ending *en
             continue;
         lull__ending_review(ending, (struct awaited){.readers = domain->rcu, .cookie = cookie},
                             since);
-        lull__stall_container(domain, false, ending->waited);
+        lull__stall_container(domain, (struct sought){0}, ending);
     }
+}
+
+void lull__await_grace(struct domain *domain, uint64_t cookie, struct ending *ending)
+{
+    struct waiting_for outer = begin_waiting(domain, "on a grace period");
+
+    await_grace(domain, cookie, ending);
+    wait_end(outer);
 }
 
 static void refuse_in_own_deleter(struct cohort *cohort, const char *call)
@@ -115,7 +133,7 @@ static void ripen(struct cohort *cohort, struct ending *ending)
     }
     if (!cookie)
         return;
-    lull__await_grace(domain, cookie, ending);
+    await_grace(domain, cookie, ending);
     FOR_EACH_NODE(node) {
         node_lock_both(node);
         if (domain->backlogs[node_index(node)])
@@ -207,7 +225,13 @@ static void flush_unless_empty(struct cohort *cohort, struct ending *ending)
 void lull__flush(struct cohort *cohort, const char *call)
 {
     refuse_in_own_deleter(cohort, call);
+    if (lull__cohort_is_empty(cohort))
+        return;
+
+    struct waiting_for outer = begin_waiting(cohort->domain, "in a barrier, cleanup or drain");
+
     flush_unless_empty(cohort, NULL);
+    wait_end(outer);
 }
 
 /* Its own deleters may use a domain while it is destroyed, so look while none of them runs. */
@@ -220,6 +244,7 @@ static bool used_by_others(struct domain *domain, bool (*in_use)(struct domain *
 
 /* A destroy's wait for hazard pointers, whose release nobody signals. */
 struct polling {
+    struct sought sought;
     uint64_t looked_at, waited;
 };
 
@@ -232,25 +257,31 @@ static void nap(struct polling *polling, struct domain *domain, struct ending *e
     lull__nap(backoff(polling->waited, SHORTEST_WAIT));
     if (ending) {
         lull__ending_review(ending, (struct awaited){0}, now);
-        lull__stall_container(domain, true, ending->waited);
+        lull__stall_container(domain, polling->sought, ending);
     } else {
-        lull__stall_cohort(domain, polling->waited);
+        lull__stall_cohort(polling->sought.cohort, polling->waited);
     }
 }
 
 void lull__await_release(struct domain *domain, const void *object, struct ending *ending)
 {
-    struct polling polling = {0};
+    if (!lull__hazards_search(domain->hazptr, object))
+        return;
 
-    while (lull__hazards_search(domain->hazptr, object) && !has_given_up(ending))
+    struct waiting_for outer = begin_waiting(domain, IN_DESTROY);
+    struct polling polling = {.sought.object = object};
+
+    do
         nap(&polling, domain, ending);
+    while (lull__hazards_search(domain->hazptr, object) && !has_given_up(ending));
+    wait_end(outer);
 }
 
 static bool flush_until_empty(struct cohort *cohort, bool (*in_use)(struct domain *),
                               struct ending *ending)
 {
     struct domain *domain = cohort->domain;
-    struct polling polling = {0};
+    struct polling polling = {.sought.cohort = cohort};
 
     for (bool is_first = true, stuck = false; !has_given_up(ending); is_first = false) {
         uint64_t runs = atomic_load(&cohort->runs_ended);
@@ -265,23 +296,31 @@ static bool flush_until_empty(struct cohort *cohort, bool (*in_use)(struct domai
         if (stuck && !has_given_up(ending))
             nap(&polling, domain, ending);
         else
-            polling = (struct polling){0};
+            polling.looked_at = polling.waited = 0;
     }
     return false;
 }
 
 bool lull__flush_for_good(struct cohort *cohort, bool (*in_use)(struct domain *))
 {
-    if (cohort->destroyed)
+    if (load_relaxed(&cohort->destroyed))
         lull__die("this domain or cohort has already been destroyed; destroy each once");
     refuse_in_own_deleter(cohort, "destroy");
-    return flush_until_empty(cohort, in_use, NULL);
+
+    struct waiting_for outer = begin_waiting(cohort->domain, IN_DESTROY);
+    bool is_empty = flush_until_empty(cohort, in_use, NULL);
+
+    wait_end(outer);
+    return is_empty;
 }
 
 void lull__flush_container(struct cohort *cohort, struct ending *ending, void *object,
                            void (*release)(void *))
 {
+    struct waiting_for outer = begin_waiting(cohort->domain, IN_DESTROY);
+
     flush_until_empty(cohort, NULL, ending);
+    wait_end(outer);
     if (ending->verdict == TIMED_OUT)
         lull__cohort_abandon(cohort);
     else

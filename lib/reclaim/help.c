@@ -55,7 +55,7 @@ uint64_t lull__next_help(const struct node *node)
 bool lull__needs_own_poll(const struct account *account)
 {
     CHECK(node_is_locked(account->node));
-    if (lull__settings.reclaimers || (!we_poll && load_relaxed(&somebody_polls)))
+    if (SETTING(reclaimers) || (!we_poll && load_relaxed(&somebody_polls)))
         return false;
     FOR_EACH_WRITER(writer, account)
         FOR_EACH_FLOW(flow, writer)

@@ -45,13 +45,13 @@ uint64_t lull__hold_for_thread(const struct batch *batch)
 {
     struct account *account = batch->label.account;
 
-    if (!thread_is_there(batch->label.flow))
+    if (!thread_is_there(batch->label.flow) || is_eager())
         return 0;
     if (load_relaxed(&account->thread->has_safe_points)) {
         uint64_t until = call_thread(account);
 
         /* Without reclaimers, the poll that is to run it may be that thread's own. */
-        return lull__settings.reclaimers ? until : 0;
+        return SETTING(reclaimers) ? until : 0;
     }
     return batch->label.anywhere && lull__thread_is_busy(batch->label.flow)
                ? account->node->ticks + HOLDING_TICKS

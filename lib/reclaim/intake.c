@@ -1,7 +1,9 @@
 #include "intake.h"
 
 #include "deleting.h"
+#include "eager.h"
 #include "lib/base/log.h"
+#include "lib/hazptr/quarantine.h"
 #include "lifecycle.h"
 #include "workers.h"
 
@@ -9,7 +11,7 @@
 
 static void refuse_destroyed(const struct cohort *cohort)
 {
-    if (unlikely(cohort->destroyed))
+    if (unlikely(load_relaxed(&cohort->destroyed)))
         lull__die("retire to a domain or cohort that has been destroyed; destroy it last");
 }
 
@@ -78,10 +80,17 @@ int lull__retire_slowly(struct cohort *cohort, struct entry entry, bool anywhere
     refuse_destroyed(cohort);
     if (unlikely(lull__observed))
         lull__debug_remember(entry.object);
-    if ((lull__deleting ? retire_in_deleter : retire_in_thread)(cohort, entry, anywhere))
-        return 0;
-    lull__debug_forget(entry.object);
-    return -ENOMEM;
+    /* A second release may be what makes the object seem unprotected. */
+    if (is_eager() && cohort_has_hazptr(cohort) &&
+        !lull__quarantine_review(load_relaxed(&cohort->hazptr)))
+        lull__die_of_second_release();
+    if (!(lull__deleting ? retire_in_deleter : retire_in_thread)(cohort, entry, anywhere)) {
+        lull__debug_forget(entry.object);
+        return -ENOMEM;
+    }
+    if (is_eager())
+        lull__eager_reclaim();
+    return 0;
 }
 
 void lull__retire_to_overflow(struct cohort *cohort, link_t link)
@@ -94,6 +103,8 @@ void lull__retire_to_overflow(struct cohort *cohort, link_t link)
     lull__batch_overflow(cohort, link, lull__deleting);
     lull__node_unlock(node);
     lull__throttle(&domain->overflow_account, 0);
+    if (is_eager())
+        lull__eager_reclaim();
 }
 
 int lull__retire_notice(struct domain *domain, void *notice, void (*deliver)(void *))

@@ -62,9 +62,10 @@ static void batch_register(struct batch *batch)
     struct node *node = batch->node;
     struct cohort *cohort = batch->label.cohort;
 
+    batch->born = clock_coarse();
     node->batches++;
     node->notice_batches += !batch->label.flow;
-    node->has_deleters |= !batch->label.anywhere;
+    node->has_deleters |= !batch->label.anywhere || is_eager();
     add_relaxed(&cohort->domain->whole.batches, 1);
     if (!is_whole(cohort))
         add_relaxed(&cohort->batches, 1);
@@ -135,6 +136,7 @@ static void discharge(struct batch *batch, struct amount amount)
     batch->bytes -= amount.bytes;
     lull__flow_discharge(batch->label.flow, amount);
     amount_take(&backlog_of(batch)->pending, amount);
+    backlog_of(batch)->reclaimed += amount.objects;
     total_add(&batch->node->reclaimed, amount);
     batch->node->traffic += amount.objects;
 }
@@ -251,6 +253,7 @@ static void reuse_for_last(struct batch *batch)
 
     label.cohort = &label.cohort->domain->whole;
     *batch = (struct batch){batch->slab, batch->node, label, .capacity = batch->capacity};
+    batch->born = clock_coarse();
     batch_append(batch, last);
     make_fresh(batch);
     charge_one(batch, 0);
@@ -319,6 +322,7 @@ static void keep(struct batch *batch)
     if (!small)
         return;
     small->cookie = batch->cookie;
+    small->born = batch->born;
     small->kept = batch->kept;
     small->bytes = batch->bytes;
     small->count = count;

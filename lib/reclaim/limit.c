@@ -21,8 +21,11 @@
 #include "help.h"
 #include "lib/base/counters.h"
 #include "lib/rcu/guard.h"
+#include "lib/thread/waits.h"
 #include "line.h"
 #include "stall.h"
+
+#define NOTABLE_WAIT (100 * MILLISECOND)
 
 enum {
     FEWEST_TO_GO = 2, /* for each that a thread past its limit may retire */
@@ -64,12 +67,11 @@ static struct usage usage_of(const struct account *account)
 
 static struct amount room_beside(struct amount usage, size_t oversize)
 {
-    uint64_t bytes = excess(lull__settings.max_pending_bytes, excess(usage.bytes, oversize));
+    uint64_t bytes = excess(SETTING(max_pending_bytes), excess(usage.bytes, oversize));
 
     /* After an oversize object, the very next retire has to look again. */
     return (struct amount){
-        min_u64(excess(lull__settings.max_pending, usage.objects), oversize ? 1 : UINT64_MAX),
-        bytes};
+        min_u64(excess(SETTING(max_pending), usage.objects), oversize ? 1 : UINT64_MAX), bytes};
 }
 
 struct amount lull__limit_room(const struct account *account)
@@ -82,7 +84,8 @@ struct wait {
     uint64_t needed;         /* objects that have to go */
     uint64_t own_freed;      /* the account's, at the start */
     int64_t progress, least; /* the account's: what it has to pass, and its lowest in this wait */
-    bool may_spread;         /* descendants filled less than half of the limit, at the last look */
+    bool is_reported;
+    bool may_spread; /* descendants filled less than half of the limit, at the last look */
 };
 
 /* What a thread that is still past its limit may retire, once so many objects have gone. */
@@ -118,7 +121,7 @@ static struct amount earned(const struct account *account, struct usage usage, s
 
 static uint64_t patience_with(const struct account *account, enum flow_kind kind)
 {
-    uint64_t timeout = lull__settings.stall_timeout;
+    uint64_t timeout = SETTING(stall_timeout);
     uint64_t passed_at = account->passed_at[kind];
 
     if (!passed_at || account->node->clock.elapsed - passed_at >= IMPATIENT_TIMEOUTS * timeout)
@@ -168,6 +171,20 @@ static void report(struct account *account, uint64_t duration)
     node_lock(account->node);
 }
 
+/* Once for each wait that lasts. Returns whether it has dropped the lock. */
+static bool report_if_long(struct account *account, struct wait *wait)
+{
+    uint64_t waited = account->node->clock.elapsed - wait->began;
+
+    if (wait->is_reported || waited < max_u64(NOTABLE_WAIT, SETTING(stall_timeout) / 10))
+        return false;
+    wait->is_reported = true;
+    lull__node_unlock(account->node);
+    lull__report_wait(account->domain, waited);
+    node_lock(account->node);
+    return true;
+}
+
 /* Nothing is held for a thread that is at its limit. */
 static void release_held(struct account *account)
 {
@@ -180,7 +197,7 @@ static void release_held(struct account *account)
 static bool is_out_of_time(const struct account *account, struct usage usage,
                            const struct wait *wait)
 {
-    return account->node->clock.elapsed - wait->began >= lull__settings.stall_timeout &&
+    return account->node->clock.elapsed - wait->began >= SETTING(stall_timeout) &&
            (!usage.own_ripe || account->own_freed != wait->own_freed);
 }
 
@@ -196,7 +213,7 @@ static struct amount time_out(struct account *account, struct usage usage, const
         FOR_EACH_FLOW(flow, writer)
             lull__flow_give_up(flow);
     report(account, account->node->clock.elapsed - wait->began);
-    return (struct amount){largest_step(), lull__settings.max_pending_bytes};
+    return (struct amount){largest_step(), SETTING(max_pending_bytes)};
 }
 
 static struct amount wait_for_room(struct account *account, struct wait *wait)
@@ -220,7 +237,7 @@ static struct amount wait_for_room(struct account *account, struct wait *wait)
             return room;
         if (is_out_of_time(account, usage, wait) || (!helped && lull__needs_own_poll(account)))
             return time_out(account, usage, wait);
-        if (!helped)
+        if (!report_if_long(account, wait) && !helped)
             lull__node_wait(node, &account->moved, min_u64(now + nap, lull__next_help(node)));
     }
 }
@@ -270,8 +287,10 @@ struct amount lull__limit_wait(struct account *account)
     release_held(account);
     lull__node_hurry(node, start);
 
+    struct waiting_for outer = wait_begin(account->domain, "at its garbage limit");
     struct amount room = wait_for_room(account, &wait);
 
+    wait_end(outer);
     note_outcome(account, wait.began);
     note_debt(account, progress);
     add_relaxed(&lull__counters[node_index(node)].of[STAT_THROTTLED_NS],
@@ -292,9 +311,9 @@ void lull__limit_report(struct account *account)
             if (lull__flow_is_stalled(flow))
                 longest = max_u64(longest, lull__flow_still_for(flow, 0));
             if (flow->stalled.objects)
-                longest = max_u64(longest, lull__settings.stall_timeout);
+                longest = max_u64(longest, SETTING(stall_timeout));
         }
     }
-    if (longest >= lull__settings.stall_timeout / IMPATIENCE)
+    if (longest >= SETTING(stall_timeout) / IMPATIENCE)
         report(account, longest);
 }

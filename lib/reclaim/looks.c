@@ -22,6 +22,8 @@ enum {
 uint64_t lull__look_allowed_at(const struct backlog *backlog)
 {
     CHECK(node_has_both_locked(backlog->node));
+    if (is_eager())
+        return 0;
     return max_u64(backlog->budget.paid_until,
                    backlog->needed_fence ? backlog->node->fence_budget.paid_until : 0);
 }
@@ -48,7 +50,7 @@ static uint64_t estimate(const struct backlog *backlog)
 /* Writers would take a very long rest for a stall. */
 static uint64_t price_of(uint64_t time)
 {
-    return min_u64(PRICE * time, max_u64(2 * time, lull__settings.stall_timeout / 2));
+    return min_u64(PRICE * time, max_u64(2 * time, SETTING(stall_timeout) / 2));
 }
 
 void lull__look_pay(struct backlog *backlog, uint64_t now)

@@ -69,6 +69,17 @@ struct node {
     uint64_t last_pass; /* when it began */
     uint64_t trim_at;
 
+    /* growth.c */
+    uint64_t sampled_at;
+
+    /* eager.c. Those who ask use the atomic ones without the lock. */
+    struct {
+        uint64_t gave_up_at;
+        _Atomic uint64_t asked, served;
+        _Atomic bool is_unanswered;
+        struct event answered;
+    } eager;
+
     /* looks.c */
     struct budget fence_budget;
 
@@ -173,7 +184,7 @@ bool lull__node_expire(struct node *node, enum timer timer, uint64_t now);
 static inline void node_tick_soon(struct node *node)
 {
     if (!node->timers[TIMER_TICK])
-        lull__node_request(node, TIMER_TICK, clock_now() + lull__settings.max_delay);
+        lull__node_request(node, TIMER_TICK, clock_now() + SETTING(max_delay));
 }
 
 /* Start no deleter until a time, or until somebody has to wait for one. */

@@ -124,7 +124,8 @@ static bool retires_often(struct account *account)
         account->retires = 0;
     }
     /* To ThreadSanitizer the lock would order all who retire, and so hide their races. */
-    return (++account->retires > FEW_RETIRES || tsan_present()) && !account->node->threadless;
+    return (++account->retires > FEW_RETIRES || tsan_present()) && !account->node->threadless &&
+           !is_eager();
 }
 
 bool lull__outbox_add(struct label label, struct entry entry)

@@ -12,6 +12,7 @@
 #include "pass.h"
 
 #include "descendants.h"
+#include "growth.h"
 #include "lib/base/fence.h"
 #include "lib/rcu/grace.h"
 #include "lifecycle.h"
@@ -31,7 +32,7 @@ enum {
 
 static uint64_t first_rescan(void)
 {
-    return min_u64(lull__settings.max_delay, FIRST_RESCAN);
+    return min_u64(SETTING(max_delay), FIRST_RESCAN);
 }
 
 uint64_t lull__backlog_seal(struct backlog *backlog, uint64_t now)
@@ -40,7 +41,7 @@ uint64_t lull__backlog_seal(struct backlog *backlog, uint64_t now)
     /* The lock puts the unlinks of all these objects before the cookie. */
     uint64_t cookie = rcu && backlog->fresh.first ? lull__grace_cookie(rcu) : 0;
 
-    backlog->rescan_after = backlog->fresh.first || !backlog->rescan_after
+    backlog->rescan_after = backlog->fresh.first || !backlog->rescan_after || is_eager()
                                 ? first_rescan()
                                 : min_u64(2 * backlog->rescan_after, LONGEST_RESCAN);
     CHECK(node_has_both_locked(backlog->node));
@@ -269,7 +270,7 @@ static struct backlog *ripen_all(struct node *node, struct backlog *backlogs)
         uint64_t blocked = backlog->in_the_way ? lull__grace_blocked_for(backlog->in_the_way) : 0;
 
         lull__node_request(node, TIMER_LOOK, node->clock.read_at + backoff(blocked, SOONEST_LOOK));
-        if (blocked < lull__settings.stall_timeout)
+        if (blocked < SETTING(stall_timeout))
             continue;
         mark_as_stalled(backlog);
         if (!stalled || backlog->chosen_at < stalled->chosen_at)
@@ -353,7 +354,22 @@ bool lull__pass_if_due(struct node *node, bool may_wait)
         lull__stall_reader(stalled->domain, reader);
         node_lock(node);
     }
+    lull__growth_review(node);
     return true;
+}
+
+void lull__pass_now(struct node *node)
+{
+    struct backlog *all = NULL;
+
+    take_pass_lock(node, true);
+    FOR_EACH_IN(struct backlog, backlog, &node->backlogs, link) {
+        lull__backlog_seal(backlog, NEVER);
+        backlog->next_in_pass = all;
+        all = backlog;
+    }
+    look_at(node, all);
+    node_unlock_pass(node);
 }
 
 void lull__pass_for(struct domain *domain, struct node *node)

@@ -10,6 +10,9 @@
  */
 bool lull__pass_if_due(struct node *node, bool may_wait);
 
+/* The same, due or not, and with all that is fresh or kept. It takes back no lent batch. */
+void lull__pass_now(struct node *node);
+
 /* The same for one domain, due or not, if that is quick and no other pass is under way. */
 void lull__pass_for(struct domain *domain, struct node *node);
 

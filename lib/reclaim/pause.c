@@ -18,6 +18,7 @@
 
 #include "lib/base/counters.h"
 #include "lib/rcu/reader.h"
+#include "lib/thread/waits.h"
 #include "pass.h"
 #include "run.h"
 #include "window.h"
@@ -235,8 +236,12 @@ void lull__pause(struct account *account, uint64_t retired, bool may_pause)
         if (!goes_on(&pause) || pause.pending.ripe || !yield(&pause))
             break;
     }
-    if (goes_on(&pause) && pause.pending.ripe)
+    if (goes_on(&pause) && pause.pending.ripe) {
+        struct waiting_for outer = wait_begin(account->domain, "on its deleters");
+
         wait_for_ripe(&pause);
+        wait_end(outer);
+    }
     pauses->ended_at = node->clock.read_at;
     pauses->progress = account->progress;
 }

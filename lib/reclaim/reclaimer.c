@@ -37,7 +37,7 @@ static void sleep_until(struct worker *self, uint64_t timer, uint64_t at_the_lat
         at_the_latest = min_u64(timer, at_the_latest);
     }
     sleeper->wakes_at = at_the_latest;
-    doze(node, &sleeper->event, sleeper->wakes_at);
+    doze(node, &sleeper->event, event_listen(&sleeper->event), sleeper->wakes_at);
 }
 
 /* Whether the program's threads have all exited, and what is left has had its last chance. */

@@ -8,6 +8,7 @@
 #include "deleting.h"
 #include "descendants.h"
 #include "hold.h"
+#include "lib/base/probes.h"
 #include "lifecycle.h"
 #include "line.h"
 #include "outbox.h"
@@ -104,6 +105,7 @@ static void begin_run(struct batch *batch, bool by_reclaimer)
                               .may_leave_remains = by_reclaimer && !batch->label.anywhere &&
                                                    lull__thread_is_busy(flow),
                               .began = node->clock.elapsed,
+                              .began_at = node->clock.read_at,
                               .outer = lull__deleting};
     lull__batch_start(batch);
     atomic_fetch_add(&batch->label.cohort->domain->whole.runs_begun, 1);
@@ -127,11 +129,13 @@ static void run(struct batch *batch, struct turn *turn)
 
     uint64_t began = clock_now();
 
+    PROBE_0(deleters_begin);
     call_deleters(batch, turn);
 
     uint64_t took = clock_now() - began;
     unsigned count = load_relaxed(&batch->next) - first;
 
+    PROBE_3(deleters_end, domain_address(batch->label.cohort->domain), count, took);
     node_lock(node);
     lull__reclaiming = reclaiming;
     lull__node_read_clock(node);

@@ -21,7 +21,7 @@
 
 static bool is_automatic(void)
 {
-    return lull__settings.reclaimers == RECLAIMERS_AUTO;
+    return SETTING(reclaimers) == RECLAIMERS_AUTO;
 }
 
 static bool is_blocked(const struct batch *running)

@@ -10,7 +10,7 @@ enum {
 
 static inline unsigned fewest_reclaimers(void)
 {
-    return lull__settings.reclaimers == RECLAIMERS_AUTO ? 1 : (unsigned)lull__settings.reclaimers;
+    return SETTING(reclaimers) == RECLAIMERS_AUTO ? 1 : (unsigned)SETTING(reclaimers);
 }
 
 /* Whether a node with work has too few to keep the time, or could do without one. */

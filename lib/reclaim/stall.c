@@ -1,118 +1,230 @@
+/* Each report is one line: what is stuck and for how long, what waits, and who is in the way. */
 #include "stall.h"
 
-#include "kernel-shims/threads.h"
 #include "lib/base/counters.h"
-#include "lib/base/log.h"
+#include "lib/base/probes.h"
 #include "lib/rcu/grace.h"
-
-#include <inttypes.h>
-#include <stdio.h>
+#include "phrases.h"
 
 enum {
     TIMEOUTS_BETWEEN_REPORTS = 10
 };
 
-static bool take_turn(_Atomic uint64_t *quiet_until)
+struct report {
+    struct domain *domain;
+    struct inspection inspection;
+    struct line line;
+};
+
+static bool take_turn(_Atomic uint64_t *reported_at)
 {
     uint64_t now = clock_now();
-    uint64_t until = load_relaxed(quiet_until);
+    uint64_t last = load_relaxed(reported_at);
 
-    return now >= until &&
-           atomic_compare_exchange_strong(
-               quiet_until, &until, now + TIMEOUTS_BETWEEN_REPORTS * lull__settings.stall_timeout);
+    return (!last || excess(now, last) >= TIMEOUTS_BETWEEN_REPORTS * SETTING(stall_timeout)) &&
+           atomic_compare_exchange_strong(reported_at, &last, now);
 }
 
-static bool is_due(_Atomic uint64_t *quiet_until, uint64_t duration)
+static bool is_due(_Atomic uint64_t *reported_at, uint64_t duration)
 {
-    return duration >= lull__settings.stall_timeout && take_turn(quiet_until);
+    return duration >= SETTING(stall_timeout) && take_turn(reported_at);
 }
 
-static struct amount pending_in(struct domain *domain)
+static void begin(struct report *report, struct domain *domain, const char *kind)
 {
-    struct amount pending = {0};
-
-    FOR_EACH_NODE(node) {
-        node_lock(node);
-        if (domain->backlogs[node_index(node)])
-            amount_add(&pending, domain->backlogs[node_index(node)]->pending);
-        lull__node_unlock(node);
-    }
-    return pending;
+    report->domain = domain;
+    report->line.length = 0;
+    lull__inspect(&report->inspection, domain, NULL);
+    lull__say(&report->line, "%s: ", kind);
 }
 
-static void report(struct domain *domain, int tid, const char *what, uint64_t duration,
-                   const char *advice)
+/* `tid` is 0 if `what` has its own subject. */
+static void say_what(struct report *report, int tid, const char *what, uint64_t duration)
 {
-    KEEP_ERRNO;
-    struct amount pending = pending_in(domain);
-    char name[THREAD_NAME_SIZE];
-    char who[48] = "";
-    char which[24] = "(default)";
+    const struct inspection *inspection = &report->inspection;
+    struct line *line = &report->line;
 
-    if (tid) {
-        lull__thread_name(tid, name);
-        snprintf(who, sizeof(who), "thread %d (%s) ", tid, name);
-    }
-    if (!domain->is_default)
-        snprintf(which, sizeof(which), "%p", (void *)domain);
+    if (tid)
+        lull__say_thread(line, tid);
+    lull__say(line,
+              "%s%s for %" PRIu64 " ms; %" PRIu64 " objects and %" PRIu64 " stated bytes wait in ",
+              tid ? " " : "", what, duration / MILLISECOND, inspection->pending.objects,
+              inspection->pending.bytes);
+    lull__say_domain(line, report->domain);
+    if (inspection->part_count)
+        lull__say(line, ", %" PRIu64 " of them in \"%s\"", inspection->parts[0].pending.objects,
+                  inspection->parts[0].name);
+}
+
+static void begin_stall(struct report *report, struct domain *domain, int tid, const char *what,
+                        uint64_t duration)
+{
+    begin(report, domain, "stall");
+    say_what(report, tid, what, duration);
     stats_add(STAT_STALLS, 1);
-    lull__log("stall: %s%s for %" PRIu64 " ms; %" PRIu64 " objects and %" PRIu64
-              " stated bytes wait in %s domain %s%s",
-              who, what, duration / MILLISECOND, pending.objects, pending.bytes,
-              domain->rcu ? "RCU" : "hazard-pointer", which, advice);
+}
+
+static void send(const struct report *report)
+{
+    const char *text = report->line.text;
+
+    PROBE_1(report, text);
+    lull__log("%s", text);
+}
+
+/* The oldest section, or the longest running deleter. */
+static void say_culprit(struct report *report)
+{
+    const struct inspection *inspection = &report->inspection;
+    struct rcu *rcu = report->domain->rcu;
+    struct open_section section;
+
+    if (rcu && lull__oldest_sections(rcu, &section, 1) &&
+        (!inspection->deleter_count || section.age > inspection->deleters[0].age)) {
+        lull__say(&report->line, "; ");
+        lull__say_section(&report->line, &section);
+    } else if (inspection->deleter_count) {
+        lull__say(&report->line, "; ");
+        lull__say_deleter(&report->line, &inspection->deleters[0]);
+    }
+}
+
+static void say_holder(struct report *report, struct sought sought)
+{
+    struct holders holders = lull__holders_find(report->domain, sought, NULL);
+    struct holder holder;
+
+    if (lull__holders_next(&holders, &holder) && holder.kept.objects) {
+        lull__say(&report->line, "; ");
+        lull__say_holder(&report->line, &holder);
+    }
+    lull__holders_free(&holders);
+}
+
+static NOINLINE void report_reader(struct domain *domain, struct reader *reader, uint64_t duration)
+{
+    const char *guard = lull__forks ? "a guard (if the fork left it behind, end it in the child) "
+                                      "has been open"
+                                    : "a guard has been open";
+    struct taker taker = lull__section_taker(reader);
+    struct report report;
+
+    if (reader->is_guard) {
+        begin_stall(&report, domain, 0, guard, duration);
+        lull__say(&report.line, "; it is from ");
+        lull__say_thread(&report.line, taker.tid);
+    } else {
+        begin_stall(&report, domain, taker.tid, "has held a read section", duration);
+    }
+    lull__say_origin(&report.line, "begun", &taker);
+    send(&report);
 }
 
 void lull__stall_reader(struct domain *domain, struct reader *reader)
 {
-    static _Atomic uint64_t quiet_until;
+    static _Atomic uint64_t reported_at;
     uint64_t duration = lull__grace_blocked_for(reader);
-    int tid = reader_thread(reader) ? load_relaxed(&reader_thread(reader)->tid) : 0;
-    const char *guard = lull__forks ? "a guard (if the fork left it behind, end it in the child) "
-                                      "has been open"
-                                    : "a guard has been open";
 
-    if (is_due(&quiet_until, duration))
-        report(domain, tid, tid ? "has held a read section" : guard, duration, "");
+    if (is_due(&reported_at, duration))
+        report_reader(domain, reader, duration);
 }
 
-void lull__stall_deleter(struct domain *domain, int tid, void (*deleter)(void *), uint64_t duration)
+void lull__stall_deleter(struct domain *domain, const struct running_deleter *deleter)
 {
-    static _Atomic uint64_t quiet_until;
-    char what[64];
+    static _Atomic uint64_t reported_at;
+    struct report report;
+    struct line what = {0};
 
-    if (!is_due(&quiet_until, duration))
+    if (!is_due(&reported_at, deleter->age))
         return;
-    snprintf(what, sizeof(what), "has been in the deleter at %#" PRIxPTR, (uintptr_t)deleter);
-    report(domain, tid, what, duration, "");
+    lull__say(&what, "has been in the deleter at %#" PRIxPTR, (uintptr_t)deleter->function);
+    begin_stall(&report, domain, deleter->tid, what.text, deleter->age);
+    lull__say(&report.line, "; that deleter is at ");
+    lull__say_deleters_place(&report.line, deleter->function, deleter->name);
+    send(&report);
 }
 
-void lull__stall_cohort(struct domain *domain, uint64_t duration)
+/* `own` is the cohort of what is being destroyed, or NULL. */
+static NOINLINE void report_destroy(struct domain *domain, const struct cohort *own,
+                                    struct sought sought, bool is_container, uint64_t duration)
 {
-    static _Atomic uint64_t quiet_until;
+    bool is_for_hazptr = sought.cohort || sought.object;
+    struct report report;
+    char name[NAME_SIZE];
 
-    if (is_due(&quiet_until, duration))
-        report(domain, lull__thread_id(), "has waited in destroy for a hazard pointer", duration,
-               "");
+    begin_stall(&report, domain, lull__thread_id(),
+                !is_container   ? "has waited in destroy for a hazard pointer"
+                : is_for_hazptr ? "has waited in destroy for a hazard pointer (a handle)"
+                                : "has waited in destroy for a read section",
+                duration);
+    if (is_container)
+        lull__say(&report.line, "; lull_cell_retire, lull_map_retire and lull::detached end a "
+                                "container without waiting");
+    if (own && name_get(&own->name, name))
+        lull__say(&report.line, "; it is destroying \"%s\"", name);
+    if (is_for_hazptr)
+        say_holder(&report, sought);
+    else
+        say_culprit(&report);
+    send(&report);
 }
 
-void lull__stall_container(struct domain *domain, bool for_handle, uint64_t duration)
+void lull__stall_cohort(const struct cohort *cohort, uint64_t duration)
 {
-    static _Atomic uint64_t quiet_until;
+    static _Atomic uint64_t reported_at;
 
-    if (is_due(&quiet_until, duration))
-        report(domain, lull__thread_id(),
-               for_handle ? "has waited in destroy for a hazard pointer (a handle)"
-                          : "has waited in destroy for a read section",
-               duration,
-               "; lull_cell_retire, lull_map_retire and lull::detached end a container without "
-               "waiting");
+    if (is_due(&reported_at, duration))
+        report_destroy(cohort->domain, cohort, (struct sought){.cohort = cohort}, false, duration);
+}
+
+void lull__stall_container(struct domain *domain, struct sought sought, const struct ending *ending)
+{
+    static _Atomic uint64_t reported_at;
+
+    if (is_due(&reported_at, ending->waited))
+        report_destroy(domain, ending->cohort, sought, true, ending->waited);
+}
+
+static NOINLINE void report_limit(struct domain *domain, bool gave_up, uint64_t duration)
+{
+    struct report report;
+
+    if (gave_up) {
+        begin_stall(&report, domain, lull__thread_id(),
+                    "is passing its garbage limit, because nothing was reclaimed", duration);
+    } else {
+        begin(&report, domain, "wait");
+        say_what(&report, lull__thread_id(), "has waited at its garbage limit", duration);
+    }
+    say_culprit(&report);
+    send(&report);
 }
 
 void lull__stall_throttle(struct domain *domain, uint64_t duration)
 {
-    static _Atomic uint64_t quiet_until;
+    static _Atomic uint64_t reported_at;
 
-    if (take_turn(&quiet_until))
-        report(domain, lull__thread_id(),
-               "is passing its garbage limit, because nothing was reclaimed", duration, "");
+    if (take_turn(&reported_at))
+        report_limit(domain, true, duration);
+}
+
+void lull__report_wait(struct domain *domain, uint64_t duration)
+{
+    static _Atomic uint64_t reported_at;
+
+    if (take_turn(&reported_at))
+        report_limit(domain, false, duration);
+}
+
+void lull__report_growth(struct domain *domain, uint64_t duration)
+{
+    static _Atomic uint64_t reported_at;
+    struct report report;
+
+    if (!take_turn(&reported_at))
+        return;
+    begin(&report, domain, "growth");
+    say_what(&report, 0, "hazard pointers or handles have kept ever more objects", duration);
+    say_holder(&report, (struct sought){.cohort = &domain->whole});
+    send(&report);
 }

@@ -128,7 +128,7 @@ static void review(struct account *account)
     lull__workers_ensure(node);
     /* With no thread to come back later, the first retire after a silence is seen to at once. */
     if (node->threadless && may_block(account)) {
-        lull__node_hurry(node, node->last_pass + lull__settings.max_delay);
+        lull__node_hurry(node, node->last_pass + SETTING(max_delay));
         lull__help(account);
     }
     lull__log_later = !node->threadless;
@@ -146,7 +146,7 @@ static void review(struct account *account)
 void lull__throttle(struct account *account, size_t size)
 {
     node_lock(account->node);
-    account->credit.oversize = size >= lull__settings.max_pending_bytes ? size : 0;
+    account->credit.oversize = size >= SETTING(max_pending_bytes) ? size : 0;
     review(account);
     lull__node_unlock(account->node);
 }

@@ -6,6 +6,7 @@
  */
 #include "worker.h"
 
+#include "eager.h"
 #include "notices.h"
 #include "pass.h"
 #include "run.h"
@@ -22,15 +23,15 @@ static void report_slowest(struct node *node)
     unsigned next = oldest ? load_relaxed(&oldest->next) : 0;
     uint64_t duration = next ? node->clock.elapsed - oldest->run.began : 0;
 
-    if (duration < lull__settings.stall_timeout)
+    if (duration < SETTING(stall_timeout))
         return;
 
     struct domain *domain = oldest->label.cohort->domain;
-    void (*deleter)(void *) = oldest->entries[next - 1].deleter;
-    int tid = oldest->run.tid;
+    struct running_deleter deleter = lull__running_deleter(oldest, next);
 
+    deleter.age = duration;
     lull__node_unlock(node);
-    lull__stall_deleter(domain, tid, deleter, duration);
+    lull__stall_deleter(domain, &deleter);
     node_lock(node);
 }
 
@@ -41,6 +42,8 @@ static bool stands_in_for_reclaimers(const struct node *node)
 
 unsigned lull__watchdog_look(struct node *node)
 {
+    if (is_eager())
+        lull__eager_serve(node);
     lull__node_read_clock(node);
     lull__runs_see(node);
     report_slowest(node);
@@ -60,7 +63,7 @@ unsigned lull__watchdog_look(struct node *node)
 bool lull__watchdog_sleep(struct worker *self, struct shift *shift, bool briefly)
 {
     struct node *node = self->node;
-    uint64_t period = min_u64(briefly ? PERIOD / 5 : PERIOD, lull__settings.stall_timeout / 4);
+    uint64_t period = min_u64(briefly ? PERIOD / 5 : PERIOD, SETTING(stall_timeout) / 4);
     uint64_t now = node->clock.read_at;
 
     /* It stays for one more period after a run, so that short runs do not each wake it. */
@@ -75,8 +78,12 @@ bool lull__watchdog_sleep(struct worker *self, struct shift *shift, bool briefly
 
     if (node->notice_batches && stands_in_for_reclaimers(node))
         deadline = min_u64(deadline, max_u64(lull__node_due(node), now + 50 * MICROSECOND));
-    if (!notices_are_ready(node) || !stands_in_for_reclaimers(node))
-        doze(node, &node->alarm, deadline);
+
+    /* Before the test, since those who ask take no lock. */
+    uint32_t ticket = event_listen(&node->alarm);
+
+    if (!eager_is_asked(node) && (!notices_are_ready(node) || !stands_in_for_reclaimers(node)))
+        doze(node, &node->alarm, ticket, deadline);
     return true;
 }
 

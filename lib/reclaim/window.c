@@ -31,7 +31,7 @@ enum {
 /* Whoever raises LULL_MAX_DELAY wants fewer passes, and gets a longer cycle too. */
 static uint64_t cycles(void)
 {
-    return max_u64(lull__settings.max_delay / (50 * SHORTEST_CYCLE), 1);
+    return max_u64(SETTING(max_delay) / (50 * SHORTEST_CYCLE), 1);
 }
 
 struct pending lull__window_contents(const struct account *account)
@@ -76,9 +76,9 @@ static struct amount natural_step(const struct account *account, const struct pe
 /* The settings may make the steps shorter, or with LULL_BATCH longer. */
 static struct amount as_set(struct amount step)
 {
-    struct amount most = {largest_step(), lull__settings.max_pending_bytes / 4};
+    struct amount most = {largest_step(), SETTING(max_pending_bytes) / 4};
 
-    if (lull__settings.batch_is_given)
+    if (SETTING(batch_is_given))
         return most;
     return (struct amount){min_u64(step.objects, most.objects), min_u64(step.bytes, most.bytes)};
 }

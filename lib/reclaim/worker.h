@@ -54,11 +54,9 @@ static inline bool must_end(const struct worker *self)
            (self->demoted && self->node->reclaimers > self->node->demoted);
 }
 
-/* Listen first: the lock is dropped for what has to be done before a sleep. */
-static inline void doze(struct node *node, struct event *event, uint64_t deadline)
+/* The caller has listened first: the lock is dropped for what has to be done before a sleep. */
+static inline void doze(struct node *node, struct event *event, uint32_t ticket, uint64_t deadline)
 {
-    uint32_t ticket = event_listen(event);
-
     lull__node_unlock(node);
     lull__log_catch_up();
     lull__readers_idle();

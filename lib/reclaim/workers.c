@@ -37,6 +37,9 @@ void lull__worker_cpus(struct cpus *cpus)
 {
     const struct cpus *chosen = &lull__settings.reclaimer_cpus;
 
+    lull__registry_lock();
+    lull__settings.are_fixed = true;
+    lull__registry_unlock();
     lull__process_cpus(cpus);
     /* A list that lies wholly outside the affinity is meant: it keeps us off the hot cores. */
     if (!lull__cpus_empty(chosen) && !lull__cpus_narrow(cpus, chosen))

@@ -10,15 +10,16 @@
 
 #include "kernel-shims/stacks.h"
 #include "lib/base/registry.h"
+#include "lib/base/settings.h"
 
 #include <limits.h>
 #include <string.h>
 
 LULL_ABI_TLS struct thread *lull__thread;
+struct thread *_Atomic lull__all_threads;
 
 /* Written under the registry lock. */
 static struct {
-    struct thread *all;
     struct thread *free[MAX_NODES];
     size_t count;
     size_t sweep_at;
@@ -35,6 +36,7 @@ static void release(struct thread *thread)
     hooks.end_sections(thread);
     store_relaxed(&thread->tid, 0);
     store_relaxed(&thread->has_safe_points, false);
+    store_relaxed(&thread->wait.domain, NULL);
     thread->stack = (struct stack){0};
     thread->next_free = threads.free[thread->node];
     fence_signals(); /* a fork may cut in, and must find a sound list */
@@ -87,7 +89,7 @@ static void sweep(void)
 {
     size_t found = 0;
 
-    FOR_EACH(thread, threads.all, next)
+    FOR_EACH(thread, load_relaxed(&lull__all_threads), next)
         found += reap_locked(thread);
     /* While sweeps pay, the next comes as soon as these have been used up. */
     threads.sweep_at = found > threads.count / 4 ? threads.count : 2 * threads.count + 16;
@@ -111,9 +113,7 @@ static struct thread *adopt(unsigned node)
         threads.free[node] = thread->next_free;
     } else if ((thread = lull__arena_take_for_reader(sizeof(*thread), node))) {
         thread->node = node;
-        thread->next = threads.all;
-        fence_signals(); /* a fork may cut in, and must find a sound list */
-        threads.all = thread;
+        push_shared(&lull__all_threads, thread, next);
         threads.count++;
     }
     return thread;
@@ -142,6 +142,7 @@ struct thread *lull__thread_self(void)
 
     struct thread *thread = lull__thread ? NULL : adopt(node);
 
+    lull__settings.are_fixed = true;
     if (thread)
         become(thread);
     lull__registry_unlock_ungated();
@@ -166,7 +167,7 @@ void lull__thread_rehome(void)
 struct thread *lull__threads(size_t *count)
 {
     *count = threads.count;
-    return threads.all;
+    return load_relaxed(&lull__all_threads);
 }
 
 /* The free lists are made anew, since the fork may have caught a struct on its way off or on. */
@@ -175,7 +176,7 @@ void lull__thread_after_fork(void)
     /* After a bare clone(), libc still gives the caller the id that it had in the parent. */
     threads.pid = lull__thread_id() == lull__process_id() ? lull__process_id() : 0;
     memset(threads.free, 0, sizeof(threads.free));
-    FOR_EACH(thread, threads.all, next) {
+    FOR_EACH(thread, load_relaxed(&lull__all_threads), next) {
         if (thread == lull__thread) {
             store_relaxed(&thread->tid, lull__thread_id());
         } else {

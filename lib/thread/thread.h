@@ -18,7 +18,8 @@ enum role {
     ROLE_GUARDS,
     ROLE_SLOTS,
     ROLE_ACCOUNT,
-    ROLE_OUTBOX
+    ROLE_OUTBOX,
+    ROLE_QUARANTINE
 };
 
 struct thread {
@@ -37,7 +38,17 @@ struct thread {
     /* For the reclaim layer: see home.c. */
     _Atomic bool has_safe_points;
     struct account *_Atomic calling;
+
+    /* Written by the thread: see waits.h. */
+    struct {
+        const void *_Atomic domain;
+        const char *_Atomic what;
+        _Atomic uint64_t since;
+    } wait;
 };
+
+/* Every struct, in use or not. It grows under the registry lock, and may be walked without. */
+extern struct thread *_Atomic lull__all_threads;
 
 /* The caller's, or NULL. */
 extern LULL_ABI_TLS struct thread *lull__thread;

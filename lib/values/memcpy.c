@@ -46,7 +46,8 @@ __attribute__((constructor)) static void choose_copier(void)
     lull__init_for(SET_UP);
     if (tsan_present())
         return;
-    if (lull__settings.memcpy == MEMCPY_AUTO)
+    store_relaxed(&lull__choose_copier, choose_copier);
+    if (SETTING(memcpy) == MEMCPY_AUTO)
         copier = lull__fastest_copier();
     __atomic_store_n(&lull_abi_memcpy_load, copier.load, __ATOMIC_RELAXED);
     __atomic_store_n(&lull_abi_memcpy_store, copier.store, __ATOMIC_RELAXED);

@@ -319,7 +319,7 @@ TEST_EACH(ending_a_container_needs_no_memory)
 
 /* The registry lock, which is for what happens once, blocks signals. */
 TEST_EACH_WITH(making_and_ending_a_container_takes_no_global_lock_and_no_heavy_fence,
-               .env = "LULL_RECLAIMERS=0")
+               .env = "LULL_RECLAIMERS=0 LULL_DEBUG=off")
 {
     if (SANITIZED)
         test_skip("a sanitizer's allocator makes system calls of its own");

@@ -102,8 +102,11 @@ def a_slow_read_keeps_its_value_and_nothing_else(server):
     eventually(lambda: writer.stats()["bytes"] < 2 * MIB)
     time.sleep(0.1)
     assert writer.stats()["bytes"] > MIB and writer.stats()["lull_pending"] > 0
+    eventually(lambda: writer.stats()["lull_hazptr_oldest_reader_ns"] >= 100_000_000)
+    expect(writer.stats()["lull_hazptr_kept"], 1)
     expect(list(slow.values()), [first] * 16)
     eventually(lambda: writer.stats()["bytes"] == 0)
+    eventually(lambda: writer.stats()["lull_rcu_pending"] == 0)
 
 
 @promise()

@@ -117,7 +117,7 @@ class Server:
     def __exit__(self, *failure):
         status, complaint = self.stop()
         # On a crowded machine lull may truthfully report a thread that was kept off its CPU.
-        complaint = re.sub(r"(?m)^lull: .*\n", "", complaint)
+        complaint = re.sub(r"(?m)^lull: (stall|wait): .*\n", "", complaint)
         assert (status, complaint) == (0, ""), f"exit status {status}\n{complaint}"
 
 

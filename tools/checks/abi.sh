@@ -8,8 +8,9 @@ install_scratch
 
 exports() { nm -D --defined-only "$scratch/lib/$1.so" | awk '$2 != "A" { print $3 }'; }
 only_public_names() { exports "$1" | none -vE '^lull_[a-z][a-z0-9_]*@@LULL_[0-9]+\.[0-9]+$'; }
+# Every object that has a USDT probe shares the second.
 static_names_are_prefixed() {
-    nm -g --defined-only "$scratch/lib/$1.a" | awk 'NF == 3 { print $3 }' | none -v '^lull_'
+    nm -g --defined-only "$scratch/lib/$1.a" | awk 'NF == 3 { print $3 }' | none -vE '^lull_|^_\.stapsdt\.base$'
 }
 
 # declared LIBRARY: the names that its headers mark as exported or inline.

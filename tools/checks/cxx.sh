@@ -51,6 +51,12 @@ stress_queue() {
     done
 }
 
+containers_pass_when_eager() {
+    local names
+    sed -nE 's/^TEST[A-Z_]*\((\w+).*/\1/p' tests/cxx/{containers,ends,map}.cpp | some | mapfile -t names
+    LULL_DEBUG=eager "$work/suite-gcc-address" "${names[@]}"
+}
+
 # refuses WORDS COMMAND...
 refuses() {
     local words=$1 output
@@ -177,4 +183,6 @@ wait
 
 step "the queue under load" stress_queue gcc plain 1000000
 step "the queue under ASan and UBSan" stress_queue libcxx address 50000
+step "so with LULL_DEBUG=eager" quiet_when_eager "$work/queue-libcxx-address" 5000
+step "the containers' tests with LULL_DEBUG=eager" containers_pass_when_eager
 step "the queue under TSan" stress_queue clang thread 20000

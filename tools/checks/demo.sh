@@ -7,6 +7,7 @@ set -euo pipefail
 step "the demo runs" ./run demo /etc/services 0.3
 install_scratch
 file=build/services.txt
+step "it runs with LULL_DEBUG=eager" quiet_when_eager build/services /etc/services 0.3
 
 # ends_with TEXT STATUS EXPECTED: for a file of TEXT, the demo exits so and its output contains EXPECTED.
 ends_with() {

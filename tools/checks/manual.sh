@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# every function has a page, every setting is described, and every complete program runs
+# every function has a page, every setting is described, and every complete program runs, also in eager mode
 set -euo pipefail
 . tools/common.sh
 need_build_tools check g++
@@ -28,8 +28,9 @@ runs() {
     local flags compiler=(cc -x c)
     grep -qE '^#include <[a-z_/]+>|\.hpp>' "$1" && compiler=(c++ -std=c++20 -x c++)
     read -ra flags < <(pkg-config --cflags --libs lull-cxx lull-uring)
-    "${compiler[@]}" -Wall -Wextra -Werror "$1" -x none "${flags[@]}" -o "$1.out" &&
-        timeout 60 "$1.out"
+    "${compiler[@]}" -Wall -Wextra -Werror "$1" -x none "${flags[@]}" -o "$1.out"
+    timeout 60 "$1.out"
+    quiet_when_eager "$1.out"
 }
 
 for library in liblull liblull-uring; do

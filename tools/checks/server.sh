@@ -14,4 +14,5 @@ check_server() {
 
 check_server plain '-O2 -g'
 check_server address "$sanitize_address"
+LULL_DEBUG=eager check_server eager "$sanitize_address"
 check_server thread "$sanitize_thread"

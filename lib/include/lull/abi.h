@@ -100,6 +100,35 @@
 #define LULL_ABI_THREAD_SANITIZER 0
 #endif
 
+#if defined(__SANITIZE_ADDRESS__)
+#define LULL_ABI_ADDRESS_SANITIZER 1
+#elif defined(__has_feature)
+#define LULL_ABI_ADDRESS_SANITIZER __has_feature(address_sanitizer)
+#else
+#define LULL_ABI_ADDRESS_SANITIZER 0
+#endif
+
+/* For clang's -Wthread-safety. A function that LULL_ABI_LOCKS or LULL_ABI_UNLOCKS is not checked.
+ */
+#if defined(__clang__) && !defined(LULL_NO_THREAD_SAFETY)
+#define LULL_ABI_SAFETY(...) __attribute__((__VA_ARGS__))
+#else
+#define LULL_ABI_SAFETY(...)
+#endif
+#define LULL_ABI_SECTIONS LULL_ABI_SAFETY(capability("read section"))
+#define LULL_ABI_TRIES(...)                                                                        \
+    LULL_ABI_SAFETY(try_acquire_shared_capability(__VA_ARGS__)) LULL_ABI_UNCHECKED
+#define LULL_ABI_UNCHECKED LULL_ABI_SAFETY(no_thread_safety_analysis)
+#define LULL_ABI_LOCKS(...)                                                                        \
+    LULL_ABI_SAFETY(acquire_shared_capability(__VA_ARGS__)) LULL_ABI_UNCHECKED
+#define LULL_ABI_UNLOCKS(...)                                                                      \
+    LULL_ABI_SAFETY(release_shared_capability(__VA_ARGS__)) LULL_ABI_UNCHECKED
+
+/* For the variables that scoped macros declare. */
+#define LULL_ABI_JOIN(a, b) LULL_ABI_JOIN_NOW(a, b)
+#define LULL_ABI_JOIN_NOW(a, b) a##b
+#define LULL_ABI_AT_SCOPE_END(function) __attribute__((cleanup(function), unused))
+
 /* LULL_ABI_VALUE_OF(p) is the type of *p without const, volatile, _Atomic or std::atomic. */
 #ifdef __cplusplus
 #define LULL_ABI_BEGIN extern "C" {
@@ -208,5 +237,11 @@ LULL_ABI_EXPORT __attribute__((noreturn, cold)) void lull_abi_bad_order(const ch
                                                                         int order);
 
 LULL_ABI_END
+
+/* Last, so that only this is excused from clang's -Wpedantic. */
+#if defined(__clang__) && __clang_major__ >= 22
+#pragma clang system_header
+#endif
+#define LULL_ABI_UNIQUE __COUNTER__
 
 #endif

@@ -46,6 +46,9 @@ LULL_ABI_EXPORT void lull_cell_destroy(lull_cell *cell);
  */
 LULL_ABI_EXPORT void lull_cell_retire(lull_cell *cell);
 
+/* Name the cell: <lull/runtime.h>. */
+LULL_ABI_EXPORT int lull_cell_set_name(lull_cell *cell, const char *name);
+
 /*
  * The current value, valid until *handle is released. *handle is overwritten, so it must hold
  * nothing. Returns NULL, and leaves it empty, if there is no memory for a hazard pointer.

@@ -51,6 +51,8 @@ public:
     /* Waits for the handles that are still held, unless it is detached. */
     ~cell() { lull_cell_destroy(cell_); }
 
+    bool set_name(const char *name) noexcept { return !lull_cell_set_name(cell_, name); }
+
     [[nodiscard]] handle<T> read() const
     {
         handle<T> taken;

@@ -26,6 +26,10 @@ LULL_ABI_INLINE void lull_handle_release(lull_handle *handle)
     handle->lull_abi_hazptr = LULL_ABI_NULL;
 }
 
+/* Declare an empty handle that is released as the enclosing block is left, except by longjmp(). */
+#define LULL_SCOPED_HANDLE(name)                                                                   \
+    LULL_ABI_AT_SCOPE_END(lull_handle_release) lull_handle name = {LULL_ABI_NULL}
+
 LULL_ABI_END
 
 #endif

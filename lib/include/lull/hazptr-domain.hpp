@@ -99,6 +99,17 @@ public:
             lull_hazptr_domain_destroy(handle_.load(std::memory_order_relaxed));
     }
 
+    bool set_name(const char *name) noexcept
+    {
+        return handle() && !lull_hazptr_domain_set_name(handle(), name);
+    }
+
+    /* Null without memory. */
+    lull_hazptr_domain *native_handle() noexcept
+    {
+        return handle();
+    }
+
 private:
     template <class T, class D>
     friend class hazard_pointer_obj_base;
@@ -232,6 +243,8 @@ public:
     hazard_pointer_cohort &operator=(const hazard_pointer_cohort &) = delete;
 
     ~hazard_pointer_cohort() { lull_hazptr_cohort_destroy(handle_); }
+
+    bool set_name(const char *name) noexcept { return !lull_hazptr_cohort_set_name(handle_, name); }
 
 private:
     template <class T, class D>

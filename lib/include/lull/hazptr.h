@@ -10,6 +10,7 @@
 
 #include <lull/fence.h>
 #include <lull/retire.h>
+#include <lull/runtime.h>
 
 #include <errno.h>
 
@@ -49,6 +50,17 @@ LULL_ABI_EXPORT lull_hazptr *lull_abi_hazptr_domain_acquire(lull_hazptr_domain *
 
 /* For programs with the inline code of 0.1: the default domain's row. */
 LULL_ABI_EXPORT extern LULL_ABI_TLS lull_hazptr *lull_abi_hazptr_row;
+
+/*
+ * A store to a slot that is held. A program that AddressSanitizer checks leaves it to the library,
+ * so that LULL_DEBUG=eager sees the very moment at which a protection ends.
+ */
+LULL_ABI_EXPORT void lull_abi_hazptr_store(lull_hazptr *h, uintptr_t value);
+#if LULL_ABI_ADDRESS_SANITIZER
+#define LULL_ABI_HAZPTR_STORE(h, value) lull_abi_hazptr_store(h, value)
+#else
+#define LULL_ABI_HAZPTR_STORE(h, value) LULL_ABI_STORE_RELEASE(&(h)->lull_abi_value, value)
+#endif
 
 LULL_ABI_PART bool lull_abi_hazptr_claim(lull_hazptr *h)
 {
@@ -92,7 +104,7 @@ LULL_ABI_PART bool lull_abi_hazptr_take_in(lull_hazptr_domain *domain, lull_hazp
 LULL_ABI_INLINE void lull_hazptr_reset(lull_hazptr *h, const void *p)
 {
     /* Pairs with the acquire in a scan: our reads of the old object end before it is freed. */
-    LULL_ABI_STORE_RELEASE(&h->lull_abi_value, LULL_ABI_BITS_AS(uintptr_t, p));
+    LULL_ABI_HAZPTR_STORE(h, LULL_ABI_BITS_AS(uintptr_t, p));
 }
 
 /*
@@ -123,7 +135,7 @@ LULL_ABI_INLINE lull_hazptr *lull_hazptr_acquire(void)
 LULL_ABI_INLINE void lull_hazptr_release(lull_hazptr *h)
 {
     if (LULL_ABI_LIKELY(h))
-        LULL_ABI_STORE_RELEASE(&h->lull_abi_value, LULL_ABI_HAZPTR_FREE);
+        LULL_ABI_HAZPTR_STORE(h, LULL_ABI_HAZPTR_FREE);
 }
 
 /*
@@ -251,6 +263,11 @@ LULL_ABI_EXPORT lull_hazptr_domain *lull_hazptr_domain_create(const lull_allocat
  */
 LULL_ABI_EXPORT void lull_hazptr_domain_destroy(lull_hazptr_domain *domain);
 
+/* Name a domain, and get its statistics: <lull/runtime.h>. */
+LULL_ABI_EXPORT int lull_hazptr_domain_set_name(lull_hazptr_domain *domain, const char *name);
+LULL_ABI_EXPORT void lull_hazptr_domain_stats(lull_hazptr_domain *domain, lull_domain_stats *stats,
+                                              size_t size);
+
 /* Each is the call above of the same name, in `domain`. */
 LULL_ABI_EXPORT lull_hazptr *lull_hazptr_domain_acquire(lull_hazptr_domain *domain);
 LULL_ABI_EXPORT int lull_hazptr_domain_acquire_many(lull_hazptr_domain *domain, lull_hazptr **h,
@@ -287,6 +304,9 @@ LULL_ABI_EXPORT lull_hazptr_cohort *lull_hazptr_cohort_create(lull_hazptr_domain
  * Ordering: the end of each deleter happens before the return.
  */
 LULL_ABI_EXPORT void lull_hazptr_cohort_destroy(lull_hazptr_cohort *cohort);
+
+/* Name a cohort: <lull/runtime.h>. */
+LULL_ABI_EXPORT int lull_hazptr_cohort_set_name(lull_hazptr_cohort *cohort, const char *name);
 
 /* Retire to the cohort's domain, as a member of the cohort. */
 LULL_ABI_EXPORT int lull_hazptr_cohort_retire(lull_hazptr_cohort *cohort, void *p,
@@ -327,7 +347,7 @@ LULL_ABI_ALSO_INLINE void lull_hazptr_release_many(lull_hazptr **h, size_t n)
 #ifdef LULL_ABI_RELEASING
             LULL_ABI_RELEASING(h[i]);
 #endif
-            LULL_ABI_STORE_RELEASE(&h[i]->lull_abi_value, LULL_ABI_HAZPTR_FREE);
+            LULL_ABI_HAZPTR_STORE(h[i], LULL_ABI_HAZPTR_FREE);
         }
         h[i] = LULL_ABI_NULL;
     }

@@ -71,6 +71,9 @@ LULL_ABI_EXPORT void lull_map_destroy(lull_map *map);
  */
 LULL_ABI_EXPORT void lull_map_retire(lull_map *map);
 
+/* Name the map: <lull/runtime.h>. */
+LULL_ABI_EXPORT int lull_map_set_name(lull_map *map, const char *name);
+
 /*
  * The entry for a key, valid until the section ends, or NULL. Takes no lock and writes nothing
  * shared.

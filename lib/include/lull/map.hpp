@@ -121,6 +121,8 @@ public:
     /* Waits for earlier read sections and for handles, unless it is detached. */
     ~map() { lull_map_destroy(map_.get()); }
 
+    bool set_name(const char *name) noexcept { return !lull_map_set_name(map_.get(), name); }
+
     /* The key's value, or an empty handle. */
     template <class Q = K>
     [[nodiscard]] handle<V> find(const key_arg<Q> &key) const

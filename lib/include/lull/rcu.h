@@ -9,6 +9,7 @@
 
 #include <lull/fence.h>
 #include <lull/retire.h>
+#include <lull/runtime.h>
 
 LULL_ABI_BEGIN
 
@@ -19,7 +20,10 @@ struct lull_abi_epoch {
 LULL_ABI_EXPORT extern struct lull_abi_epoch lull_abi_rcu_epoch;
 
 /* A domain's readers hold up its own objects only. A call that names none uses the default one. */
-typedef struct lull_rcu_domain lull_rcu_domain;
+typedef struct LULL_ABI_SECTIONS lull_rcu_domain lull_rcu_domain;
+
+/* It stands for the default domain in warnings, and is never defined. */
+extern lull_rcu_domain *const lull_abi_default_rcu_domain;
 
 /* How a domain begins. */
 struct lull_abi_rcu {
@@ -85,7 +89,7 @@ LULL_ABI_PART bool lull_abi_rcu_leave(struct lull_abi_reader *reader, const uint
  * Context:  any; async-signal-safe. Never waits for a writer and cannot fail.
  * Ordering: a retire or synchronize either happens before the section or waits for its end.
  */
-LULL_ABI_INLINE void lull_rcu_lock(void)
+LULL_ABI_INLINE LULL_ABI_LOCKS(lull_abi_default_rcu_domain) void lull_rcu_lock(void)
 {
     lull_abi_rcu_enter(lull_abi_rcu_reader_now(), &lull_abi_rcu_epoch.now);
 }
@@ -97,7 +101,7 @@ LULL_ABI_INLINE void lull_rcu_lock(void)
  *           limit, the outermost unlock does the waiting.
  * Ordering: the section happens before whatever waited for it.
  */
-LULL_ABI_INLINE void lull_rcu_unlock(void)
+LULL_ABI_INLINE LULL_ABI_UNLOCKS(lull_abi_default_rcu_domain) void lull_rcu_unlock(void)
 {
     if (!lull_abi_rcu_leave(lull_abi_rcu_reader_now(), &lull_abi_rcu_epoch.now))
         lull_abi_rcu_unlock();
@@ -237,7 +241,8 @@ LULL_ABI_EXPORT int lull_rcu_grace_fd(void);
 LULL_ABI_EXPORT void lull_rcu_idle(void);
 
 /* Always the same domain. Context: any; async-signal-safe. */
-LULL_ABI_EXPORT __attribute__((const)) lull_rcu_domain *lull_rcu_default_domain(void);
+LULL_ABI_EXPORT __attribute__((const)) lull_rcu_domain *lull_rcu_default_domain(void)
+    LULL_ABI_SAFETY(lock_returned(lull_abi_default_rcu_domain));
 
 /* A new domain, or NULL without memory. Context: any thread, read section or deleter. */
 LULL_ABI_EXPORT lull_rcu_domain *lull_rcu_domain_create(void);
@@ -252,9 +257,14 @@ LULL_ABI_EXPORT lull_rcu_domain *lull_rcu_domain_create(void);
  */
 LULL_ABI_EXPORT void lull_rcu_domain_destroy(lull_rcu_domain *domain);
 
+/* Name a domain, and get its statistics: <lull/runtime.h>. */
+LULL_ABI_EXPORT int lull_rcu_domain_set_name(lull_rcu_domain *domain, const char *name);
+LULL_ABI_EXPORT void lull_rcu_domain_stats(lull_rcu_domain *domain, lull_domain_stats *stats,
+                                           size_t size);
+
 /* Each is the call above of the same name, in `domain`. Sections of two domains need not nest. */
-LULL_ABI_EXPORT void lull_rcu_domain_lock(lull_rcu_domain *domain);
-LULL_ABI_EXPORT void lull_rcu_domain_unlock(lull_rcu_domain *domain);
+LULL_ABI_EXPORT void lull_rcu_domain_lock(lull_rcu_domain *domain) LULL_ABI_LOCKS(domain);
+LULL_ABI_EXPORT void lull_rcu_domain_unlock(lull_rcu_domain *domain) LULL_ABI_UNLOCKS(domain);
 LULL_ABI_EXPORT bool lull_rcu_domain_locked(lull_rcu_domain *domain);
 LULL_ABI_EXPORT void lull_rcu_domain_synchronize(lull_rcu_domain *domain);
 LULL_ABI_EXPORT int lull_rcu_domain_retire(lull_rcu_domain *domain, void *p,
@@ -302,6 +312,31 @@ LULL_ABI_ALSO_INLINE void lull_rcu_domain_unlock(lull_rcu_domain *domain)
         lull_abi_rcu_domain_unlock(domain);
 }
 #endif
+
+/*
+ * LULL_SCOPED_SECTION();             begin a read section that ends with the enclosing block
+ * LULL_SCOPED_SECTION_IN(domain);    the same in a domain
+ *
+ * Each is a declaration. The section ends however the block is left, except by longjmp().
+ */
+#define LULL_SCOPED_SECTION() LULL_SCOPED_SECTION_IN(LULL_ABI_NULL)
+#define LULL_SCOPED_SECTION_IN(domain)                                                             \
+    LULL_ABI_AT_SCOPE_END(lull_abi_rcu_scope_end)                                                  \
+    lull_rcu_domain *const LULL_ABI_JOIN(lull_abi_section_, LULL_ABI_UNIQUE) =                     \
+        lull_abi_rcu_scope_begin(domain)
+
+/* NULL stands for the default domain. */
+LULL_ABI_HELPER LULL_ABI_UNCHECKED lull_rcu_domain *
+lull_abi_rcu_scope_begin(lull_rcu_domain *domain)
+{
+    domain ? lull_rcu_domain_lock(domain) : lull_rcu_lock();
+    return domain;
+}
+
+LULL_ABI_HELPER LULL_ABI_UNCHECKED void lull_abi_rcu_scope_end(lull_rcu_domain *const *domain)
+{
+    *domain ? lull_rcu_domain_unlock(*domain) : lull_rcu_unlock();
+}
 
 /*
  * For lull-uring: call deliver(notice) after a grace period, where no deleter can delay it. That

@@ -27,10 +27,10 @@ public:
     rcu_domain(const rcu_domain &) = delete;
     rcu_domain &operator=(const rcu_domain &) = delete;
 
-    void lock() noexcept { lull_rcu_lock(); }
-    void unlock() noexcept { lull_rcu_unlock(); }
+    void lock() noexcept LULL_ABI_LOCKS(lull_abi_default_rcu_domain) { lull_rcu_lock(); }
+    void unlock() noexcept LULL_ABI_UNLOCKS(lull_abi_default_rcu_domain) { lull_rcu_unlock(); }
 
-    bool try_lock() noexcept
+    bool try_lock() noexcept LULL_ABI_TRIES(true, lull_abi_default_rcu_domain)
     {
         lock();
         return true;
@@ -150,7 +150,7 @@ void rcu_retire(T *p, D d = D(), rcu_domain & = rcu_default_domain())
  * rcu_domain is, and has the other calls as members. The constructor throws std::bad_alloc. The
  * destructor completes its deleters: see lull_rcu_domain_destroy().
  */
-class rcu_private_domain
+class LULL_ABI_SECTIONS rcu_private_domain
 {
 public:
     rcu_private_domain() : domain_(lull_rcu_domain_create())
@@ -163,10 +163,10 @@ public:
     rcu_private_domain &operator=(const rcu_private_domain &) = delete;
     ~rcu_private_domain() { lull_rcu_domain_destroy(domain_); }
 
-    void lock() noexcept { lull_rcu_domain_lock(domain_); }
-    void unlock() noexcept { lull_rcu_domain_unlock(domain_); }
+    void lock() noexcept LULL_ABI_LOCKS() { lull_rcu_domain_lock(domain_); }
+    void unlock() noexcept LULL_ABI_UNLOCKS() { lull_rcu_domain_unlock(domain_); }
 
-    bool try_lock() noexcept
+    bool try_lock() noexcept LULL_ABI_TRIES(true)
     {
         lock();
         return true;
@@ -182,6 +182,8 @@ public:
         detail::rcu_retire_in<lull_rcu_domain_retire_sized, lull_rcu_domain_retire_node>(p, d,
                                                                                          domain_);
     }
+
+    bool set_name(const char *name) noexcept { return !lull_rcu_domain_set_name(domain_, name); }
 
     lull_rcu_domain *native_handle() const noexcept { return domain_; }
 

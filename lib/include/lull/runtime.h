@@ -67,6 +67,42 @@ typedef struct lull_stats {
 LULL_ABI_EXPORT int lull_stats_get(lull_stats *stats, size_t size, int node);
 
 /*
+ * What lull_rcu_domain_stats() and lull_hazptr_domain_stats() give. Their `size` is as above, and
+ * later versions add fields at the end. A reader does not read the clock, so a section's age counts
+ * from when a writer, a dump or an earlier call first saw it.
+ *
+ * Context: any thread, read section or deleter. They take time in proportion to the readers and to
+ *          what is pending.
+ */
+typedef struct lull_domain_stats {
+    uint64_t reclaimed;
+    uint64_t pending;
+    uint64_t pending_bytes;
+    uint64_t oldest_pending_ns;
+    uint64_t kept; /* of those that are pending, the ones under a hazard pointer or handle */
+    uint64_t kept_bytes;
+    uint64_t readers;          /* open sections and guards, or hazard pointers that protect */
+    uint64_t oldest_reader_ns; /* for hazard pointers: the age of the oldest object that is kept */
+    uint64_t waiting_threads;  /* in a retire, synchronize, barrier, cleanup or destroy */
+} lull_domain_stats;
+
+/*
+ * Write what each domain has pending and who holds it up, as text for people. It gives up on a lock
+ * of lull's after a quarter of a second, and on the descriptor after a second without room.
+ *
+ * Context: any, even a signal handler or a debugger's call. It does not call malloc().
+ */
+LULL_ABI_EXPORT void lull_dump(int fd);
+
+/*
+ * Domains, cohorts, cells and maps each have a *_set_name(), for messages and dumps. The name is
+ * copied, and several may have the same. NULL removes it. Each returns 0, -ERANGE for more than 31
+ * bytes, or -EINVAL for a control character or a double quote; and a container's, -ENOMEM.
+ *
+ * Context: any thread, read section or deleter.
+ */
+
+/*
  * Send lull's messages to log(context, line) in place of stderr; NULL restores that. A line has no
  * newline. The callback may run on any thread, on several at once, and once more just after it has
  * been replaced. Reclamation may pause while it runs. It must not retire, nor wait for a grace
@@ -76,6 +112,17 @@ LULL_ABI_EXPORT int lull_stats_get(lull_stats *stats, size_t size, int node);
  * Context: any thread, read section or deleter.
  */
 LULL_ABI_EXPORT void lull_log_set(void (*log)(void *context, const char *line), void *context);
+
+/*
+ * Change a setting, with the name and value that it would have in the environment. NULL or an empty
+ * value gives the default. Returns 0, -ENOENT for an unknown name, -EINVAL for a bad value, or
+ * -EBUSY for a setting that can no longer change. A failure changes nothing, and logs why.
+ *
+ * Context: any thread, read section or deleter. LULL_DEBUG, LULL_NUMA, LULL_RECLAIMERS,
+ *          LULL_RECLAIMER_CPUS and LULL_SEPARATE can change only before any thread reads or
+ * retires.
+ */
+LULL_ABI_EXPORT int lull_set(const char *name, const char *value);
 
 /* The version of the library in use, which may be newer than LULL_VERSION. Context: any. */
 LULL_ABI_EXPORT const char *lull_version(void);

@@ -74,8 +74,6 @@ LULL_ABI_EXPORT void lull_abi_synchronized_unlock(void *array);
 #else
 #define LULL_ABI_AUTO __auto_type
 #endif
-#define LULL_ABI_JOIN(a, b) LULL_ABI_JOIN_NOW(a, b)
-#define LULL_ABI_JOIN_NOW(a, b) a##b
 
 /* m(a name of its own, value) for each value. */
 #define LULL_ABI_EACH(m, id, ...)                                                                  \
@@ -94,11 +92,5 @@ LULL_ABI_EXPORT void lull_abi_synchronized_unlock(void *array);
 #define LULL_ABI_EACH_9(...) _Pragma("GCC error \"lull_synchronized_apply takes at most 8 values\"")
 
 LULL_ABI_END
-
-/* Last, so that only this is excused from clang's -Wpedantic. */
-#if defined(__clang__) && __clang_major__ >= 22
-#pragma clang system_header
-#endif
-#define LULL_ABI_UNIQUE __COUNTER__
 
 #endif

@@ -321,6 +321,9 @@ void judge_log_line(const char *line)
 {
     uint64_t since = ago(stall_timeout + moment);
 
+    /* These say only that a writer waits or that objects are kept, which other judges weigh. */
+    if (strstr(line, "lull: wait: ") || strstr(line, "lull: growth: "))
+        return;
     if (section_has_stalled(stall_timeout / 2, since) ||
         deleter_has_stalled(NULL, patience_with_deleters(), since) ||
         (strstr(line, "garbage limit") && has_endless_family()))

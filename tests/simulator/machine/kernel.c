@@ -2,6 +2,7 @@
 #include "cores.h"
 #include "guest.h"
 #include "heap.h"
+#include "kernel-shims/callers.h"
 #include "kernel-shims/copies.h"
 #include "kernel-shims/cpu-tour.h"
 #include "kernel-shims/descriptors.h"
@@ -276,6 +277,27 @@ void lull__entropy(uint64_t words[2])
 {
     words[0] = sim_dice(UINT64_MAX);
     words[1] = sim_dice(UINT64_MAX);
+}
+
+bool lull__write_all(int fd, const char *text, size_t length)
+{
+    (void)fd;
+    trace_line(text, length);
+    return true;
+}
+
+void lull__callers_setup(void) {}
+
+size_t lull__callers(void *first, void **callers, size_t room)
+{
+    (void)room;
+    callers[0] = first;
+    return 1;
+}
+
+struct code_place lull__code_place(uintptr_t address)
+{
+    return (struct code_place){NULL, address};
 }
 
 void lull__stderr_write(const char *text, size_t length)

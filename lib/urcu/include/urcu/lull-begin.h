@@ -75,7 +75,7 @@ LULL_ABI_END
 
 /* Each inline call is a plain function of its own, which a program may use like any other. */
 #define LULL_ABI_URCU_INLINE(name, body)                                                           \
-    static __inline__ void urcu_##name(void)                                                       \
+    static __inline__ LULL_ABI_UNCHECKED void urcu_##name(void)                                    \
     {                                                                                              \
         body;                                                                                      \
     }
