@@ -137,7 +137,7 @@ struct account {
         int64_t since;   /* `progress` then */
         bool grows;      /* if that falls */
     } debt;
-    uint64_t passed_at[FLOW_KINDS]; /* when a wait last ended with such a flow stalled, or 0 */
+    uint64_t passed_at[FLOW_KINDS]; /* when a wait last ended as such a flow stalled, or 0 */
 
     /* run.c */
     struct cost {

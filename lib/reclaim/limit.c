@@ -124,10 +124,11 @@ static uint64_t patience_with(const struct account *account, enum flow_kind kind
     uint64_t timeout = SETTING(stall_timeout);
     uint64_t passed_at = account->passed_at[kind];
 
-    if (!passed_at || account->node->clock.elapsed - passed_at >= IMPATIENT_TIMEOUTS * timeout)
+    if (!passed_at || account->resumed_at[kind] < passed_at ||
+        account->node->clock.elapsed - passed_at >= IMPATIENT_TIMEOUTS * timeout)
         return timeout;
 
-    uint64_t expected = excess(account->resumed_at[kind], passed_at) + account->costs[kind].each;
+    uint64_t expected = account->resumed_at[kind] - passed_at + account->costs[kind].each;
 
     return min_u64(timeout, timeout / IMPATIENCE + 2 * expected);
 }
@@ -151,12 +152,28 @@ static uint64_t lose_patience(struct account *account, uint64_t began)
     return least;
 }
 
-/* After a wait: note which kinds of flow the thread has passed, and which have moved meanwhile. */
-static void note_outcome(struct account *account, uint64_t began)
+/* One bit for each kind of flow that the account has a stalled one of. */
+static unsigned stalled_kinds(const struct account *account)
 {
+    unsigned kinds = 0;
+
+    FOR_EACH_WRITER(writer, account)
+        FOR_EACH_FLOW(flow, writer)
+            kinds |= (unsigned)lull__flow_is_stalled(flow) << kind_of(flow);
+    return kinds;
+}
+
+/*
+ * After a wait: note which kinds of flow the thread has passed, and which have moved meanwhile. A
+ * flow that was stalled beforehand, such as an ended thread's, is not what it has waited for.
+ */
+static void note_outcome(struct account *account, uint64_t began, unsigned stalled_before)
+{
+    unsigned passed = stalled_kinds(account) & ~stalled_before;
+
     FOR_EACH_WRITER(writer, account) {
         FOR_EACH_FLOW(flow, writer) {
-            if (lull__flow_is_stalled(flow))
+            if (passed >> kind_of(flow) & 1)
                 account->passed_at[kind_of(flow)] = account->node->clock.elapsed;
             else if (flow->moved_at > began)
                 account->passed_at[kind_of(flow)] = 0;
@@ -242,26 +259,6 @@ static struct amount wait_for_room(struct account *account, struct wait *wait)
     }
 }
 
-/*
- * A thread that carries on past its limit may owe something to its next wait. With only a few
- * objects of its own, it answers for what those add meanwhile. With more, it answers for what was
- * added during this wait, which it may also work off by waiting for them. It never answers for all
- * that a backlog has added, or one retire would repay the whole of it.
- */
-static void note_debt(struct account *account, int64_t progress_before)
-{
-    struct usage usage = usage_of(account);
-    struct debt *debt = &account->debt;
-
-    *debt = (struct debt){.since = account->progress};
-    if (!is_no_room(room_beside(usage.all, account->credit.oversize)))
-        return;
-    if (usage.own.objects <= FEWEST_TO_GO)
-        debt->grows = true;
-    else if (progress_before > account->progress)
-        debt->objects = progress_before - account->progress;
-}
-
 static int64_t owed(const struct account *account)
 {
     int64_t objects = account->debt.objects;
@@ -272,11 +269,36 @@ static int64_t owed(const struct account *account)
     return objects > 0 ? objects : 0;
 }
 
+/*
+ * A thread that carries on past its limit may owe something to its next wait. With only a few
+ * objects of its own, it answers for what those add meanwhile. With more, it answers for what was
+ * added during this wait, or for what it owed already, and for the object that it now retires. So
+ * the count still falls. The debts of several waits do not add up, or one retire would repay all
+ * that a backlog has added.
+ */
+static void note_debt(struct account *account, int64_t progress_before, int64_t owed_before)
+{
+    struct usage usage = usage_of(account);
+    struct debt *debt = &account->debt;
+    int64_t added = progress_before - account->progress + 1;
+
+    *debt = (struct debt){.since = account->progress};
+    if (!is_no_room(room_beside(usage.all, account->credit.oversize)))
+        return;
+    if (usage.own.objects <= FEWEST_TO_GO)
+        debt->grows = true;
+    else if (added > 0)
+        debt->objects = added > owed_before ? added : owed_before;
+    else if (owed_before + added > 0)
+        debt->objects = owed_before + added;
+}
+
 struct amount lull__limit_wait(struct account *account)
 {
     struct node *node = account->node;
     uint64_t start = lull__node_read_clock(node);
     int64_t progress = account->progress;
+    unsigned stalled_before = stalled_kinds(account);
     struct wait wait = {.began = node->clock.elapsed,
                         .needed = FEWEST_TO_GO + account->credit.overdrawn,
                         .own_freed = account->own_freed,
@@ -291,8 +313,8 @@ struct amount lull__limit_wait(struct account *account)
     struct amount room = wait_for_room(account, &wait);
 
     wait_end(outer);
-    note_outcome(account, wait.began);
-    note_debt(account, progress);
+    note_outcome(account, wait.began, stalled_before);
+    note_debt(account, progress, wait.progress - progress);
     add_relaxed(&lull__counters[node_index(node)].of[STAT_THROTTLED_NS],
                 node->clock.read_at - start);
     return room;

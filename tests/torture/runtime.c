@@ -2,6 +2,7 @@
 #include "torture.h"
 
 #include <errno.h>
+#include <fcntl.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -60,6 +61,15 @@ void log_check(void *context, const char *line)
     PROMISE(context == places && *line && !strchr(line, '\n'), "a message is one line");
 }
 
+static void dump_to_nowhere(void)
+{
+    int fd = open("/dev/null", O_WRONLY | O_CLOEXEC);
+
+    REQUIRE(fd >= 0);
+    lull_dump(fd);
+    close(fd);
+}
+
 void runtime_observe(enum context context)
 {
     lull_stats first;
@@ -72,6 +82,8 @@ void runtime_observe(enum context context)
     PROMISE(first.reclaimed <= first.retired && first.retired <= second.retired &&
                 first.reclaimed <= second.reclaimed && first.grace_periods <= second.grace_periods,
             "the totals only grow");
+    if (one_in(50))
+        dump_to_nowhere();
     PROMISE(!strcmp(lull_version(), LULL_VERSION), "the version is this one");
 }
 

@@ -15,9 +15,10 @@ runs=(
     "default LULL_FENCE=affinity LULL_MAX_DELAY=1ms"
     "default LULL_DEBUG=on LULL_MAX_PENDING=8 LULL_STALL_TIMEOUT=5ms"
     "address"
+    "address LULL_DEBUG=eager"
     "address $tiny LULL_RECLAIMERS=2"
 )
-total=${TORTURE_SECONDS:-32}
+total=${TORTURE_SECONDS:-40}
 seed=${TORTURE_SEED:-1}
 [[ $total$seed =~ ^[0-9]+$ ]] || die "TORTURE_SECONDS and TORTURE_SEED must be whole numbers"
 seconds=$(((total + ${#runs[@]} - 1) / ${#runs[@]}))

@@ -242,6 +242,49 @@ SCENARIO_BOTH(a_lock_that_deleters_want_costs_one_whole_timeout, .nodes = 1,
     REQUIRE(sim_now() - start < 3 * SECOND);
 }
 
+static void read_in_long_turns(void)
+{
+    while (!told_to_stop()) {
+        lock(home->rcu);
+        sim_sleep(150 * MILLISECOND);
+        unlock(home->rcu);
+    }
+}
+
+static void retire_past_a_blocked_deleter(void)
+{
+    retire_many(20, free_under_the_lock);
+}
+
+static void retire_within_the_limit(void)
+{
+    REPEAT(200) {
+        retire_many(1, object_free);
+        /* Half as many again as the ended thread's, while those go. */
+        REQUIRE(judge_own_pending() <= 16 + 10);
+    }
+}
+
+/* The blocked deleter goes on just after a wait, which would be the sign of a lock. */
+SCENARIO(rcu_an_ended_threads_blocked_deleter_does_not_shorten_the_wait_for_readers, .nodes = 1,
+         .settings = "LULL_MAX_PENDING=16")
+{
+    sim_use_cores(4);
+    never_dawdle();
+    home = default_place(RCU);
+    patience = 10 * SECOND;
+    pthread_mutex_lock(&table_lock);
+    spawn(1, retire_past_a_blocked_deleter);
+    join_all();
+    spawn(1, retire_within_the_limit);
+    sim_sleep(between(0, 1) * MILLISECOND);
+    spawn(1, read_in_long_turns);
+    sim_sleep(between(600, 1000) * MILLISECOND);
+    pthread_mutex_unlock(&table_lock);
+    sim_sleep(3 * SECOND);
+    tell_all_to_stop();
+}
+
 SCENARIO(rcu_an_overshoot_is_worked_off_in_short_waits, .nodes = 1,
          .settings = "LULL_MAX_PENDING=50 LULL_BATCH=12")
 {
@@ -356,6 +399,31 @@ static void count_here(struct object *object)
     run_here++;
     sim_compute(object->value * MILLISECOND);
     object_free(object);
+}
+
+static void compute_and_retire_four(struct object *object)
+{
+    sim_compute(200 * MICROSECOND);
+    REPEAT(4)
+        retire(home, object_with(sleep_and_free, 0));
+    object_free(object);
+}
+
+SCENARIO_BOTH(garbage_comes_down_to_the_limit_although_every_deleter_fans_out, .nodes = 1,
+              .settings = "LULL_MAX_PENDING=64")
+{
+    uint64_t least = UINT64_MAX;
+
+    sim_use_cores(4);
+    never_dawdle();
+    time_to_delete = between(400, 1200) * MICROSECOND;
+    retire_many(300, compute_and_retire_four);
+    REPEAT(100) {
+        retire_many(1, compute_and_retire_four);
+        least = stats_now().pending < least ? stats_now().pending : least;
+    }
+    REQUIRE(least <= 64 + 4);
+    tell_all_to_stop();
 }
 
 SCENARIO_BOTH(a_safe_point_is_short_when_slow_deleters_follow_cheap_ones, .nodes = 1,

@@ -1,0 +1,80 @@
+/* LULL_DEBUG, dumps and changes of settings, beside readers and writers. */
+#include "objects.h"
+
+static void reader(void)
+{
+    REPEAT(between(1, 20)) {
+        read_shared();
+        dawdle();
+    }
+}
+
+static void writer(void)
+{
+    REPEAT(between(2, 8)) {
+        replace_shared();
+        dawdle();
+    }
+}
+
+static void observer(void)
+{
+    static const char *const limits[] = {"1", "4", "64"};
+    lull_domain_stats stats;
+
+    REPEAT(between(1, 3)) {
+        WITHIN_PATIENCE("a dump ends", lull_dump(1));
+        if (home->rcu)
+            lull_rcu_domain_stats(home->rcu, &stats, sizeof(stats));
+        else
+            lull_hazptr_domain_stats(home->hazptr, &stats, sizeof(stats));
+        REQUIRE(stats.kept <= stats.pending && stats.pending + stats.reclaimed <= 17);
+        REQUIRE(!lull_set("LULL_MAX_PENDING", limits[sim_dice(3)]));
+        dawdle();
+    }
+}
+
+SCENARIO_BOTH(debugging_and_dumps_free_nothing_early_and_race_with_nothing,
+              .settings = SMALL_LIMITS SOME_RECLAIMERS "LULL_DEBUG=off|on|eager|eager")
+{
+    replace_shared();
+    spawn(between(1, 2), reader);
+    spawn(between(1, 2), writer);
+    spawn(between(1, 2), observer);
+}
+
+SCENARIO(rcu_in_eager_mode_an_object_is_gone_when_the_last_unlock_returns, .nodes = 1,
+         .settings = "LULL_DEBUG=eager LULL_MAX_DELAY=1min")
+{
+    choose_home(RCU);
+    replace_shared();
+    REPEAT(between(1, 4)) {
+        lock(home->rcu);
+        replace_shared();
+        dawdle();
+        unlock(home->rcu);
+        REQUIRE(!stats_now().pending);
+    }
+}
+
+static void dump_again_and_again(void)
+{
+    REPEAT(between(1, 4))
+        WITHIN_PATIENCE("a dump ends", lull_dump(1));
+}
+
+SCENARIO(hazptr_a_dump_may_run_beside_the_destroy_of_a_domain, .settings = "LULL_DEBUG=off|on")
+{
+    spawn(1, dump_again_and_again);
+    REPEAT(between(1, 4)) {
+        struct place *place = new_place(HAZPTR);
+        lull_hazptr *h = acquire(place->hazptr);
+        struct object *object = object_new();
+
+        lull_hazptr_reset(h, object);
+        retire(place, object);
+        dawdle();
+        lull_hazptr_release(h);
+        destroy(place);
+    }
+}
