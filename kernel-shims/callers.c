@@ -5,6 +5,7 @@
 #include <dlfcn.h>
 #include <link.h>
 #include <stdatomic.h>
+#include <sys/auxv.h>
 
 #ifdef __GLIBC__
 #include <execinfo.h>
@@ -13,14 +14,35 @@ enum {
     MOST_FRAMES = 20
 };
 
-static _Atomic bool can_unwind;
+static _Atomic bool is_wanted, has_tables, can_unwind;
 
-void lull__callers_setup(void)
+static void load_unwinder(void)
 {
     KEEP_ERRNO;
     void *frame;
 
-    can_unwind = backtrace(&frame, 1) > 0;
+    can_unwind = is_wanted && has_tables && backtrace(&frame, 1) > 0;
+}
+
+void lull__callers_setup(void)
+{
+    is_wanted = true;
+    load_unwinder();
+}
+
+/*
+ * A static program registers its unwind tables after the constructors that have a priority, and
+ * withdraws them before such destructors. Without them the unwinder aborts.
+ */
+__attribute__((constructor)) static void gain_tables(void)
+{
+    has_tables = true;
+    load_unwinder();
+}
+
+__attribute__((destructor)) static void lose_tables(void)
+{
+    has_tables = can_unwind = false;
 }
 
 size_t lull__callers(void *first, void **callers, size_t room)
@@ -55,7 +77,10 @@ size_t lull__callers(void *first, void **callers, size_t room)
 /* The loader gives the main program no name. */
 static struct code_place place_in(const char *file, uintptr_t base, uintptr_t address)
 {
-    return (struct code_place){file && *file ? file : program_invocation_name, address - base};
+    KEEP_ERRNO;
+
+    return (struct code_place){file && *file ? file : (const char *)getauxval(AT_EXECFN),
+                               address - base};
 }
 
 /* Not dladdr(), whose lock a dlclose() holds while it waits in a container's destructor. */

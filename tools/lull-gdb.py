@@ -7,6 +7,8 @@ It reads memory and runs none of the program's code. It needs lull's debugging i
 belongs to the version of lull that it was installed with. lib/api/dump.c is its counterpart.
 """
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
@@ -35,7 +37,7 @@ class Amount:
 @dataclass(frozen=True)
 class Taker:
     tid: int
-    earlier_tid: int = 0
+    has_ended_too: bool = False
     callers: tuple[int, ...] = ()
 
 
@@ -137,6 +139,14 @@ class Process:
     def cohort(self, batch: gdb.Value) -> gdb.Value:
         return self.at(batch["label"]["cohort"], "cohort")
 
+    def is_in_deleter(self, batch: gdb.Value) -> bool:
+        if int(batch["next"]) <= int(batch["counted"]):
+            return False
+        if int(batch["state"]) != self.constant("EMPTYING"):
+            return int(batch["state"]) == self.constant("RUNNING")
+        outbox = self.at(batch["list"], "outbox", "batches")
+        return bool(outbox["recalled"]) and bool(outbox["busy"])
+
     def entry(self, batch: gdb.Value, index: int) -> gdb.Value:
         return self.at(int(batch["entries"].address) + index * self.type("entry").sizeof, "entry")
 
@@ -147,7 +157,7 @@ class Process:
         origin = self.at(address, "origin")
         callers = origin["callers"]
         addresses = (int(callers[i]) for i in range(callers.type.range()[1] + 1))
-        return Taker(int(origin["tid"]), 0, tuple(filter(None, addresses)))
+        return Taker(int(origin["tid"]), False, tuple(filter(None, addresses)))
 
 
 def name_of(cohort: gdb.Value) -> str:
@@ -156,11 +166,16 @@ def name_of(cohort: gdb.Value) -> str:
     return raw.split(b"\0")[0].decode(errors="replace")
 
 
+def gdb_thread(tid: int) -> gdb.InferiorThread | None:
+    """A thread that has forked has a new id."""
+    forker = Process.variable("lull__forker")
+    tid = int(forker["after"]) if tid == int(forker["before"]) else tid
+    return next((each for each in gdb.selected_inferior().threads() if each.ptid[1] == tid), None)
+
+
 def say_thread(tid: int) -> str:
-    for thread in gdb.selected_inferior().threads():
-        if thread.ptid[1] == tid:
-            return f"thread {tid} (gdb's thread {thread.num})"
-    return f"thread {tid} (ended)"
+    thread = gdb_thread(tid)
+    return f"thread {thread.ptid[1]} (gdb's thread {thread.num})" if thread else f"thread {tid} (ended)"
 
 
 def say_code(address: int) -> str:
@@ -194,7 +209,6 @@ def pending_lines(process: Process, domain: gdb.Value) -> list[str]:
     parts: dict[str, Amount] = {}
     deleters: list[tuple[int, str]] = []
     oldest = oldest_kept = 0
-    running = process.constant("RUNNING")
 
     for batch in process.batches(domain):
         if not int(batch["label"]["flow"]):
@@ -209,7 +223,7 @@ def pending_lines(process: Process, domain: gdb.Value) -> list[str]:
         if int(batch["kept"]["objects"]):
             kept.add(int(batch["kept"]["objects"]), int(batch["kept"]["bytes"]))
             oldest_kept = max(oldest_kept, process.age(batch["born"]))
-        if int(batch["state"]) == running and int(batch["next"]) > int(batch["counted"]):
+        if process.is_in_deleter(batch):
             age = process.age(batch["run"]["began_at"])
             code = say_code(int(process.entry(batch, int(batch["next"]) - 1)["deleter"]))
             who = say_thread(int(batch["run"]["tid"]))
@@ -255,12 +269,17 @@ def section_lines(process: Process, domain: gdb.Value) -> list[str]:
     return first_of(lines[::-1], MOST_SECTIONS, "sections and guards")
 
 
+def hazptr_of(domain: gdb.Value) -> int:
+    return int(domain["hazptr"]) or int(Process.variable("lull__handles"))
+
+
 def kept_sizes(process: Process, domain: gdb.Value) -> dict[int, int]:
     """The objects that a domain's hazard pointers keep. Handles reach into the domains of maps."""
     sizes = {}
-    for other in process.domains if bool(domain["is_default"]) else [domain]:
+    has_handles = bool(domain["is_default"]) and int(domain["hazptr"])
+    for other in process.domains if has_handles else [domain]:
         for batch in process.batches(other):
-            is_ours = int(process.cohort(batch)["hazptr"]) == int(domain["hazptr"])
+            is_ours = int(process.cohort(batch)["hazptr"]) == hazptr_of(domain)
             if is_ours and int(batch["kept"]["objects"]):
                 for index in range(int(batch["ripe"]), int(batch["count"])):
                     entry = process.entry(batch, index)
@@ -268,15 +287,32 @@ def kept_sizes(process: Process, domain: gdb.Value) -> dict[int, int]:
     return sizes
 
 
+def join_ended(holders: dict[Taker, Holder]) -> dict[Taker, Holder]:
+    """One entry for all the ended threads that had the same callers."""
+    joined = {taker: holder for taker, holder in holders.items() if gdb_thread(taker.tid)}
+    groups: dict[tuple[int, ...], list[Taker]] = {}
+    for taker in holders.keys() - joined.keys():
+        groups.setdefault(taker.callers, []).append(taker)
+    for callers, takers in groups.items():
+        total = joined[Taker(takers[0].tid, len(takers) > 1 or takers[0].has_ended_too, callers)] = Holder()
+        for taker in takers:
+            total.hazptrs += holders[taker].hazptrs
+            total.kept.add(holders[taker].kept.objects, holders[taker].kept.bytes)
+    return joined
+
+
 def holder_lines(process: Process, domain: gdb.Value) -> list[str]:
     sizes = kept_sizes(process, domain)
+    is_rcu = int(domain["rcu"]) != 0
+    if is_rcu and not sizes:
+        return []
     holders: dict[Taker, Holder] = {}
-    first = process.at(domain["hazptr"], "hazptr")["blocks"]["first"]
+    first = process.at(hazptr_of(domain), "hazptr")["blocks"]["first"]
 
     for block in process.chain(first, "block", "member"):
         start, count = int(block["slots"].address), int(block["count"])
         slots = memoryview(bytes(gdb.selected_inferior().read_memory(start, 8 * count))).cast("Q")
-        taker = Taker(int(block["taker"]), int(block["earlier_taker"]))
+        taker = Taker(int(block["taker"]), bool(block["is_inherited"]))
         for index, address in enumerate(slots):
             if address in UNHELD:
                 continue
@@ -285,11 +321,13 @@ def holder_lines(process: Process, domain: gdb.Value) -> list[str]:
             holder = holders.setdefault(taker, Holder())
             holder.hazptrs += 1
             if address in sizes:
-                holder.kept.add(1, sizes[address])
+                holder.kept.add(1, sizes.pop(address))
 
-    ranked = sorted(holders.items(), key=lambda pair: pair[1], reverse=True)
+    ranked = sorted(join_ended(holders).items(), key=lambda pair: pair[1], reverse=True)
+    ranked = [(taker, holder) for taker, holder in ranked if holder.kept.objects or not is_rcu]
     lines = [
-        " or ".join(say_thread(tid) for tid in (taker.tid, taker.earlier_tid) if tid)
+        say_thread(taker.tid)
+        + (", or other threads that have ended," if taker.has_ended_too else "")
         + f" took {holder.hazptrs} hazard pointer{plural(holder.hazptrs)}"
         + f" or handle{plural(holder.hazptrs)}"
         + (f", keeping {holder.kept}" if holder.kept.objects else "")
@@ -318,8 +356,8 @@ def dump_domain(process: Process, domain: gdb.Value) -> None:
     heading, *lines = pending_lines(process, domain)
 
     print(f"{'RCU' if is_rcu else 'hazard-pointer'} domain {label}: {heading}")
-    lines += (section_lines if is_rcu else holder_lines)(process, domain)
-    for line in lines + waiter_lines(process, domain):
+    lines += section_lines(process, domain) if is_rcu else []
+    for line in lines + holder_lines(process, domain) + waiter_lines(process, domain):
         print(f"  {line}")
 
 

@@ -38,7 +38,8 @@ static void dump_rest(struct dump *dump, uint64_t count, const char *what)
         lull__say(next_line(dump, true), "and %" PRIu64 " more %s", count, what);
 }
 
-static void dump_pending(struct dump *dump, struct domain *domain)
+/* Returns whether hazard pointers keep any. */
+static bool dump_pending(struct dump *dump, struct domain *domain)
 {
     struct inspection seen;
     struct line *line = next_line(dump, false);
@@ -54,6 +55,8 @@ static void dump_pending(struct dump *dump, struct domain *domain)
         lull__say(next_line(dump, true), "in \"%s\": ", seen.parts[i].name);
         lull__say_amount(line, seen.parts[i].pending);
     }
+    if (seen.has_more_parts)
+        lull__say(next_line(dump, true), "and in containers with other names");
     if (seen.kept.objects) {
         lull__say(next_line(dump, true), "under hazard pointers or handles: ");
         lull__say_amount(line, seen.kept);
@@ -62,6 +65,7 @@ static void dump_pending(struct dump *dump, struct domain *domain)
     for (size_t i = 0; i < min_u64(seen.deleter_count, MOST_DELETERS); i++)
         lull__say_deleter(next_line(dump, true), &seen.deleters[i]);
     dump_rest(dump, excess(seen.deleter_count, MOST_DELETERS), "deleters");
+    return seen.kept.objects;
 }
 
 static void dump_sections(struct dump *dump, struct rcu *rcu)
@@ -74,14 +78,17 @@ static void dump_sections(struct dump *dump, struct rcu *rcu)
     dump_rest(dump, excess(count, MOST_SECTIONS), "sections and guards");
 }
 
+/* Under an RCU domain: only the handles that keep entries of its maps. */
 static void dump_holders(struct dump *dump, struct domain *domain)
 {
     struct holders holders = lull__holders_find(domain, (struct sought){0}, &dump->patience);
     struct holder holder;
 
     for (size_t i = 0; i < MOST_HOLDERS && lull__holders_next(&holders, &holder); i++)
-        lull__say_holder(next_line(dump, true), &holder);
-    dump_rest(dump, holders.hazptrs, "hazard pointers or handles");
+        if (domain->hazptr || holder.kept.objects)
+            lull__say_holder(next_line(dump, true), &holder);
+    if (domain->hazptr)
+        dump_rest(dump, holders.hazptrs, "hazard pointers or handles");
     lull__holders_free(&holders);
 }
 
@@ -111,10 +118,12 @@ void lull_dump(int fd)
     FOR_EACH(domain, load_acquire(&lull__domains), next) {
         if (load_relaxed(&domain->whole.destroyed) || dump.has_failed)
             continue;
-        dump_pending(&dump, domain);
+
+        bool has_kept = dump_pending(&dump, domain);
+
         if (domain->rcu)
             dump_sections(&dump, domain->rcu);
-        else
+        if (domain->hazptr || has_kept)
             dump_holders(&dump, domain);
         dump_waiters(&dump, domain);
     }

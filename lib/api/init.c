@@ -123,6 +123,8 @@ __attribute__((constructor(101))) static void start(void)
 
     lull__unlock(&lull__topology_lock, TOPOLOGY_LOCK);
     lull__cohorts_setup();
+    /* So that a static link has it, for a debugger to call. */
+    __asm__ volatile("" : : "r"(lull_dump));
     if (SETTING(debug))
         lull__callers_setup();
     if (!known)

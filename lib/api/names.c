@@ -13,5 +13,5 @@ int lull_hazptr_domain_set_name(lull_hazptr_domain *domain, const char *name)
 
 int lull_hazptr_cohort_set_name(lull_hazptr_cohort *cohort, const char *name)
 {
-    return name_set(&((struct cohort *)cohort)->name, name);
+    return cohort_set_name((struct cohort *)cohort, name);
 }

@@ -87,7 +87,7 @@ void lull_rcu_domain_stats(lull_rcu_domain *domain, lull_domain_stats *stats, si
     struct open_section oldest = {0};
 
     all.readers = lull__oldest_sections(&domain->rcu, &oldest, 1);
-    all.oldest_reader_ns = oldest.age;
+    all.oldest_reader_ns = max_u64(all.oldest_reader_ns, oldest.age);
     copy_out(stats, size, &all, sizeof(all));
 }
 

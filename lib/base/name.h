@@ -41,8 +41,8 @@ static inline int name_set(struct name *name, const char *text)
 /* Returns whether it has any text. */
 static inline bool name_get(const struct name *name, char copy[NAME_SIZE])
 {
-    for (size_t i = 0; i < NAME_SIZE; i++)
-        copy[i] = load_relaxed(&name->text[i]);
+    for (size_t i = 0; (copy[i] = load_relaxed(&name->text[i])); i++)
+        continue;
     return copy[0];
 }
 

@@ -46,7 +46,9 @@ extern struct settings {
     struct cpus reclaimer_cpus; /* empty for any */
 } lull__settings;
 
+#ifndef SETTING
 #define SETTING(name) load_relaxed(&lull__settings.name)
+#endif
 
 static inline bool is_eager(void)
 {

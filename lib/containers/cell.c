@@ -141,7 +141,7 @@ int lull_cell_set_name(lull_cell *cell, const char *name)
 
     if ((!cohort || cohort == &DOMAIN->whole) && !make_cohort(cell, cohort))
         return -ENOMEM;
-    return name_set(&cohort_of(cell)->name, name);
+    return cohort_set_name(cohort_of(cell), name);
 }
 
 static bool is_detached(const lull_cell *cell)

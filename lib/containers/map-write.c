@@ -60,7 +60,7 @@ NOINLINE void lull__map_make_writing(lull_map *map)
 
 int lull_map_set_name(lull_map *map, const char *name)
 {
-    return prepare_to_add(map) ? name_set(&writing_of(map)->cohort.name, name) : -ENOMEM;
+    return prepare_to_add(map) ? cohort_set_name(&writing_of(map)->cohort, name) : -ENOMEM;
 }
 
 /* Without a section, what a write tells its caller in *old could be freed at once. */

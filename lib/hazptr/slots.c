@@ -201,16 +201,13 @@ static struct rack *own_rack(struct hazptr *hazptr, struct thread *self)
 /* A rack passes to a later thread, with any slots that are still held. */
 static void note_taker(struct block *block, int tid)
 {
-    int last = load_relaxed(&block->taker);
-    int earlier = 0;
+    bool is_inherited = false;
 
-    if (last == tid)
+    if (present_tid(load_relaxed(&block->taker)) == tid)
         return;
-    for (size_t i = 0; i < block->count && !earlier; i++)
-        if (slot_address(&block->slots[i]))
-            earlier =
-                load_relaxed(&block->earlier_taker) ? load_relaxed(&block->earlier_taker) : last;
-    store_relaxed(&block->earlier_taker, earlier);
+    for (size_t i = 0; i < block->count; i++)
+        is_inherited |= slot_address(&block->slots[i]) != 0;
+    store_relaxed(&block->is_inherited, is_inherited);
     store_relaxed(&block->taker, tid);
 }
 
@@ -305,9 +302,4 @@ void lull__slots_after_fork(struct hazptr *hazptr)
     /* Fork does not wait for this lock, because the user's allocator runs under it. */
     hazptr->growing = (pthread_mutex_t)PTHREAD_MUTEX_INITIALIZER;
     lull__roster_after_fork(&hazptr->blocks);
-    /* The caller has a new id. */
-    FOR_EACH_MEMBER(struct block, block, &hazptr->blocks)
-        if (block->member.owner == lull__thread &&
-            load_relaxed(&block->taker) == load_relaxed(&lull__thread->tid))
-            store_relaxed(&block->taker, lull__thread_id());
 }

@@ -22,8 +22,9 @@ struct block {
     _Atomic bool current;                        /* written by its thread, which may take from it */
     void *memory; /* written once: what the domain's allocator gave */
 
-    /* For reports: the last thread to take from it, and one before that whose slots it found. */
-    _Atomic int taker, earlier_taker;
+    /* For reports: the last thread to take from it, and whether that found slots in use. */
+    _Atomic int taker;
+    _Atomic bool is_inherited;
 
     _Alignas(ROW_BYTES) lull_hazptr slots[];
 };

@@ -66,7 +66,7 @@ struct batch {
     bool is_stalled;     /* sealed: its reader has held it up for LULL_STALL_TIMEOUT */
     struct batch *remains;
 
-    /* While it is running; by run.c. */
+    /* While it is running; by run.c. One that is EMPTYING has only `tid` and `began_at`. */
     struct run {
         int tid;
         bool by_reclaimer; /* of its node, and not from inside another deleter */

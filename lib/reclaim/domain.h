@@ -41,8 +41,9 @@ struct backlog {
 
 struct domain {
     struct cohort whole;
-    _Atomic size_t users;        /* its maps, and the program's cohorts */
-    struct list ripe[MAX_NODES]; /* of `whole` */
+    _Atomic size_t users;          /* its maps, and the program's cohorts */
+    struct list ripe[MAX_NODES];   /* of `whole` */
+    _Atomic bool has_named_cohort; /* or has had */
 
     /* Written once. One of the two is NULL. */
     struct rcu *rcu;
@@ -83,6 +84,13 @@ static inline void *domain_address(const struct domain *domain)
 static inline bool is_whole(const struct cohort *cohort)
 {
     return cohort == &cohort->domain->whole;
+}
+
+/* Returns as name_set() does. */
+static inline int cohort_set_name(struct cohort *cohort, const char *name)
+{
+    store_relaxed(&cohort->domain->has_named_cohort, true);
+    return name_set(&cohort->name, name);
 }
 
 static inline bool cohort_has(const struct cohort *cohort, const struct batch *batch)

@@ -1,8 +1,8 @@
 /*
  * An object under a hazard pointer counts towards no limit, so a leak of handles stalls nobody. It
  * shows only in the number of objects that have been kept for long. That is sampled once in each
- * LULL_STALL_TIMEOUT, and reported when it has risen several times without falling in between. So
- * a slow leak is found too, and handles that come and go are not.
+ * LULL_STALL_TIMEOUT, and reported when it has risen several times without falling in between, so
+ * that a slow leak is found too. Staying above the limit on garbage counts as a rise.
  */
 #include "growth.h"
 
@@ -14,12 +14,13 @@ enum {
 
     /* It is not worth a line below both. */
     FEWEST_OBJECTS = 16,
-    FEWEST_BYTES = 1 << 20
+    FEWEST_BYTES = 16 << 20
 };
 
 static void add_if_old(struct batch *batch, void *sum)
 {
-    if (excess(batch->node->clock.read_at, batch->born) >= SETTING(stall_timeout) / 2)
+    if (batch->kept.objects &&
+        excess(batch->node->clock.read_at, batch->born) >= SETTING(stall_timeout) / 2)
         amount_add(sum, batch->kept);
 }
 
@@ -34,7 +35,8 @@ static bool sample(struct backlog *backlog, uint64_t now)
     growth->objects = kept.objects;
     if (kept.objects < before)
         growth->rises = 0;
-    if (kept.objects <= before)
+    if (kept.objects < before ||
+        (kept.objects == before && (kept.objects < FEWEST_OBJECTS || !reaches_limit(kept))))
         return false;
     if (!growth->rises++)
         growth->since = now - SETTING(stall_timeout) / 2;

@@ -19,6 +19,7 @@ enum {
 struct kept_object {
     uintptr_t address; /* 0 in a vacant place */
     size_t size;
+    bool is_counted;
 };
 
 struct search {
@@ -48,7 +49,7 @@ static struct kept_object *place_of(const struct search *search, uintptr_t addre
 static void add_object(struct search *search, const void *object, size_t size)
 {
     if (++search->count <= search->places / 2)
-        *place_of(search, (uintptr_t)object) = (struct kept_object){(uintptr_t)object, size};
+        *place_of(search, (uintptr_t)object) = (struct kept_object){(uintptr_t)object, size, false};
 }
 
 static void add_batch(struct batch *batch, void *arg)
@@ -115,12 +116,12 @@ static struct holder holder_of(const struct block *block, size_t index)
     if (SETTING(debug))
         return (struct holder){.taker = lull__origin_read(&block_origins(block)[index])};
     return (struct holder){.taker.tid = load_relaxed(&block->taker),
-                           .earlier_tid = load_relaxed(&block->earlier_taker)};
+                           .has_ended_too = load_relaxed(&block->is_inherited)};
 }
 
 static bool is_same(const struct holder *a, const struct holder *b)
 {
-    return a->earlier_tid == b->earlier_tid && !memcmp(&a->taker, &b->taker, sizeof(a->taker));
+    return a->has_ended_too == b->has_ended_too && !memcmp(&a->taker, &b->taker, sizeof(a->taker));
 }
 
 /* The sum for a holder, or NULL if there is no room for another. */
@@ -162,8 +163,55 @@ static void add_block(struct holders *holders, const struct search *search, stru
         holders->hazptrs++;
         if (sum)
             sum->hazptrs++;
-        if (sum && kept && kept->address)
+        if (sum && kept && kept->address && !kept->is_counted) {
             amount_add(&sum->kept, (struct amount){1, kept->size});
+            kept->is_counted = true;
+        }
+    }
+}
+
+static struct holder *with_same_callers(struct holder *first, struct holder *end,
+                                        const struct holder *one)
+{
+    while (first < end &&
+           (first->taker.forks != one->taker.forks ||
+            memcmp(first->taker.callers, one->taker.callers, sizeof(one->taker.callers)) != 0))
+        first++;
+    return first;
+}
+
+/*
+ * Move the sums to the front of their table. Those of ended threads go first, and are joined where
+ * their callers are the same, or one line that many short threads have run would seem small.
+ */
+static void make_list(struct holders *holders)
+{
+    struct holder *all = holders->all;
+    struct holder *ended = all; /* the end of those, and of all so far */
+    struct holder *end = all;
+
+    for (size_t from = 0, left = holders->count; left; from++) {
+        struct holder one = all[from];
+
+        if (!one.hazptrs)
+            continue;
+        left--;
+        if (!lull__thread_gone(present_tid(one.taker.tid))) {
+            *end++ = one;
+            continue;
+        }
+
+        struct holder *same = with_same_callers(all, ended, &one);
+
+        if (same == ended) {
+            *end++ = *ended;
+            *ended++ = one;
+            continue;
+        }
+        same->has_ended_too = true;
+        same->hazptrs += one.hazptrs;
+        amount_add(&same->kept, one.kept);
+        holders->count--;
     }
 }
 
@@ -185,9 +233,7 @@ struct holders lull__holders_find(struct domain *domain, struct sought sought,
     }
     if (search.table)
         lull__pages_unmap(search.table, search.places * sizeof(*search.table));
-    for (size_t from = 0, to = 0; to < holders.count; from++)
-        if (holders.all[from].hazptrs)
-            holders.all[to++] = holders.all[from];
+    make_list(&holders);
     return holders;
 }
 

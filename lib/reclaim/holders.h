@@ -7,9 +7,9 @@
 /* The hazard pointers that one thread took; with LULL_DEBUG, by one chain of calls. */
 struct holder {
     struct taker taker;
-    int earlier_tid;    /* if not 0, some may be this thread's, which has ended */
+    bool has_ended_too; /* some may be those of other threads, which have ended */
     uint64_t hazptrs;   /* that protect something */
-    struct amount kept; /* an object counts once for each of them */
+    struct amount kept; /* an object that several hold counts for one */
 };
 
 /* The objects that count as kept: a cohort's, or one that is not pending, or with neither all. */

@@ -37,11 +37,13 @@ static void add_to_part(struct inspection *inspection, const char name[NAME_SIZE
 
     while (part < end && strcmp(part->name, name) != 0)
         part++;
-    if (part == inspection->parts + MOST_NAMES)
-        return;
     if (part == end) {
-        memcpy(part->name, name, NAME_SIZE);
-        inspection->part_count++;
+        /* If need be it takes the place of the smallest. */
+        inspection->has_more_parts |= inspection->part_count == MOST_NAMES;
+        inspection->part_count += inspection->part_count < MOST_NAMES;
+        part = &inspection->parts[inspection->part_count - 1];
+        part->pending = (struct amount){0};
+        memcpy(part->name, name, strlen(name) + 1);
     }
     amount_add(&part->pending, amount);
     for (; part > inspection->parts && is_more(part->pending, part[-1].pending); part--) {
@@ -72,45 +74,86 @@ static void add_deleter(struct inspection *inspection, struct running_deleter on
         inspection->deleters[at] = one;
 }
 
+/* A thread runs the deleters of a lent batch in its retires. It has not answered a recall. */
+static bool is_stuck_in_retire(const struct batch *batch)
+{
+    if (batch->state != EMPTYING)
+        return false;
+
+    struct outbox *outbox = CONTAINER(batch->list, struct outbox, batches);
+
+    return outbox->recalled && load_relaxed(&outbox->busy);
+}
+
+/* Its thread may be filling it. */
+static struct amount pending_in(const struct batch *batch)
+{
+    if (batch->state != FILLING)
+        return (struct amount){batch->count - batch->counted, batch->bytes};
+    return (struct amount){__atomic_load_n(&batch->count, __ATOMIC_RELAXED),
+                           __atomic_load_n(&batch->bytes, __ATOMIC_RELAXED)};
+}
+
+static void add_if_in_deleter(struct inspection *inspection, const struct batch *batch)
+{
+    unsigned next =
+        batch->state == RUNNING || is_stuck_in_retire(batch) ? load_relaxed(&batch->next) : 0;
+
+    if (next > batch->counted)
+        add_deleter(inspection, lull__running_deleter(batch, next));
+}
+
 static void add_batch(struct batch *batch, void *arg)
 {
     struct inspection *inspection = arg;
-    unsigned next = load_relaxed(&batch->next);
-    uint64_t age = excess(clock_coarse(), batch->born);
+    uint64_t age = excess(inspection->at, batch->born);
     char name[NAME_SIZE];
-
-    /* Its thread may be filling it. */
-    struct amount pending = {__atomic_load_n(&batch->count, __ATOMIC_RELAXED) - batch->counted,
-                             __atomic_load_n(&batch->bytes, __ATOMIC_RELAXED)};
 
     if (!batch->label.flow)
         return;
     if (batch->state == FILLING)
-        amount_add(&inspection->pending, pending);
+        amount_add(&inspection->pending, pending_in(batch));
     inspection->age = max_u64(inspection->age, age);
     amount_add(&inspection->kept, batch->kept);
     if (batch->kept.objects)
         inspection->kept_age = max_u64(inspection->kept_age, age);
     if (container_name(batch, name))
-        add_to_part(inspection, name, pending);
-    if (batch->state == RUNNING && next > batch->counted)
-        add_deleter(inspection, lull__running_deleter(batch, next));
+        add_to_part(inspection, name, pending_in(batch));
+    add_if_in_deleter(inspection, batch);
+}
+
+static void add_backlog(struct inspection *inspection, struct backlog *backlog, bool walks)
+{
+    inspection->reclaimed += backlog->reclaimed;
+    amount_add(&inspection->pending, backlog->pending);
+    if (walks) {
+        lull__for_each_batch(backlog, add_batch, inspection);
+        return;
+    }
+    FOR_EACH_BATCH(batch, &backlog->node->running)
+        if (batch->label.flow && batch->label.cohort->domain == backlog->domain)
+            add_if_in_deleter(inspection, batch);
+}
+
+static void inspect(struct inspection *inspection, struct domain *domain, struct patience *patience,
+                    bool walks)
+{
+    *inspection = (struct inspection){.at = clock_coarse()};
+    FOR_EACH_NODE(node) {
+        if (!lull__lock_patiently(patience, &node->lock, NODE_LOCK, node_index(node)))
+            continue;
+        if (domain->backlogs[node_index(node)])
+            add_backlog(inspection, domain->backlogs[node_index(node)], walks);
+        lull__node_unlock(node);
+    }
 }
 
 void lull__inspect(struct inspection *inspection, struct domain *domain, struct patience *patience)
 {
-    *inspection = (struct inspection){0};
-    FOR_EACH_NODE(node) {
-        if (!lull__lock_patiently(patience, &node->lock, NODE_LOCK, node_index(node)))
-            continue;
+    inspect(inspection, domain, patience, true);
+}
 
-        struct backlog *backlog = domain->backlogs[node_index(node)];
-
-        if (backlog) {
-            inspection->reclaimed += backlog->reclaimed;
-            amount_add(&inspection->pending, backlog->pending);
-            lull__for_each_batch(backlog, add_batch, inspection);
-        }
-        lull__node_unlock(node);
-    }
+void lull__inspect_briefly(struct inspection *inspection, struct domain *domain)
+{
+    inspect(inspection, domain, NULL, load_relaxed(&domain->has_named_cohort));
 }

@@ -24,12 +24,14 @@ struct running_deleter {
 };
 
 struct inspection {
+    uint64_t at; /* by the coarse clock */
     uint64_t reclaimed;
     struct amount pending, kept;
     uint64_t age, kept_age; /* of the oldest batch, and of the oldest that has a kept object */
 
-    struct named_part parts[MOST_NAMES]; /* the largest first; further names are left out */
+    struct named_part parts[MOST_NAMES]; /* the largest first */
     size_t part_count;
+    bool has_more_parts; /* then some are left out, and the others may be too low */
 
     struct running_deleter deleters[MOST_DELETERS]; /* the longest running first */
     size_t deleter_count;                           /* with those that there was no room for */
@@ -37,6 +39,9 @@ struct inspection {
 
 /* A node whose lock cannot be had is left out. */
 void lull__inspect(struct inspection *inspection, struct domain *domain, struct patience *patience);
+
+/* The same without the ages and the kept objects, and so mostly without a walk of the batches. */
+void lull__inspect_briefly(struct inspection *inspection, struct domain *domain);
 
 /* The one that a running batch started last, given its `next`. Needs its node's lock. */
 struct running_deleter lull__running_deleter(const struct batch *batch, unsigned next);

@@ -423,6 +423,8 @@ void lull__batch_start(struct batch *batch)
 void lull__batch_lend_ripe(struct batch *batch, struct list *list)
 {
     CHECK(batch->state == RIPE);
+    batch->run.tid = batch->label.flow->writer->tid;
+    batch->run.began_at = batch->node->clock.read_at;
     move(batch, EMPTYING, list);
     lull__line_place(batch->label.flow);
 }

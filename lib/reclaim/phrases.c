@@ -22,6 +22,7 @@ void lull__say_thread(struct line *line, int tid)
 {
     char name[THREAD_NAME_SIZE] = "ended";
 
+    tid = present_tid(tid);
     if (!lull__thread_gone(tid))
         lull__thread_name(tid, name);
     lull__say(line, "thread %d (%s)", tid, name);
@@ -58,12 +59,12 @@ static const char *say_code(struct line *line, uintptr_t address, const char *la
     return file;
 }
 
-void lull__say_origin(struct line *line, const char *verb, const struct taker *taker)
+void lull__say_origin(struct line *line, const char *lead, const struct taker *taker)
 {
     const char *file = NULL;
 
     if (taker->callers[0])
-        lull__say(line, ", %s at ", verb);
+        lull__say(line, "%s at ", lead);
     /* A return address may belong to the line after the call. */
     for (size_t i = 0; i < ORIGIN_CALLERS && taker->callers[i]; i++)
         file = say_code(line, (uintptr_t)taker->callers[i] - 1, file);
@@ -75,7 +76,7 @@ void lull__say_section(struct line *line, const struct open_section *section)
     lull__say(line, " %s for at least %" PRIu64 " ms",
               section->is_guard ? "began a guard that has been open" : "has held a read section",
               section->age / MILLISECOND);
-    lull__say_origin(line, "begun", &section->taker);
+    lull__say_origin(line, ", begun", &section->taker);
 }
 
 void lull__say_deleters_place(struct line *line, void (*function)(void *), const char *name)
@@ -95,15 +96,13 @@ void lull__say_deleter(struct line *line, const struct running_deleter *deleter)
 void lull__say_holder(struct line *line, const struct holder *holder)
 {
     lull__say_thread(line, holder->taker.tid);
-    if (holder->earlier_tid) {
-        lull__say(line, " or ");
-        lull__say_thread(line, holder->earlier_tid);
-    }
+    if (holder->has_ended_too)
+        lull__say(line, ", or other threads that have ended,");
     lull__say(line, " took %" PRIu64 " hazard pointer%s or handle%s", holder->hazptrs,
               plural(holder->hazptrs), plural(holder->hazptrs));
     if (holder->kept.objects) {
         lull__say(line, ", keeping ");
         lull__say_amount(line, holder->kept);
     }
-    lull__say_origin(line, "taken", &holder->taker);
+    lull__say_origin(line, ", taken", &holder->taker);
 }

@@ -25,8 +25,8 @@ void lull__say_domain(struct line *line, const struct domain *domain);
 /* 1 object and 48 bytes */
 void lull__say_amount(struct line *line, struct amount amount);
 
-/* , taken at ./server 0x1234 0x1a00; or nothing without LULL_DEBUG */
-void lull__say_origin(struct line *line, const char *verb, const struct taker *taker);
+/* The lead and then " at ./server 0x1234 0x1a00"; or nothing without LULL_DEBUG. */
+void lull__say_origin(struct line *line, const char *lead, const struct taker *taker);
 
 /* Each of these is a clause that begins with a thread. */
 void lull__say_section(struct line *line, const struct open_section *section);

@@ -34,7 +34,7 @@ static void begin(struct report *report, struct domain *domain, const char *kind
 {
     report->domain = domain;
     report->line.length = 0;
-    lull__inspect(&report->inspection, domain, NULL);
+    lull__inspect_briefly(&report->inspection, domain);
     lull__say(&report->line, "%s: ", kind);
 }
 
@@ -86,6 +86,8 @@ static void say_culprit(struct report *report)
     } else if (inspection->deleter_count) {
         lull__say(&report->line, "; ");
         lull__say_deleter(&report->line, &inspection->deleters[0]);
+    } else {
+        lull__say(&report->line, "; no section or deleter is in the way just now");
     }
 }
 
@@ -116,7 +118,7 @@ static NOINLINE void report_reader(struct domain *domain, struct reader *reader,
     } else {
         begin_stall(&report, domain, taker.tid, "has held a read section", duration);
     }
-    lull__say_origin(&report.line, "begun", &taker);
+    lull__say_origin(&report.line, "; it was begun", &taker);
     send(&report);
 }
 
@@ -139,7 +141,7 @@ void lull__stall_deleter(struct domain *domain, const struct running_deleter *de
         return;
     lull__say(&what, "has been in the deleter at %#" PRIxPTR, (uintptr_t)deleter->function);
     begin_stall(&report, domain, deleter->tid, what.text, deleter->age);
-    lull__say(&report.line, "; that deleter is at ");
+    lull__say(&report.line, "; for addr2line that is ");
     lull__say_deleters_place(&report.line, deleter->function, deleter->name);
     send(&report);
 }
@@ -224,7 +226,8 @@ void lull__report_growth(struct domain *domain, uint64_t duration)
     if (!take_turn(&reported_at))
         return;
     begin(&report, domain, "growth");
-    say_what(&report, 0, "hazard pointers or handles have kept ever more objects", duration);
+    say_what(&report, 0, "what hazard pointers or handles keep has grown or stayed large",
+             duration);
     say_holder(&report, (struct sought){.cohort = &domain->whole});
     send(&report);
 }

@@ -17,6 +17,7 @@
 
 LULL_ABI_TLS struct thread *lull__thread;
 struct thread *_Atomic lull__all_threads;
+struct forker lull__forker;
 
 /* Written under the registry lock. */
 static struct {
@@ -175,9 +176,11 @@ void lull__thread_after_fork(void)
 {
     /* After a bare clone(), libc still gives the caller the id that it had in the parent. */
     threads.pid = lull__thread_id() == lull__process_id() ? lull__process_id() : 0;
+    lull__forker = (struct forker){0};
     memset(threads.free, 0, sizeof(threads.free));
     FOR_EACH(thread, load_relaxed(&lull__all_threads), next) {
         if (thread == lull__thread) {
+            lull__forker = (struct forker){load_relaxed(&thread->tid), lull__thread_id()};
             store_relaxed(&thread->tid, lull__thread_id());
         } else {
             /* This may be half linked. The domains have already idled its records. */

@@ -77,6 +77,17 @@ void lull__thread_sweep(void);
 /* The first of all the structs, in use or not. For a child that is being repaired. */
 struct thread *lull__threads(size_t *count);
 
+/* In a child: the id that its first thread had in the parent, if that had a struct; and has now. */
+extern struct forker {
+    int before, after;
+} lull__forker;
+
+/* An id that was noted before a fork, as it is now. */
+static inline int present_tid(int tid)
+{
+    return tid && tid == lull__forker.before ? lull__forker.after : tid;
+}
+
 /* Release every thread but the caller. */
 void lull__thread_after_fork(void);
 

@@ -222,7 +222,7 @@ TEST_WITH(a_leak_of_handles_is_reported_with_its_holder, .env = IMPATIENT)
     listen_for("lull: growth: ");
     make_cell();
     AWAIT((leak_a_handle(), has_report));
-    expect("hazard pointers or handles have kept ever more objects for ");
+    expect("what hazard pointers or handles keep has grown or stayed large for ");
     expect(" of them in \"config\"; thread %d (", gettid());
     expect(", keeping ");
     lull_hazptr_cleanup();
@@ -231,6 +231,17 @@ TEST_WITH(a_leak_of_handles_is_reported_with_its_holder, .env = IMPATIENT)
 
     ck_assert(stats.kept == stats.readers && stats.kept_bytes == 1000 * stats.kept);
     ck_assert(stats.oldest_reader_ns >= 100 * MILLISECOND && !stats_now().stalls);
+}
+
+TEST_WITH(so_is_one_that_came_at_once_and_is_above_the_limit,
+          .env = IMPATIENT " LULL_MAX_PENDING_BYTES=20000")
+{
+    listen_for("lull: growth: ");
+    make_cell();
+    for (int i = 0; i < 30; i++)
+        leak_a_handle();
+    AWAIT(has_report);
+    expect("took 30 hazard pointers or handles, keeping 30 objects");
 }
 
 TEST_WITH(many_handles_that_stay_are_not_reported, .env = IMPATIENT)
@@ -289,7 +300,9 @@ TEST_WITH(so_is_a_leak_of_a_maps_handles_in_the_maps_own_domain, .env = IMPATIEN
     expect("in RCU domain \"web\", ");
     expect(" of them in \"sessions\"; thread %d (", gettid());
     take_dump();
+    *strstr(text, "hazard-pointer domain") = '\0';
     expect("or handles, keeping ");
+    ck_assert(rcu_stats(config.domain).oldest_reader_ns >= 100 * MILLISECOND);
 }
 
 static void retire_ten(void)
@@ -414,7 +427,82 @@ TEST_WITH(what_an_ended_thread_leaked_is_not_put_down_to_its_successor, .env = I
     AWAIT(has_report);
     expect("; it is from thread %d (ended)", leaker);
     take_dump();
-    expect("thread %d (ended) took 1 hazard pointer or handle, keeping 1 object", leaker);
+    expect(
+        "(ended), or other threads that have ended, took 1 hazard pointer or handle, keeping 1 ");
+}
+
+static void *leak_one(void *arg)
+{
+    leak_a_handle();
+    return arg;
+}
+
+TEST_WITH(many_short_threads_that_leak_outweigh_many_handles_to_one_object, .env = "LULL_DEBUG=on")
+{
+    static lull_handle handles[500];
+
+    make_cell();
+    for (size_t i = 0; i < LENGTH_OF(handles); i++)
+        ck_assert(lull_cell_read(cell, &handles[i]) != NULL);
+    lull_cell_store(cell, object_new());
+    for (int i = 0; i < 50; i++)
+        thread_join(thread_start(leak_one, NULL));
+    lull_hazptr_cleanup();
+    take_dump();
+    expect("took 500 hazard pointers or handles, keeping 1 object and 1000 bytes");
+    strchr(strstr(text, " took "), '\n')[0] = '\0';
+    expect("or other threads that have ended, took 50 hazard pointers or handles, keeping 50 ");
+}
+
+static void is_named_as_it_is_now(void)
+{
+    char own[32];
+
+    snprintf(own, sizeof(own), "  thread %d (", getpid());
+    take_dump();
+    REQUIRE(strstr(text, own) && !strstr(text, "ended"));
+}
+
+TEST_WITH(a_thread_that_has_forked_is_named_by_its_new_id, .env = "LULL_DEBUG=on")
+{
+    lull_rcu_guard guard;
+
+    make_cell();
+    leak_a_handle();
+    lull_rcu_guard_begin(&guard);
+    lull_rcu_lock();
+    ck_assert(passes_in_child(is_named_as_it_is_now));
+    lull_rcu_unlock();
+    lull_rcu_guard_end(&guard);
+}
+
+static _Atomic pid_t retirer;
+static _Atomic bool may_go_on;
+
+static void block_if_in_a_retire(void *object)
+{
+    if (gettid() == retirer)
+        AWAIT(may_go_on);
+    free(object);
+}
+
+static void retire_anywhere_for_a_while(void)
+{
+    retirer = gettid();
+    while (!may_go_on)
+        lull_rcu_retire_sized(malloc(1), block_if_in_a_retire, 1, LULL_RUN_ANYWHERE);
+}
+
+TEST(a_deleter_that_blocks_inside_a_retire_is_shown)
+{
+    struct call writer;
+
+    call_start(&writer, retire_anywhere_for_a_while);
+    AWAIT(
+        (take_dump(), strstr(text, "has been in a deleter for ") && !strstr(text, "lull-reclaim")));
+    expect("thread %d (", retirer);
+    may_go_on = true;
+    call_finish(&writer);
 }
 
 /* Dumps */
@@ -431,6 +519,22 @@ TEST(a_dump_lists_the_oldest_of_many_first_and_counts_the_rest)
     expect("bytes pending\n  thread %d (parked) has held a read section", reader.tid);
     expect("\n  and 85 more sections and guards\n");
     reader_release(&reader);
+}
+
+TEST(the_largest_of_many_named_containers_is_listed_first)
+{
+    for (size_t i = 0; i < 100; i++) {
+        char name[8];
+        static lull_cell *cells[100];
+
+        snprintf(name, sizeof(name), "c%zu", i);
+        cell = cells[i] = lull_cell_create(object_new(), object_delete, i == 50 ? 1000 : 8);
+        lull_cell_set_name(cells[i], name);
+        leak_a_handle();
+    }
+    take_dump();
+    expect(" ms\n  in \"c50\": 1 object and 1000 bytes\n");
+    expect("and in containers with other names");
 }
 
 TEST(a_dump_to_a_full_or_broken_descriptor_ends_and_keeps_errno)

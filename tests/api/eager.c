@@ -122,19 +122,20 @@ static void delete_under_the_lock(void *object)
 }
 
 /* At a quarter of a second for each, this would run out of time. */
-TEST_BOTH_WITH(a_retire_under_a_lock_that_its_deleter_takes_is_not_reported, EAGER)
+TEST_BOTH_WITH(a_retire_under_a_lock_that_its_deleter_takes_is_not_reported, EAGER, .seconds = 40)
 {
     lull_log_set(count_line, NULL);
-    for (int i = 0; i < 1000; i++) {
+    for (unsigned long i = 1; i <= 300; i++) {
         pthread_mutex_lock(&lock);
         lull_rcu_lock();
         scheme->retire(object_new(), delete_under_the_lock);
         scheme->retire(object_new(), delete_under_the_lock);
         lull_rcu_unlock();
         pthread_mutex_unlock(&lock);
+        AWAIT(objects_deleted == 2 * i);
     }
     lull_drain();
-    ck_assert(objects_deleted == 2000 && !lines);
+    ck_assert_int_eq(lines, 0);
 }
 
 static void synchronize_and_count(void *counter)

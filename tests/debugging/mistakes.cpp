@@ -53,8 +53,15 @@ struct task {
 
 struct move_to {
     static bool await_ready() { return false; }
-    void await_suspend(std::coroutine_handle<> coroutine) const { *pool = std::thread(coroutine); }
     static void await_resume() {}
+
+    void await_suspend(std::coroutine_handle<> coroutine) const
+    {
+        /* Once it runs, the coroutine may end and free this. */
+        std::thread *into = pool;
+
+        *into = std::thread(coroutine);
+    }
 
     std::thread *pool;
 };

@@ -68,8 +68,15 @@ leak_leads_to_its_line() {
     leads_to "$(LULL_DEBUG=eager "$1" never_released wrong 2>&1)" "$1" $src/mistakes.c 'is taken here'
 }
 
+read -ra static < <(pkg-config --static --cflags --libs lull)
+cc -g -O2 -static $src/mistakes.c "${static[@]}" -o $out/c-static
+
+has_dump() { nm $out/c-static | grep ' T lull_dump$'; }
+
+step "a static program has lull_dump, for a debugger to call" has_dump
 step "a leak's report leads to its line" leak_leads_to_its_line $out/c-address
 step "so it does in an optimised program" leak_leads_to_its_line $out/c-plain
+step "and in a static one" leak_leads_to_its_line $out/c-static
 
 build_address
 LULL_DEBUG=eager make_check address TESTS="$(printf '%s\n' tests/containers/*.c | sed 's/c$/test/' | xargs)"

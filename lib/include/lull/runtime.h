@@ -82,7 +82,7 @@ typedef struct lull_domain_stats {
     uint64_t kept; /* of those that are pending, the ones under a hazard pointer or handle */
     uint64_t kept_bytes;
     uint64_t readers;          /* open sections and guards, or hazard pointers that protect */
-    uint64_t oldest_reader_ns; /* for hazard pointers: the age of the oldest object that is kept */
+    uint64_t oldest_reader_ns; /* the age of the oldest section or guard, or object that is kept */
     uint64_t waiting_threads;  /* in a retire, synchronize, barrier, cleanup or destroy */
 } lull_domain_stats;
 

@@ -1,4 +1,5 @@
 /* The rest of what kernel-shims/ asks of Linux: the time, heavy fences, topology and eventfds. */
+#include "arch.h"
 #include "cores.h"
 #include "guest.h"
 #include "heap.h"
@@ -33,6 +34,11 @@ GUEST(int, clock_gettime, clockid_t clock, struct timespec *time)
     value -= clock == CLOCK_MONOTONIC_COARSE ? value % (4 * MILLISECOND) : 0;
     *time = (struct timespec){(time_t)(value / SECOND), (long)(value % SECOND)};
     return 0;
+}
+
+uint64_t sim_peek(const volatile void *address, size_t size)
+{
+    return size == 1 ? *(const volatile bool *)address : *(const volatile uint64_t *)address;
 }
 
 static uint64_t heavy_fences;

@@ -46,15 +46,26 @@ SCENARIO_BOTH(debugging_and_dumps_free_nothing_early_and_race_with_nothing,
 SCENARIO(rcu_in_eager_mode_an_object_is_gone_when_the_last_unlock_returns, .nodes = 1,
          .settings = "LULL_DEBUG=eager LULL_MAX_DELAY=1min")
 {
+    /* With this pending, only the watchdog's answer ends an unlock's wait. */
+    struct object *kept = object_new();
+    lull_hazptr *h = lull_hazptr_acquire();
+
+    lull_hazptr_reset(h, kept);
+    retire(default_place(HAZPTR), kept);
     choose_home(RCU);
     replace_shared();
     REPEAT(between(1, 4)) {
+        uint64_t began = sim_now();
+
         lock(home->rcu);
-        replace_shared();
+        REPEAT(between(0, 1))
+            replace_shared();
+        lull_rcu_domain_grace_start(home->rcu);
         dawdle();
         unlock(home->rcu);
-        REQUIRE(!stats_now().pending);
+        REQUIRE(stats_now().pending == 1 && sim_now() - began < SECOND);
     }
+    lull_hazptr_release(h);
 }
 
 static void dump_again_and_again(void)
