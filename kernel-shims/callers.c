@@ -14,35 +14,28 @@ enum {
     MOST_FRAMES = 20
 };
 
-static _Atomic bool is_wanted, has_tables, can_unwind;
+static _Atomic bool can_unwind;
 
-static void load_unwinder(void)
+/*
+ * Without this index, which -static leaves out, the unwinder has the program's tables only between
+ * its first ordinary constructor and its last destructor. At any other time it aborts.
+ */
+static bool tables_are_indexed(void)
 {
-    KEEP_ERRNO;
-    void *frame;
+    const Elf64_Phdr *segments = (const Elf64_Phdr *)getauxval(AT_PHDR);
 
-    can_unwind = is_wanted && has_tables && backtrace(&frame, 1) > 0;
+    for (size_t i = 0, count = getauxval(AT_PHNUM); segments && i < count; i++)
+        if (segments[i].p_type == PT_GNU_EH_FRAME)
+            return true;
+    return false;
 }
 
 void lull__callers_setup(void)
 {
-    is_wanted = true;
-    load_unwinder();
-}
+    KEEP_ERRNO;
+    void *frame;
 
-/*
- * A static program registers its unwind tables after the constructors that have a priority, and
- * withdraws them before such destructors. Without them the unwinder aborts.
- */
-__attribute__((constructor)) static void gain_tables(void)
-{
-    has_tables = true;
-    load_unwinder();
-}
-
-__attribute__((destructor)) static void lose_tables(void)
-{
-    has_tables = can_unwind = false;
+    can_unwind = tables_are_indexed() && backtrace(&frame, 1) > 0;
 }
 
 size_t lull__callers(void *first, void **callers, size_t room)

@@ -137,6 +137,13 @@ static bool is_one_too_many(void *allowed, const char *tid)
     return strncmp(name, "iou-", 4) != 0 && --*(long *)allowed < 0;
 }
 
+bool lull__has_more_threads(unsigned count)
+{
+    long allowed = count;
+
+    return lull__folder_search("/proc/self/task", is_one_too_many, &allowed) && allowed < 0;
+}
+
 bool lull__only_threads_left(unsigned threads)
 {
     KEEP_ERRNO;

@@ -35,6 +35,9 @@ bool lull__thread_gone(int tid);
 /* "?" if it cannot be found. */
 void lull__thread_name(int tid, char name[THREAD_NAME_SIZE]);
 
+/* Whether the process is known to have more than so many, io_uring's apart. */
+bool lull__has_more_threads(unsigned count);
+
 /* Whether the main thread has exited, and at most `threads` others are left, io_uring's apart. */
 bool lull__only_threads_left(unsigned threads);
 

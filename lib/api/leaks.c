@@ -1,21 +1,27 @@
 /*
- * A thread that is still running may be using what it took, so that is no leak. Nor is what a fork
- * has left behind. A drain may come while the caller reads current values, so it reports only the
- * handles that kept it from reclaiming something.
+ * A handle may have been passed to any thread, so it is a leak only once the caller is the
+ * program's last. What a fork has left behind is none. A drain may come while the caller reads
+ * current values, so it reports only the handles that kept it from reclaiming something.
  */
 #include "leaks.h"
 
 #include "lib/hazptr/quarantine.h"
 #include "lib/reclaim/phrases.h"
+#include "lib/reclaim/worker.h"
 
 enum {
     MOST_LINES = 16 /* for each domain */
 };
 
-static bool has_finished(const struct taker *taker)
+/* The kernel goes on listing a thread for a moment after it has been joined. */
+static bool is_last_thread(void)
 {
-    return taker->forks == lull__forks &&
-           (taker->tid == lull__thread_id() || lull__thread_gone(taker->tid));
+    for (int tries = 0; lull__has_more_threads(1 + atomic_load(&lull__workers)); tries++) {
+        if (tries == 20)
+            return false;
+        lull__nap(MILLISECOND);
+    }
+    return true;
 }
 
 static void check_quarantine(struct hazptr *hazptr)
@@ -37,8 +43,10 @@ static void report_handles(struct domain *domain, bool at_exit)
     for (size_t lines = 0; lines < MOST_LINES && lull__holders_next(&holders, &holder);) {
         struct line line = {0};
 
-        if (!has_finished(&holder.taker) || (!at_exit && !holder.kept.objects))
+        if (holder.taker.forks != lull__forks || (!at_exit && !holder.kept.objects))
             continue;
+        if (!is_last_thread())
+            break;
         lull__say_domain(&line, domain);
         lull__say(&line, ", ");
         lull__say_holder(&line, &holder);
@@ -58,8 +66,10 @@ static void report_guards(struct domain *domain)
     for (size_t i = 0; i < count; i++) {
         struct line line = {0};
 
-        if (!oldest[i].is_guard || !has_finished(&oldest[i].taker))
+        if (!oldest[i].is_guard || oldest[i].taker.forks != lull__forks)
             continue;
+        if (!is_last_thread())
+            break;
         lull__say_domain(&line, domain);
         lull__say(&line, ", ");
         lull__say_section(&line, &oldest[i]);

@@ -317,8 +317,7 @@ int lull__settings_change(const char *name, const char *given)
         store(setting, &value, text.start == text.end ? NULL : "lull_set");
     lull__registry_unlock();
     if (too_late) {
-        lull__log("%s can no longer change; set it once, before any thread reads or retires",
-                  setting->name);
+        lull__log("%s can no longer change; set it only once, at the start of main", setting->name);
         return -EBUSY;
     }
     announce(setting->value == &lull__settings.verbose ? NULL : setting);

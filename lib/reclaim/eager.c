@@ -87,7 +87,7 @@ static void reclaim_on(struct node *node)
         uint64_t runs = node->runs;
 
         lull__pass_now(node);
-        if (!await_deleters(node, began) || node->runs == runs || !node->backlogs.first)
+        if (!await_deleters(node, began) || node->runs == runs || !node->batches)
             return;
     }
 }

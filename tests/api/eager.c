@@ -95,8 +95,10 @@ static void retire_a_child(void *unused)
 
 TEST_BOTH_WITH(what_a_deleter_retires_goes_with_it, EAGER)
 {
-    scheme->retire(NULL, retire_a_child);
-    ck_assert_int_eq(deleted, 1);
+    for (int i = 1; i <= 1000; i++) {
+        scheme->retire(NULL, retire_a_child);
+        REQUIRE(deleted == i);
+    }
 }
 
 static void retire_again(void *object)
@@ -221,12 +223,9 @@ TEST_WITH(hazard_pointers_that_come_and_go_in_any_order_are_not_reported, EAGER)
 
 static lull_cell *cell;
 
-static void *hold_for_ever(void *has_it)
+static void *hold_for_ever(void *handle)
 {
-    lull_handle handle;
-
-    REQUIRE(lull_cell_read(cell, &handle));
-    count_up(has_it);
+    (void)handle;
     for (;;)
         pause();
     return NULL;
@@ -238,14 +237,14 @@ static void drain_silently(void)
     REQUIRE(!lines);
 }
 
-TEST_WITH(the_handles_of_a_running_thread_are_no_leak_nor_those_that_a_fork_lost, EAGER)
+TEST_WITH(a_handle_that_a_running_thread_may_have_is_no_leak_nor_one_from_before_a_fork, EAGER)
 {
-    static _Atomic int has_it;
+    static lull_handle handle;
 
     lull_log_set(count_line, NULL);
     cell = lull_cell_create(&deleted, NULL, 0);
-    pthread_detach(thread_start(hold_for_ever, &has_it));
-    AWAIT(has_it);
+    ck_assert(lull_cell_read(cell, &handle) != NULL);
+    pthread_detach(thread_start(hold_for_ever, &handle));
     lull_cell_store(cell, &lines);
     drain_silently();
     ck_assert(passes_in_child(drain_silently));

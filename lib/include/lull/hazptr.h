@@ -203,7 +203,7 @@ LULL_ABI_INLINE bool lull_hazptr_try_protect(lull_hazptr *h, void *p, const vola
     *seen = LULL_ABI_HAZPTR_CONFIRM(h, expected, src);
     if (LULL_ABI_LIKELY(*seen == expected))
         return true;
-    LULL_ABI_STORE_RELEASE(&h->lull_abi_value, 0);
+    LULL_ABI_HAZPTR_STORE(h, 0);
     return false;
 }
 

@@ -292,6 +292,11 @@ bool lull__write_all(int fd, const char *text, size_t length)
     return true;
 }
 
+bool lull__has_more_threads(unsigned count)
+{
+    return sim_other_threads() >= count;
+}
+
 void lull__callers_setup(void) {}
 
 size_t lull__callers(void *first, void **callers, size_t room)

@@ -68,6 +68,21 @@ SCENARIO(rcu_in_eager_mode_an_object_is_gone_when_the_last_unlock_returns, .node
     lull_hazptr_release(h);
 }
 
+static void retire_a_child(struct object *object)
+{
+    retire(home, object_new());
+    object_free(object);
+}
+
+SCENARIO_BOTH(in_eager_mode_a_retire_waits_for_what_its_deleter_retires, .nodes = 1,
+              .settings = "LULL_DEBUG=eager " SOME_RECLAIMERS)
+{
+    REPEAT(between(1, 3)) {
+        retire(home, object_with(retire_a_child, 0));
+        REQUIRE(!stats_now().pending);
+    }
+}
+
 static void dump_again_and_again(void)
 {
     REPEAT(between(1, 4))
