@@ -40,10 +40,11 @@ int lull_set(const char *name, const char *value)
     KEEP_ERRNO;
 
     lull__init_for(SET_UP);
+    name = name ? name : "";
 
     uint64_t debug = SETTING(debug);
     void (*choose_copier)(void) = load_relaxed(&lull__choose_copier);
-    int error = lull__settings_change(name ? name : "", value ? value : "");
+    int error = lull__settings_change(name, value ? value : "");
 
     if (error)
         return error;

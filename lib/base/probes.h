@@ -5,6 +5,11 @@
 #if __has_include(<sys/sdt.h>)
 #include <sys/sdt.h>
 
+/* Its macros need this extension wherever they are used. */
+#ifdef __clang__
+#pragma clang diagnostic ignored "-Wgnu-zero-variadic-macro-arguments"
+#endif
+
 #define PROBE_0(name) DTRACE_PROBE(lull, name)
 #define PROBE_1(name, a) DTRACE_PROBE1(lull, name, a)
 #define PROBE_2(name, a, b) DTRACE_PROBE2(lull, name, a, b)

@@ -59,7 +59,7 @@ static inline bool is_eager(void)
 void lull__settings_read(void);
 
 /* Store a setting, and return as lull_set() does. The caller makes it take effect. */
-int lull__settings_change(const char *name, const char *value);
+int lull__settings_change(const char *name, const char *given);
 
 /* Called after a change of `memcpy`. Null unless the program has the bytewise copies. */
 extern void (*_Atomic lull__choose_copier)(void);

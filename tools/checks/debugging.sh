@@ -41,7 +41,7 @@ by_both() {
 }
 
 for name in use_after_unlock use_after_guard no_section retire_before_unlink wrong_{domain,scheme,address}; do
-    by_both c $name
+    by_both c "$name"
 done
 by_both cxx temporary_handle
 by_both c never_released 'lull: leak: a handle .* still held at exit; release .* taken at'
