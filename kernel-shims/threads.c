@@ -137,11 +137,24 @@ static bool is_one_too_many(void *allowed, const char *tid)
     return strncmp(name, "iou-", 4) != 0 && --*(long *)allowed < 0;
 }
 
-bool lull__has_more_threads(unsigned count)
+static bool is_another_of_the_programs(void *found, const char *entry)
 {
-    long allowed = count;
+    int tid = (int)strtol(entry, NULL, 10);
+    char name[THREAD_NAME_SIZE];
 
-    return lull__folder_search("/proc/self/task", is_one_too_many, &allowed) && allowed < 0;
+    if (!tid || tid == lull__thread_id())
+        return false;
+    lull__thread_name(tid, name);
+    return *(bool *)found = strncmp(name, "iou-", 4) != 0 && strcmp(name, WATCHDOG_NAME) != 0 &&
+                            strncmp(name, RECLAIMER_NAME, strlen(RECLAIMER_NAME)) != 0;
+}
+
+bool lull__program_has_other_threads(void)
+{
+    bool found = false;
+
+    lull__folder_search("/proc/self/task", is_another_of_the_programs, &found);
+    return found;
 }
 
 bool lull__only_threads_left(unsigned threads)

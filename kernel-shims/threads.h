@@ -8,6 +8,8 @@
 #include <pthread.h>
 
 #define THREAD_NAME_SIZE 16
+#define WATCHDOG_NAME "lull-watchdog"
+#define RECLAIMER_NAME "lull-reclaim" /* and its node's number */
 
 /*
  * Start a joinable thread that inherits nothing from its creator: it runs on `cpus`, is scheduled
@@ -35,8 +37,9 @@ bool lull__thread_gone(int tid);
 /* "?" if it cannot be found. */
 void lull__thread_name(int tid, char name[THREAD_NAME_SIZE]);
 
-/* Whether the process is known to have more than so many, io_uring's apart. */
-bool lull__has_more_threads(unsigned count);
+/* Whether any is known, besides the caller, io_uring's, and those of lull's that have a name yet.
+ */
+bool lull__program_has_other_threads(void);
 
 /* Whether the main thread has exited, and at most `threads` others are left, io_uring's apart. */
 bool lull__only_threads_left(unsigned threads);

@@ -7,17 +7,16 @@
 
 #include "lib/hazptr/quarantine.h"
 #include "lib/reclaim/phrases.h"
-#include "lib/reclaim/worker.h"
 
 enum {
     MOST_LINES = 16 /* for each domain */
 };
 
-/* The kernel goes on listing a thread for a moment after it has been joined. */
+/* The kernel goes on listing a thread for a moment after its join, and ours start unnamed. */
 static bool is_last_thread(void)
 {
-    for (int tries = 0; lull__has_more_threads(1 + atomic_load(&lull__workers)); tries++) {
-        if (tries == 20)
+    for (int tries = 0; lull__program_has_other_threads(); tries++) {
+        if (tries == 100)
             return false;
         lull__nap(MILLISECOND);
     }

@@ -106,10 +106,10 @@ static void *worker_main(void *arg)
 {
     struct worker *self = this_worker = arg;
     struct node *node = self->node;
-    char name[THREAD_NAME_SIZE] = "lull-watchdog";
+    char name[THREAD_NAME_SIZE] = WATCHDOG_NAME;
 
     if (!is_watchdog(self))
-        snprintf(name, sizeof(name), "lull-reclaim%u",
+        snprintf(name, sizeof(name), RECLAIMER_NAME "%u",
                  (unsigned)lull__topology_id(node_index(node)) % 1000);
     lull__thread_begin(name);
     node_lock(node);

@@ -292,9 +292,10 @@ bool lull__write_all(int fd, const char *text, size_t length)
     return true;
 }
 
-bool lull__has_more_threads(unsigned count)
+/* No scenario leaks on purpose. */
+bool lull__program_has_other_threads(void)
 {
-    return sim_other_threads() >= count;
+    return true;
 }
 
 void lull__callers_setup(void) {}
