@@ -135,6 +135,7 @@ struct account {
     struct debt {
         int64_t objects; /* as its last wait ended */
         int64_t since;   /* `progress` then */
+        bool is_open;    /* it was still past its limit */
         bool grows;      /* if that falls */
     } debt;
     uint64_t passed_at[FLOW_KINDS]; /* when a wait last ended as such a flow stalled, or 0 */

@@ -266,15 +266,17 @@ static int64_t owed(const struct account *account)
 
     if (account->debt.grows || progress > 0)
         objects -= progress;
+    else if (account->debt.is_open && -progress > objects)
+        objects = -progress;
     return objects > 0 ? objects : 0;
 }
 
 /*
  * A thread that carries on past its limit may owe something to its next wait. With only a few
  * objects of its own, it answers for what those add meanwhile. With more, it answers for what was
- * added during this wait, or for what it owed already, and for the object that it now retires. So
- * the count still falls. The debts of several waits do not add up, or one retire would repay all
- * that a backlog has added.
+ * added during this wait and for the object that it now retires; or for what it owed already, or
+ * what is added before its next wait, if either is more. So the count still falls. These do not add
+ * up, or one retire would repay all that a backlog has added.
  */
 static void note_debt(struct account *account, int64_t progress_before, int64_t owed_before)
 {
@@ -285,6 +287,7 @@ static void note_debt(struct account *account, int64_t progress_before, int64_t 
     *debt = (struct debt){.since = account->progress};
     if (!is_no_room(room_beside(usage.all, account->credit.oversize)))
         return;
+    debt->is_open = true;
     if (usage.own.objects <= FEWEST_TO_GO)
         debt->grows = true;
     else if (added > 0)

@@ -236,14 +236,23 @@ static void note_setback(struct tally *tally)
 
 /* Waits */
 
-/* A thread may have taken over the count of one that has ended, of whichever writer. */
-static bool may_have_inherited_much(const struct tally *tally)
+static bool has_ended_thread(const struct tally *tally)
 {
     for (const struct flow *flow = flows; flow; flow = flow->next)
-        if (flow->tally != tally && threads[flow->thread]->state == ENDED &&
-            tally->pending + flow->tally->pending >= tally->limit / 2)
+        if (flow->tally == tally && threads[flow->thread]->state == ENDED)
             return true;
     return false;
+}
+
+/* A thread may have taken over the count of a series that have ended, of whichever writers. */
+static bool may_have_inherited_much(const struct tally *tally)
+{
+    uint64_t inherited = 0;
+
+    for (const struct tally *other = tallies; other; other = other->next)
+        if (other != tally && other->pending && has_ended_thread(other))
+            inherited += other->pending;
+    return inherited && tally->pending + inherited >= tally->limit / 2;
 }
 
 static void require_return(struct tally *tally)

@@ -401,29 +401,55 @@ static void count_here(struct object *object)
     object_free(object);
 }
 
+static uint64_t time_to_fan_out;
+
 static void compute_and_retire_four(struct object *object)
 {
-    sim_compute(200 * MICROSECOND);
+    sim_compute(time_to_fan_out);
     REPEAT(4)
         retire(home, object_with(sleep_and_free, 0));
     object_free(object);
 }
 
-SCENARIO_BOTH(garbage_comes_down_to_the_limit_although_every_deleter_fans_out, .nodes = 1,
-              .settings = "LULL_MAX_PENDING=64")
+/* Each retire is followed by a sleep of `gap`. */
+static void require_return_to_the_limit(uint64_t gap)
 {
+    unsigned limit = setting("LULL_MAX_PENDING");
     uint64_t least = UINT64_MAX;
 
     sim_use_cores(4);
     never_dawdle();
-    time_to_delete = between(400, 1200) * MICROSECOND;
-    retire_many(300, compute_and_retire_four);
-    REPEAT(100) {
+    /* So that none fans out until they fill the limit by themselves. */
+    pthread_mutex_lock(&table_lock);
+    retire_many(1, free_under_the_lock);
+    retire_many(limit - 8, compute_and_retire_four);
+    pthread_mutex_unlock(&table_lock);
+    for (unsigned i = 0; i < 6 * limit; i++) {
         retire_many(1, compute_and_retire_four);
-        least = stats_now().pending < least ? stats_now().pending : least;
+        if (i >= 5 * limit && stats_now().pending < least)
+            least = stats_now().pending;
+        if (gap)
+            sim_sleep(gap);
     }
-    REQUIRE(least <= 64 + 4);
+    REQUIRE(least <= limit + 4);
     tell_all_to_stop();
+}
+
+SCENARIO_BOTH(garbage_comes_down_to_the_limit_although_every_deleter_fans_out, .nodes = 1,
+              .settings = "LULL_MAX_PENDING=64")
+{
+    time_to_fan_out = 200 * MICROSECOND;
+    time_to_delete = between(400, 1200) * MICROSECOND;
+    require_return_to_the_limit(0);
+}
+
+SCENARIO(rcu_garbage_comes_down_also_if_deleters_fan_out_between_waits, .nodes = 1,
+         .settings = "LULL_MAX_PENDING=256")
+{
+    home = default_place(RCU);
+    time_to_fan_out = between(10, 60) * MICROSECOND;
+    time_to_delete = between(420, 520) * MICROSECOND;
+    require_return_to_the_limit(between(1000, 1300) * MICROSECOND);
 }
 
 SCENARIO_BOTH(a_safe_point_is_short_when_slow_deleters_follow_cheap_ones, .nodes = 1,
