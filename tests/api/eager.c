@@ -237,15 +237,27 @@ static void drain_silently(void)
     REQUIRE(!lines);
 }
 
-TEST_WITH(a_handle_that_a_running_thread_may_have_is_no_leak_nor_one_from_before_a_fork, EAGER)
+static lull_handle *hold_an_old_value(void)
 {
     static lull_handle handle;
 
     lull_log_set(count_line, NULL);
     cell = lull_cell_create(&deleted, NULL, 0);
-    ck_assert(lull_cell_read(cell, &handle) != NULL);
-    pthread_detach(thread_start(hold_for_ever, &handle));
-    lull_cell_store(cell, &lines);
+    REQUIRE(lull_cell_read(cell, &handle) && !lull_cell_store(cell, &lines));
+    return &handle;
+}
+
+TEST_WITH(a_handle_that_a_running_thread_may_have_is_no_leak, EAGER)
+{
+    pthread_detach(thread_start(hold_for_ever, hold_an_old_value()));
     drain_silently();
+}
+
+TEST_WITH(a_handle_from_before_a_fork_is_no_leak_in_the_child, EAGER)
+{
+    if (SANITIZED || emulated())
+        test_skip(
+            "a sanitizer or emulator cannot start threads in the child of a threaded process");
+    hold_an_old_value();
     ck_assert(passes_in_child(drain_silently));
 }
