@@ -1,5 +1,6 @@
 /* libFuzzer's entry point for the settings: `./run check fuzz`. */
 #include "lib/base/log.h"
+#include "lib/base/registry.h"
 #include "lib/base/settings.h"
 #include "parse-properties.h"
 
@@ -23,6 +24,25 @@ void lull__log(const char *format, ...)
             abort();
 }
 
+/* There is one thread. */
+void lull__registry_lock(void) {}
+void lull__registry_unlock(void) {}
+
+/* A change that fails leaves the value as it was. */
+static void change(size_t index, const char *name, const char *value)
+{
+    struct setting_view before;
+    struct setting_view after;
+
+    lull__settings_view(index, &before);
+
+    int error = lull__settings_change(name, value);
+
+    lull__settings_view(index, &after);
+    if (error && strcmp(before.value, after.value) != 0)
+        abort();
+}
+
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
     char value[LONGEST_VALUE + 1] = "";
@@ -43,6 +63,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     environ = environment;
     lull__settings_read();
     environ = saved;
+    change(data[0] % 16, data[0] & 128 ? value : view.name, value);
     if (!lull__settings.batch || !lull__settings.max_pending || !lull__settings.max_delay ||
         lull__settings.fence > FENCE_AFFINITY ||
         (lull__settings.reclaimers > 16 && lull__settings.reclaimers != RECLAIMERS_AUTO))
