@@ -13,7 +13,8 @@ struct backlog {
     struct list fresh, kept;
     struct amount pending; /* the ripe ones too */
     uint64_t reclaimed;
-    struct list sealed; /* written under both of its locks, and so read under either */
+    uint64_t left_kept_at; /* when a run last ended with some of its batch still to be scanned */
+    struct list sealed;    /* written under both of its locks, and so read under either */
 
     /* looks.c, likewise */
     struct budget budget;
@@ -29,8 +30,9 @@ struct backlog {
     } look;                           /* in this pass */
     uint64_t epoch;                   /* RCU: what this pass's heavy fence vouches for */
     uint64_t rescan_at, rescan_after; /* when to look at `kept` again */
-    struct reader *in_the_way;        /* RCU: what the last survey found */
-    uint64_t chosen_at;               /* for a report of that */
+    uint64_t scanned_at;
+    struct reader *in_the_way; /* RCU: what the last survey found */
+    uint64_t chosen_at;        /* for a report of that */
 
     /* growth.c, under the node's lock */
     struct growth {
@@ -38,6 +40,16 @@ struct backlog {
         uint64_t rises, since;
     } growth;
 };
+
+#define FIRST_RESCAN (10 * MILLISECOND)
+
+/* A batch may have waited long for its run, while other objects made the rescans rare. */
+static inline uint64_t rescan_due(const struct backlog *backlog)
+{
+    return min_u64(backlog->rescan_at, backlog->left_kept_at > backlog->scanned_at
+                                           ? backlog->left_kept_at + FIRST_RESCAN
+                                           : NEVER);
+}
 
 struct domain {
     struct cohort whole;

@@ -318,7 +318,7 @@ static void keep(struct batch *batch)
                               : NULL;
 
     move(small ? small : batch, KEPT, &backlog->kept);
-    lull__node_request(backlog->node, TIMER_LOOK, backlog->rescan_at);
+    lull__node_request(backlog->node, TIMER_LOOK, rescan_due(backlog));
     if (!small)
         return;
     small->cookie = batch->cookie;
@@ -507,6 +507,8 @@ void lull__batch_settle(struct batch *batch)
         move_to_ripe(batch, true);
     } else {
         list_as_ripe(batch, list_remove);
+        if (batch->ripe < batch->count)
+            backlog_of(batch)->left_kept_at = node->clock.read_at;
         put_away(batch);
     }
     lull__node_signal(node, &node->progress);

@@ -23,7 +23,6 @@
 
 #define SOONEST_LOOK (100 * MICROSECOND)
 #define QUICK_LOOK (20 * MICROSECOND)
-#define FIRST_RESCAN (10 * MILLISECOND)
 #define LONGEST_RESCAN (900 * MILLISECOND)
 
 enum {
@@ -120,6 +119,7 @@ static void scan(struct backlog *backlog, struct hazptr *hazptr, const struct ba
     if (ripened)
         backlog->rescan_after = first_rescan();
     backlog->rescan_at = now + backlog->rescan_after;
+    backlog->scanned_at = now;
 }
 
 void lull__backlog_ripen(struct backlog *backlog)
@@ -180,10 +180,10 @@ static bool prepare_to_look(struct backlog *backlog, uint64_t now, bool fresh_to
     fresh_too &= backlog->fresh.first != NULL;
     if (now < allowed_at && (fresh_too || backlog->sealed.first))
         lull__node_request(node, fresh_too ? TIMER_SEAL : TIMER_LOOK, allowed_at);
-    if (now >= allowed_at && (fresh_too || (backlog->kept.first && now >= backlog->rescan_at)))
+    if (now >= allowed_at && (fresh_too || (backlog->kept.first && now >= rescan_due(backlog))))
         lull__backlog_seal(backlog, now);
     if (backlog->kept.first)
-        lull__node_request(node, TIMER_LOOK, max_u64(backlog->rescan_at, allowed_at));
+        lull__node_request(node, TIMER_LOOK, max_u64(rescan_due(backlog), allowed_at));
     return now >= allowed_at && backlog->sealed.first;
 }
 

@@ -242,6 +242,31 @@ SCENARIO_BOTH(a_lock_that_deleters_want_costs_one_whole_timeout, .nodes = 1,
     REQUIRE(sim_now() - start < 3 * SECOND);
 }
 
+SCENARIO(hazptr_an_object_released_behind_a_blocked_deleter_goes_soon_after_it, ONE_NODE)
+{
+    lull_hazptr *h[2] = {lull_hazptr_acquire(), lull_hazptr_acquire()};
+    struct object *held[2] = {object_with(object_free, 0), object_with(object_free, 0)};
+
+    sim_use_cores(4);
+    never_dawdle();
+    home = default_place(HAZPTR);
+    lull_hazptr_reset(h[0], held[0]);
+    lull_hazptr_reset(h[1], held[1]);
+    /* The first stays, so that rescans become rare. */
+    retire(home, held[0]);
+    sim_sleep(50 * MILLISECOND);
+    pthread_mutex_lock(&table_lock);
+    retire_many(1, free_under_the_lock);
+    retire(home, held[1]);
+    sim_sleep(50 * MILLISECOND);
+    lull_hazptr_release(h[1]);
+    sim_sleep(between(1000, 3000) * MILLISECOND);
+    pthread_mutex_unlock(&table_lock);
+    AWAIT_FOR(100 * MILLISECOND, judge_pending() == 1, "what is no longer protected goes");
+    lull_hazptr_release(h[0]);
+    AWAIT_FOR(2 * SECOND, !judge_pending(), "the last object goes");
+}
+
 static void read_in_long_turns(void)
 {
     while (!told_to_stop()) {
