@@ -1,6 +1,6 @@
 AC_PREREQ([2.69])
 m4_define([lull_major], [0])
-m4_define([lull_minor], [2])
+m4_define([lull_minor], [3])
 m4_define([lull_patch], [0])
 AC_INIT([lull], [lull_major.lull_minor.lull_patch])
 AC_SUBST([LULL_VERSION_MAJOR], [lull_major])
@@ -8,7 +8,7 @@ AC_SUBST([LULL_VERSION_MINOR], [lull_minor])
 AC_SUBST([LULL_VERSION_PATCH], [lull_patch])
 
 # libtool's current:revision:age. CONTRIBUTING.md says when each moves.
-AC_SUBST([LULL_LT_VERSION], [1:0:1])
+AC_SUBST([LULL_LT_VERSION], [2:0:2])
 
 AC_CONFIG_SRCDIR([lib/include/lull.h])
 AC_CONFIG_AUX_DIR([build-aux])
