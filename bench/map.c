@@ -3,6 +3,8 @@
  *
  *     ./run bench map [KEYS...]  by default 1000 1000000 10000000, which needs 3 GB
  *
+ * With --csv FILE in front of those, it also appends the medians to that file.
+ *
  * Every table holds malloc'd entries of a 64-bit key and value, under the same hash, which the
  * others inline and lull calls. Each operation picks a key at random and takes its own read section
  * or lock. The tables live side by side and take turns, and every result is checked.
@@ -18,6 +20,7 @@
 #include <pthread.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 #include <time.h>
 
 #ifdef HAVE_URCU
@@ -53,10 +56,10 @@ enum workload {
 };
 
 static const char *const row_names[ROWS] = {
-    [HIT] = "lookup, present",          [MISS] = "lookup, absent",
-    [HIT_SHARED] = "lookup, 2 threads", [REPLACE] = "replace",
-    [CHURN] = "remove + insert",        [CHURN_SHARED] = "the same, 2 threads",
-    [FILL] = "insert, from empty",      [EMPTY] = "remove, to empty",
+    [HIT] = "lookup present",          [MISS] = "lookup absent",
+    [HIT_SHARED] = "lookup 2 threads", [REPLACE] = "replace",
+    [CHURN] = "remove + insert",       [CHURN_SHARED] = "the same 2 threads",
+    [FILL] = "insert from empty",      [EMPTY] = "remove to empty",
     [MEMORY] = "bytes for each key",
 };
 
@@ -448,7 +451,7 @@ static const struct contender contenders[] = {
     {"lull", map_create, map_run, lull_rcu_barrier, map_destroy},
 #ifdef HAVE_URCU
     {"cds_lfht", lfht_create, lfht_run, urcu_memb_barrier, lfht_destroy},
-    {"cds_lfht, presized", lfht_create_sized, lfht_run, urcu_memb_barrier, lfht_destroy},
+    {"cds_lfht presized", lfht_create_sized, lfht_run, urcu_memb_barrier, lfht_destroy},
 #endif
     {"rwlock", chains_create, chains_run, NULL, chains_destroy},
 };
@@ -590,6 +593,8 @@ static void measure(uint64_t keys, size_t rounds, struct samples results[CONTEND
     }
 }
 
+static FILE *csv;
+
 static void report(uint64_t keys)
 {
     struct samples results[CONTENDERS][ROWS] = {0};
@@ -613,6 +618,10 @@ static void report(uint64_t keys)
             printf("%12.1f %6.2fx", median(&results[i][row]), median(&results[i][row]) / ours);
     }
     printf("\n\n");
+    for (size_t i = 0; csv && i < CONTENDERS; i++)
+        for (size_t row = 0; row < ROWS; row++)
+            fprintf(csv, "c-map-%zu,%s,%s,%g\n", (size_t)keys, contenders[i].name, row_names[row],
+                    median(&results[i][row]));
     fflush(stdout);
 }
 
@@ -622,12 +631,17 @@ static uint64_t parse_keys(const char *text)
     uint64_t keys = strtoull(text, &end, 10);
 
     require(!*end && keys >= 2 && keys <= UINT32_MAX,
-            "usage: bench/map [KEYS...], each from 2 to 4294967295");
+            "usage: bench/map [--csv FILE] [KEYS...], each from 2 to 4294967295");
     return keys;
 }
 
 int main(int argc, char **argv)
 {
+    if (argc > 2 && !strcmp(argv[1], "--csv")) {
+        require((csv = fopen(argv[2], "a")), "cannot open the file for --csv");
+        argc -= 2;
+        argv += 2;
+    }
     for (int i = 1; i < argc; i++)
         parse_keys(argv[i]);
 #ifndef HAVE_URCU
@@ -642,5 +656,6 @@ int main(int argc, char **argv)
         report(10000000);
     }
     urcu_memb_unregister_thread();
+    require(!csv || !fclose(csv), "cannot write the file for --csv");
     return EXIT_SUCCESS;
 }

@@ -1,5 +1,5 @@
 # Prints a page with its marked tables made anew, for tools/bench-docs.sh:
-#     awk -v machine=DESCRIPTION -f bench/tables.awk RESULTS.csv... PAGE.md
+#     awk -v machine=DESCRIPTION -f bench/tables.awk RESULTS.csv PAGE.md
 # A table lies between the lines <!-- table: NAME --> and <!-- end -->.
 
 function fail(message) {
@@ -181,12 +181,15 @@ function folly_summary(    map) {
     versus("make a map of one key and destroy it (ns)", "map-new", "lull::map find", map, "`ConcurrentHashMap`")
 }
 
-# A row from the run beside the C libraries. A contender is a name, or nothing for an empty cell.
-function peers_row(label, contest, contenders, metric, divisor, unit,    each, count, c) {
+# A row with a cell for each contender. That is a name, or nothing for an empty cell.
+# `last` is one more cell, or "-" for an empty one.
+function peers_row(label, contest, contenders, metric, divisor, unit, last,    each, count, c) {
     count = split(contenders, each)
     for (c = 1; c <= count; c++)
         label = label " | " (each[c] == "" ? "" : \
-            rounded(median("peers " contest, each[c], metric ? metric : "ns") / (divisor ? divisor : 1)) unit)
+            rounded(median(contest, each[c], metric ? metric : "ns") / (divisor ? divisor : 1)) unit)
+    if (last)
+        label = label " | " (last == "-" ? "" : last)
     gsub(/  +/, " ", label)
     print "| " label (label ~ / $/ ? "|" : " |")
 }
@@ -260,6 +263,147 @@ function headlines(    three) {
     peers_row("protect and reset", "protect", "lull hazard pointers,,ck_hp", "ns", 1, " ns")
 }
 
+function grace_row(label, contest, contenders, metric,    fences) {
+    fences = (contest SUBSEP "lull RCU" SUBSEP "lull's fences in 100")
+    peers_row(label, contest, contenders, metric, 1, "", fences in medians ? rounded(medians[fences]) : "-")
+}
+
+function grace_periods(    three, two) {
+    three = "lull RCU,liburcu memb,ck_epoch"
+    two = "lull RCU,liburcu memb,"
+    print "| Beside | lull | liburcu | ck_epoch | lull's heavy fences in 100 calls |"
+    print "|---|---|---|---|---|"
+    grace_row("4 threads that read every 100 ms", "synchronize-sleepers", three, "us")
+    grace_row("4 event loops that wake every 150 µs", "synchronize-loops", three, "us")
+    grace_row("a thread that runs and does not read", "synchronize-silent", three, "us")
+    grace_row("a busy reader", "synchronize-busy", three, "us")
+    grace_row("a busy reader, shared among 8 callers", "storm-8", two, "us each")
+    grace_row("a busy reader, shared among 64 callers", "storm-64", two, "us each")
+    grace_row("a busy reader, shared among 1,000 callers", "storm-1000", two, "us each")
+}
+
+function sections(    three) {
+    three = "lull RCU,liburcu memb,ck_epoch"
+    print "| Section | lull | liburcu | ck_epoch |"
+    print "|---|---|---|---|"
+    peers_row("outermost", "read", three)
+    peers_row("the same, for liburcu's qsbr flavour", "read", ",liburcu qsbr,")
+    peers_row("inside a `-fPIC` shared object", "read-pic", "lull RCU,liburcu memb,")
+    peers_row("nested in another", "read-nested", three)
+    peers_row("in a created domain", "read-domain", three)
+    peers_row("in each of 64 domains in turn; the peers have one", "read-domains", three)
+    peers_row("under a guard; ck_epoch has a plain section", "read-guard", "lull RCU,,ck_epoch")
+    peers_row("followed by `lull_rcu_idle`; likewise", "read-hint", "lull RCU,,ck_epoch")
+}
+
+function rest_row(label, contest, ours, theirs, peer, metric) {
+    metric = metric ? metric : "ns"
+    print "| " label " | " figure(contest, ours, metric) " | " peer " | " figure(contest, theirs, metric) " |"
+}
+
+function copy_row(label, size) {
+    rest_row("bytewise load of " label " (ns)", "copy-" size, "lull_memcpy_load", "memcpy", "`memcpy`", "0 and 0 ns")
+    rest_row("bytewise store of " label " (ns)", "copy-" size, "lull_memcpy_store", "memcpy", "`memcpy`", "0 and 0 ns")
+}
+
+function the_rest() {
+    print "| Work | lull | Peer | Peer's figure |"
+    print "|---|---|---|---|"
+    rest_row("seqlock read of 32 bytes (ns)", "seqlock-read", "lull_seqlock", "ck_sequence", "ck_sequence")
+    rest_row("seqlock write (ns)", "seqlock-write", "lull_seqlock", "ck_sequence", "ck_sequence and a spinlock")
+    rest_row("`apply` on one value (ns)", "apply", "lull apply", "pthread_mutex", "a bare mutex")
+    copy_row("64 bytes", 64)
+    copy_row("1 KiB", 1024)
+    copy_row("16 KiB", 16384)
+    rest_row("a section through the C++ headers (ns)", "cxx-read", "lull in C++", "lull in C", "lull's C calls")
+    rest_row("acquire, protect, release through them (ns)", "cxx-acquire", "lull in C++", "lull in C", "lull's C calls")
+    rest_row("memory for a thread, with its stack (KiB)", "footprint", "lull RCU", "liburcu memb", "liburcu",
+        "KiB for each thread")
+}
+
+function cell_reads(    three) {
+    three = "lull cell,lull hazard pointer,atomic<shared_ptr>"
+    print "| Readers | `lull::cell` | a bare hazard pointer | `std::atomic<std::shared_ptr>` |"
+    print "|---|---|---|---|"
+    peers_row("1", "cell-1", three)
+    peers_row("2", "cell-2", three)
+}
+
+function queues(    six) {
+    six = "lull queue,lull::queue,TBB,ck_hp_fifo,moodycamel,a deque and a mutex"
+    print "| Use | `lull_queue` | `lull::queue` | TBB | ck | moodycamel | a deque and a mutex |"
+    print "|---|---|---|---|---|---|---|"
+    peers_row("one producer and one consumer", "queue-stream", six)
+    peers_row("four of each", "queue-crowd", six)
+    peers_row("one thread pushes a million, then pops them", "queue-backlog", six)
+    peers_row("one thread pushes and pops in turn", "queue-alone", six)
+    peers_row("two threads do", "queue-turns", six)
+}
+
+function map_mixes(kind,    sizes, draws, writes, s, d, w) {
+    split("10k,5M", sizes)
+    split("uniform,skewed", draws)
+    split("0%,5%,50%", writes)
+    print "| Keys | Drawn | Writes | `find` | `lookup` | TBB | libcuckoo |"
+    print "|---|---|---|---|---|---|---|"
+    for (s = 1; s in sizes; s++)
+        for (d = 1; d in draws; d++)
+            for (w = 1; w in writes; w++)
+                peers_row((d + w > 2 ? "" : s == 1 ? "10,000 " : "5 million ") "| " \
+                    (w > 1 ? "" : d == 1 ? "evenly " : "skewed ") "| " writes[w],
+                    "map-" sizes[s] "-" kind "-" draws[d] "-" writes[w], "lull::map find,lull::map lookup,TBB,libcuckoo")
+}
+
+function large_map() {
+    print "| At 5 million keys | lull | TBB | libcuckoo |"
+    print "|---|---|---|---|"
+    peers_row("resident bytes for each key", "map-5M-memory", "lull::map find,TBB,libcuckoo", "bytes for each key")
+    peers_row("one thread, `lull_map_lookup` (ns)", "map-5M-batch", "lull_map_lookup,,", "ns for each")
+    peers_row("one thread, `lull_map_lookup_many` of 32 (ns for each)", "map-5M-batch", "lull_map_lookup_many,,",
+        "ns for each")
+}
+
+function c_map_rows(size, keys,    rows, labels, r) {
+    split("lookup present,lookup absent,lookup 2 threads,replace,the same 2 threads,insert from empty," \
+          "remove to empty,bytes for each key", rows)
+    split("look up a present key;look up an absent key;look up, 2 threads;replace;remove and insert, 2 threads;" \
+          "insert from empty;remove until empty;bytes for each key", labels, ";")
+    for (r = 1; r in rows; r++)
+        peers_row((r == 1 ? size " " : "") "| " labels[r], "c-map-" keys, "lull,cds_lfht,cds_lfht presized,rwlock", rows[r])
+}
+
+function c_map() {
+    print "| Keys | Work | lull | `cds_lfht` | `cds_lfht`, sized in advance | locked table |"
+    print "|---|---|---|---|---|---|"
+    c_map_rows("1,000", 1000)
+    c_map_rows("10 million", 10000000)
+}
+
+# `peers` are the contenders of liburcu, Concurrency Kit and folly.
+function choice_row(label, contest, ours, peers, metric) { peers_row(label, contest, ours "," peers, metric) }
+
+function choices(    rcu, hazptr) {
+    rcu = "liburcu memb,ck_epoch,folly RCU"
+    hazptr = ",ck_hp,folly hazptr"
+    print "| What you pay | lull | liburcu | Concurrency Kit | folly |"
+    print "|---|---|---|---|---|"
+    choice_row("a read under RCU (ns)", "read", "lull RCU", rcu)
+    choice_row("a read under a hazard pointer (ns)", "protect-acquire", "lull hazard pointers", hazptr)
+    choice_row("a retire with your deleter (ns)", "retire-remote", "lull RCU", rcu)
+    choice_row("waiting for readers, one of them busy (µs)", "synchronize-busy", "lull RCU", rcu, "us")
+    print "| memory under load, 64 threads and 48 B objects (MiB) | " peaks("sustained-64x48B") " |"
+    choice_row("each operation in that load (ns)", "sustained-64x48B", "lull RCU deleter", rcu, "ns each")
+    choice_row("a retire in that load, 99.9th percentile (µs)", "sustained-64x48B", "lull RCU deleter", rcu,
+        "retire p99.9 us")
+    print "| memory under load, 2 threads and 4 KiB objects (MiB) | " peaks("sustained-2x4KiB") " |"
+    choice_row("each operation in that load (ns)", "sustained-2x4KiB", "lull RCU deleter", rcu, "ns each")
+}
+
+function peaks(contest) {
+    return peak(contest, "lull RCU deleter") " | " peak(contest, "liburcu memb") " | " peak(contest, "ck_epoch") \
+        " | " peak(contest, "folly RCU")
+}
+
 function table(name) {
     if (name ~ /^sustained-(memory|time|tail)$/) sustained_table(substr(name, length("sustained-") + 1))
     else if (name == "sustained-summary") sustained_summary()
@@ -274,8 +418,18 @@ function table(name) {
     else if (name == "hazard-pointers") hazard_pointers()
     else if (name == "headlines") headlines()
     else if (name == "lives") lives()
+    else if (name == "choices") choices()
+    else if (name == "grace-periods") grace_periods()
+    else if (name == "sections") sections()
+    else if (name == "the-rest") the_rest()
+    else if (name == "cell-reads") cell_reads()
+    else if (name == "queues") queues()
+    else if (name ~ /^map-(churn|assign)$/) map_mixes(substr(name, length("map-") + 1))
+    else if (name == "large-map") large_map()
+    else if (name == "c-map") c_map()
     else if (name == "folly-summary") folly_summary()
-    else if (name == "sustained-method") print "Measured on " machine ".\n" rounds_sentence()
+    else if (name == "machine") print "The machine has " machine "."
+    else if (name == "sustained-method") print rounds_sentence()
     else fail("there is no table called " name)
 }
 
@@ -298,7 +452,7 @@ BEGIN {
 }
 
 FILENAME ~ /\.csv$/ {
-    medians[(FILENAME ~ /peers/ ? "peers " : "") $1, $2, $3] = $4 + 0
+    medians[$1, $2, $3] = $4 + 0
     notes[$1, $2] = $8
     if ($1 ~ /^sustained/ && $9 > sustained_rounds)
         sustained_rounds = $9

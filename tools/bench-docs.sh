@@ -1,25 +1,23 @@
 #!/usr/bin/env bash
-# ./run bench docs [OPTION...]: measure, and rewrite the marked tables in README.md and
-# docs/performance.md. The options are for the sustained loads. The figures stay in build/.
+# ./run bench docs [OPTION...]: measure everything once, and rewrite the chart and the marked tables
+# in README.md and docs/performance.md. The figures stay in build/figures.csv.
 set -euo pipefail
 . tools/common.sh
 . tools/bench.sh
 
 [ "${FOLLY:-}" ] || die "the tables need folly"
 
-"$bench_programs/bench" --csv build/folly.csv --only 'lull|folly' \
-    '(read|protect|protect-acquire|synchronize-busy|retire-deleter)$' cell life \
-    'queue-(alone|stream|crowd|wake|new)' 'map-(new|5M-memory)' 'map-10k-.*-uniform-(0|50)%' \
-    'map-5M-assign-uniform-(0|50)%'
-"$bench_programs/bench" --csv build/peers.csv --only 'lull|liburcu memb|ck_|xenium|pthread' \
-    'read$' protect synchronize-sleepers retire tail delay mix threads
-"$bench_programs/bench" --csv build/sustained.csv --only 'lull|ck_|liburcu|folly' "$@" sustained
+figures=build/figures.csv
+"$bench_programs/bench" --csv $figures "$@"
+"$bench_programs/map" --csv $figures 1000 10000000
 
 cpu() { sed -n "/^$1\s*: /{s///p;q}" /proc/cpuinfo; }
 machine="$jobs cores ($(cpu 'model name'), family $(cpu 'cpu family'), model $(cpu model))"
 machine+=", Linux $(uname -r | cut -d. -f1,2), gcc $(gcc -dumpversion) and $(getconf GNU_LIBC_VERSION)"
 
 for page in README.md docs/performance.md; do
-    awk -v machine="$machine" -f bench/tables.awk build/{folly,peers,sustained}.csv "$page" >build/page.md
+    awk -v machine="$machine" -f bench/tables.awk $figures "$page" >build/page.md
     cat build/page.md >"$page"
 done
+grep -v '^c-map-' $figures | awk -f bench/chart.awk >build/chart.svg
+cat build/chart.svg >docs/performance.svg

@@ -159,15 +159,15 @@ static NOINLINE void report_destroy(struct domain *domain, const struct cohort *
                 : is_for_hazptr ? "has waited in destroy for a hazard pointer (a handle)"
                                 : "has waited in destroy for a read section",
                 duration);
-    if (is_container)
-        lull__say(&report.line, "; lull_cell_retire, lull_map_retire and lull::detached end a "
-                                "container without waiting");
     if (own && name_get(&own->name, name))
         lull__say(&report.line, "; it is destroying \"%s\"", name);
     if (is_for_hazptr)
         say_holder(&report, sought);
     else
         say_culprit(&report);
+    if (is_container)
+        lull__say(&report.line, "; lull_cell_retire, lull_map_retire and lull::detached end a "
+                                "container without waiting");
     send(&report);
 }
 
