@@ -126,6 +126,11 @@ void lull__thread_name(int tid, char name[THREAD_NAME_SIZE])
     name[strcspn(name, "\n")] = '\0';
 }
 
+static bool is_io_uring_worker(const char *name)
+{
+    return strncmp(name, "iou-", 4) == 0;
+}
+
 /* io_uring's threads are the kernel's, and end with the program's last. */
 static bool is_one_too_many(void *allowed, const char *tid)
 {
@@ -134,7 +139,7 @@ static bool is_one_too_many(void *allowed, const char *tid)
     if (*tid == '.')
         return false;
     lull__thread_name((int)strtol(tid, NULL, 10), name);
-    return strncmp(name, "iou-", 4) != 0 && --*(long *)allowed < 0;
+    return !is_io_uring_worker(name) && --*(long *)allowed < 0;
 }
 
 static bool is_another_of_the_programs(void *found, const char *entry)
@@ -145,7 +150,7 @@ static bool is_another_of_the_programs(void *found, const char *entry)
     if (!tid || tid == lull__thread_id())
         return false;
     lull__thread_name(tid, name);
-    return *(bool *)found = strncmp(name, "iou-", 4) != 0 && strcmp(name, WATCHDOG_NAME) != 0 &&
+    return *(bool *)found = !is_io_uring_worker(name) && strcmp(name, WATCHDOG_NAME) != 0 &&
                             strncmp(name, RECLAIMER_NAME, strlen(RECLAIMER_NAME)) != 0;
 }
 

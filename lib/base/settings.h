@@ -46,6 +46,7 @@ extern struct settings {
     struct cpus reclaimer_cpus; /* empty for any */
 } lull__settings;
 
+/* The simulator defines its own, so that reading a setting is not a step. */
 #ifndef SETTING
 #define SETTING(name) load_relaxed(&lull__settings.name)
 #endif

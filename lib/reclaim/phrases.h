@@ -33,7 +33,7 @@ void lull__say_section(struct line *line, const struct open_section *section);
 void lull__say_deleter(struct line *line, const struct running_deleter *deleter);
 void lull__say_holder(struct line *line, const struct holder *holder);
 
-/* The parts of the last but one: where the function is, and whose it is. */
+/* Part of lull__say_deleter: where the function is, and whose it is. */
 void lull__say_deleters_place(struct line *line, void (*function)(void *), const char *name);
 
 static inline const char *plural(uint64_t count)
