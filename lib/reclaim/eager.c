@@ -62,7 +62,8 @@ static uint64_t deadline_of(struct node *node, const struct eager_wait *wait)
 /* Returns false if it gave up. Nothing signals that a run begins, hence the short waits. */
 static bool await_deleters(struct node *node, uint64_t began)
 {
-    uint64_t since_giving_up = node->eager.gave_up_at ? began - node->eager.gave_up_at : NEVER;
+    uint64_t since_giving_up =
+        node->eager.gave_up_at ? excess(began, node->eager.gave_up_at) : NEVER;
     struct eager_wait wait = {began, node->serial,
                               min_u64(MOST_PATIENCE, max_u64(LEAST_PATIENCE, since_giving_up / 4))};
 
@@ -120,7 +121,8 @@ void lull__eager_serve(struct node *node)
     reclaim_on(node);
     store_relaxed(&node->eager.is_unanswered, false);
     store_release(&node->eager.served, asked);
-    lull__node_signal(node, &node->eager.answered);
+    /* Not lull__node_signal(): an asker listens without the lock. */
+    event_signal(&node->eager.answered);
 }
 
 /* There may be no watchdog, or it may want a lock that the interrupted code holds. */

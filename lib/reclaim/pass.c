@@ -372,6 +372,13 @@ void lull__pass_now(struct node *node)
     node_unlock_pass(node);
 }
 
+/* Whether the reader that stopped the last look would stop another, with nothing new to seal. */
+static bool look_is_futile(const struct backlog *backlog)
+{
+    return !backlog->fresh.first && backlog->sealed.first && backlog->in_the_way &&
+           lull__grace_is_held_up(backlog->in_the_way, batch_at(backlog->sealed.first)->cookie);
+}
+
 void lull__pass_for(struct domain *domain, struct node *node)
 {
     struct backlog *backlog = domain->backlogs[node_index(node)];
@@ -381,7 +388,7 @@ void lull__pass_for(struct domain *domain, struct node *node)
         !lull__try_lock(&node->pass_lock, PASS_LOCK))
         return;
     backlog->next_in_pass = NULL;
-    if (prepare_to_look(backlog, node->clock.read_at, true))
+    if (!look_is_futile(backlog) && prepare_to_look(backlog, node->clock.read_at, true))
         look_at(node, backlog);
     node_unlock_pass(node);
 }

@@ -68,6 +68,25 @@ SCENARIO(rcu_in_eager_mode_an_object_is_gone_when_the_last_unlock_returns, .node
     lull_hazptr_release(h);
 }
 
+SCENARIO(rcu_in_eager_mode_an_unlock_misses_no_answer, .nodes = 1,
+         .settings = "LULL_DEBUG=eager LULL_MAX_DELAY=1min")
+{
+    struct object *kept = object_new();
+    lull_hazptr *h = lull_hazptr_acquire();
+
+    sim_use_cores(between(1, 4));
+    lull_hazptr_reset(h, kept);
+    retire(default_place(HAZPTR), kept);
+    REPEAT(20) {
+        lull_rcu_lock();
+        lull_rcu_grace_start();
+        sim_deadline(15 * MILLISECOND, "an unlock returns");
+        lull_rcu_unlock();
+        sim_deadline_met();
+    }
+    lull_hazptr_release(h);
+}
+
 static void retire_a_child(struct object *object)
 {
     retire(home, object_new());

@@ -210,27 +210,37 @@ SCENARIO(hazptr_an_object_that_stays_protected_keeps_no_large_batch, .nodes = 1,
     lull_hazptr_release_many(held, 40);
 }
 
-static void retire_large_ones_now_and_then(void)
+static uint64_t steps_of_large_ones_now_and_then(unsigned count)
 {
-    uint64_t steps = sim_own_steps();
+    uint64_t before = sim_own_steps();
 
-    REPEAT(40) {
+    REPEAT(count) {
         struct object *object = object_with(object_free, 0);
 
         object->size = 1 << 20;
         retire(home, object);
         sim_sleep(10 * MILLISECOND);
     }
-    REQUIRE(sim_own_steps() - steps < 40 * 500);
+    return sim_own_steps() - before;
 }
 
-SCENARIO(rcu_writers_do_not_yield_to_each_other_for_long_beside_a_sleeping_reader, ONE_NODE)
+static void retire_at_little_cost(void)
+{
+    /* At first the reader may only have been preempted. */
+    uint64_t at_first = steps_of_large_ones_now_and_then(10);
+    uint64_t later = steps_of_large_ones_now_and_then(30);
+
+    REQUIRE(at_first + later < 40 * 500);
+    REQUIRE(later < 30 * 120);
+}
+
+SCENARIO(rcu_writers_do_not_yield_and_look_for_long_beside_a_sleeping_reader, ONE_NODE)
 {
     sim_use_cores(1);
     home = default_place(RCU);
     patience = 5 * SECOND;
     lull_rcu_lock();
-    spawn(8, retire_large_ones_now_and_then);
+    spawn(8, retire_at_little_cost);
     join_all();
     lull_rcu_unlock();
 }
