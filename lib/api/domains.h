@@ -1,5 +1,4 @@
-/* A domain of each kind: the readers' part, which inline code expects first, and the reclaimer's.
- */
+/* Each kind of domain: the readers' part, which inline code expects first, then the rest. */
 #ifndef LULL_API_DOMAINS_H
 #define LULL_API_DOMAINS_H
 

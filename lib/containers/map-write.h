@@ -74,8 +74,7 @@ ALWAYS_INLINE struct write begin_removal(lull_map *map, const void *key)
     return begin(map, key, users_hash(map, key));
 }
 
-/* Check a new entry, and wait for any update of its key that has a turn. Returns the user's hash.
- */
+/* Check a new entry, and wait while an update of its key has a turn. Returns the user's hash. */
 ALWAYS_INLINE uint64_t admit(lull_map *map, const void *key, const void *entry)
 {
     if (unlikely(!entry || !map->config.matches(map->config.context, entry, key)))

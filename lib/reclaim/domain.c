@@ -39,8 +39,11 @@ void lull__domain_release(struct domain **destroyed, struct domain *domain)
 {
     FOR_EACH_NODE(node) {
         node_lock(node);
-        if (domain->backlogs[node_index(node)])
-            domain->backlogs[node_index(node)]->reclaimed = 0;
+
+        struct backlog *backlog = domain->backlogs[node_index(node)];
+
+        if (backlog)
+            backlog->reclaimed_by_earlier = backlog->reclaimed;
         lull__node_unlock(node);
     }
     name_set(&domain->whole.name, NULL);

@@ -34,6 +34,9 @@ struct backlog {
     struct reader *in_the_way; /* RCU: what the last survey found */
     uint64_t chosen_at;        /* for a report of that */
 
+    /* domain.c, under the node's lock */
+    uint64_t reclaimed_by_earlier; /* domains, since destroyed, that had this memory */
+
     /* growth.c, under the node's lock */
     struct growth {
         uint64_t objects; /* that had been kept for long, at the last sample */

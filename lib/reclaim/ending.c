@@ -46,7 +46,7 @@ void lull__ending_begin(struct ending *ending, const void *owner, const struct c
 {
     *ending = (struct ending){.owner = owner, .cohort = cohort, .outer = innermost};
     innermost = ending;
-    if (unlikely(lull__is_exiting) && !ending->outer && owner && lull__is_static(owner)) {
+    if (unlikely(lull__is_exiting) && !ending->outer && owner && is_static(owner)) {
         ending->holds_pause = true;
         lull__exit_hold_pause(true);
     }
@@ -123,7 +123,7 @@ static bool follow_deleters(struct ending *ending, const struct cohort *cohort, 
 static bool has_time_limit(const struct ending *ending)
 {
     for (; ending && ending->owner; ending = ending->outer)
-        if (lull__is_static(ending->owner))
+        if (is_static(ending->owner))
             return true;
     return false;
 }

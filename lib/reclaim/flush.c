@@ -212,10 +212,8 @@ static void flush(struct cohort *cohort, struct ending *ending)
 
 void (*lull__outside_fork)(flush_t *work, struct cohort *cohort, struct ending *ending);
 
-static void flush_unless_empty(struct cohort *cohort, struct ending *ending)
+static void flush_in_any_context(struct cohort *cohort, struct ending *ending)
 {
-    if (lull__cohort_is_empty(cohort))
-        return;
     if (lull__holds_every_lock)
         lull__outside_fork(flush, cohort, ending);
     else
@@ -230,7 +228,7 @@ void lull__flush(struct cohort *cohort, const char *call)
 
     struct waiting_for outer = begin_waiting(cohort->domain, "in a barrier, cleanup or drain");
 
-    flush_unless_empty(cohort, NULL);
+    flush_in_any_context(cohort, NULL);
     wait_end(outer);
 }
 
@@ -289,7 +287,8 @@ static bool flush_until_empty(struct cohort *cohort, bool (*in_use)(struct domai
         /* A flush would wait for an RCU reader. Other uses may yet be ended by a deleter. */
         if (in_use && (domain->rcu || stuck) && used_by_others(domain, in_use))
             return false;
-        flush_unless_empty(cohort, ending);
+        if (!lull__cohort_is_empty(cohort))
+            flush_in_any_context(cohort, ending);
         if (lull__cohort_is_empty(cohort))
             return !in_use || !in_use(domain);
         stuck = !is_first && atomic_load(&cohort->runs_ended) == runs;

@@ -124,7 +124,7 @@ static void add_batch(struct batch *batch, void *arg)
 
 static void add_backlog(struct inspection *inspection, struct backlog *backlog, bool walks)
 {
-    inspection->reclaimed += backlog->reclaimed;
+    inspection->reclaimed += backlog->reclaimed - backlog->reclaimed_by_earlier;
     amount_add(&inspection->pending, backlog->pending);
     if (walks) {
         lull__for_each_batch(backlog, add_batch, inspection);

@@ -1,6 +1,6 @@
 #include "phrases.h"
 
-#include "kernel-shims/callers.h"
+#include "kernel-shims/statics.h"
 
 #include <stdarg.h>
 #include <stdio.h>

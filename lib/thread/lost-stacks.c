@@ -25,11 +25,13 @@ static void insert(struct stack **link, struct stack *stack)
 struct lost_stacks lull__lost_stacks(void)
 {
     struct lost_stacks lost = {0};
-    size_t count;
-    struct thread *all = lull__threads(&count);
+    struct thread *all = load_relaxed(&lull__all_threads);
+    size_t count = 0;
     size_t step = 1;
 
     lull__thread_stack(&lost.own.low, &lost.own.high);
+    FOR_EACH(thread, all, next)
+        count++;
     while (step <= count)
         step *= 2;
     /* The list tends to be sorted by address, so begin with its middle, then its quarters. */

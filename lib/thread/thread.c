@@ -165,12 +165,6 @@ void lull__thread_rehome(void)
     lull__registry_unlock();
 }
 
-struct thread *lull__threads(size_t *count)
-{
-    *count = threads.count;
-    return load_relaxed(&lull__all_threads);
-}
-
 /* The free lists are made anew, since the fork may have caught a struct on its way off or on. */
 void lull__thread_after_fork(void)
 {

@@ -74,9 +74,6 @@ bool lull__thread_reap(struct thread *thread);
 /* The same for all threads. */
 void lull__thread_sweep(void);
 
-/* The first of all the structs, in use or not. For a child that is being repaired. */
-struct thread *lull__threads(size_t *count);
-
 /* In a child: the id that its first thread had in the parent, if that had a struct; and has now. */
 extern struct forker {
     int before, after;

@@ -18,7 +18,10 @@ static inline struct waiting_for wait_of(const struct thread *thread)
                                 load_relaxed(&thread->wait.since)};
 }
 
-/* Once `what` has been stored it stays a string, whichever two waits a reader mixes. */
+/*
+ * The release pairs with the acquire in wait_of(): whoever sees a domain sees a `what`. That stays
+ * a string, whichever two waits a reader mixes.
+ */
 static inline void wait_show(struct waiting_for wait)
 {
     struct thread *self = lull__thread;
@@ -31,8 +34,7 @@ static inline void wait_show(struct waiting_for wait)
         store_release(&self->wait.domain, wait.domain);
 }
 
-/* Waits nest, so this returns the outer one, for wait_end(). A thread with no struct is not seen.
- */
+/* Waits nest: this returns the outer one, for wait_end(). A thread with no struct is not seen. */
 static inline struct waiting_for wait_begin(const void *domain, const char *what)
 {
     struct waiting_for outer = lull__thread ? wait_of(lull__thread) : (struct waiting_for){0};

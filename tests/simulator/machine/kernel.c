@@ -130,11 +130,6 @@ const struct cpus *lull__startup_cpus(void)
 }
 
 /* There is one copy of lull. */
-bool lull__is_static(const void *address)
-{
-    return !heap_has(address);
-}
-
 void lull__copies_setup(struct copy *own)
 {
     (void)own;
@@ -309,7 +304,7 @@ size_t lull__callers(void *first, void **callers, size_t room)
 
 struct code_place lull__code_place(uintptr_t address)
 {
-    return (struct code_place){NULL, address};
+    return (struct code_place){heap_has((const void *)address) ? NULL : "simulate", address};
 }
 
 void lull__stderr_write(const char *text, size_t length)
