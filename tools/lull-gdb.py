@@ -59,6 +59,10 @@ def plural(count: int) -> str:
     return "" if count == 1 else "s"
 
 
+def missing(name: str) -> gdb.GdbError:
+    return gdb.GdbError(f"this lull has no {name}; use the lull-gdb.py that came with it")
+
+
 def static_block(function: str) -> gdb.Block:
     symbol = gdb.lookup_global_symbol(function)
     if symbol is None or symbol.symtab is None:
@@ -85,30 +89,32 @@ class Process:
 
     @staticmethod
     def variable(name: str) -> gdb.Value:
-        return gdb.lookup_global_symbol(name).value()
+        symbol = gdb.lookup_global_symbol(name)
+        if symbol is None:
+            raise missing(name)
+        return symbol.value()
+
+    def symbols(self, name: str) -> Iterator[gdb.Symbol]:
+        for block in self.blocks:
+            yield from (each for each in block if each.name == name)  # type: ignore[attr-defined]
 
     def constant(self, name: str) -> int:
-        for block in self.blocks:
-            for symbol in block:
-                if symbol.name == name:
-                    return int(symbol.value())
-        raise gdb.GdbError(f"this lull has no {name}; use the lull-gdb.py that came with it")
+        for symbol in self.symbols(name):
+            return int(symbol.value())
+        raise missing(name)
 
     def type(self, name: str) -> gdb.Type:
         if name not in self.types:
             self.types[name] = next(
                 symbol.type
-                for block in self.blocks
-                for symbol in block
-                if symbol.name == name
-                and symbol.type.code == gdb.TYPE_CODE_STRUCT
-                and symbol.type.sizeof
+                for symbol in self.symbols(name)
+                if symbol.type and symbol.type.code == gdb.TYPE_CODE_STRUCT and symbol.type.sizeof
             )
         return self.types[name]
 
     def at(self, address: gdb.Value | int, name: str, member: str = "") -> gdb.Value:
         """The struct that is at an address, or whose `member` is."""
-        offset = self.type(name)[member].bitpos // 8 if member else 0
+        offset = self.type(name)[member].bitpos // 8 if member else 0  # type: ignore[index]
         return gdb.Value(int(address) - offset).cast(self.type(name).pointer()).dereference()
 
     def chain(self, first: gdb.Value, name: str, member: str = "") -> Iterator[gdb.Value]:

@@ -1,8 +1,9 @@
 #!/usr/bin/env bash
-# clang-format, clang-tidy, shellcheck, mandoc, the compare-and-swap rule, and strict builds
+# clang-format, clang-tidy, shellcheck, mypy, mandoc, the compare-and-swap rule, and strict builds
 set -euo pipefail
 . tools/common.sh
-need_build_tools check git clang clang-format clang-tidy shellcheck mandoc liburcu-dev libck-dev
+need_build_tools check git clang clang-format clang-tidy shellcheck mandoc liburcu-dev libck-dev \
+    mypy python3-typeshed
 need_cross_compilers
 
 # files PATTERN...: fails if one of them matches nothing.
@@ -54,6 +55,7 @@ files 'man/*.[137]' | mapfile -t pages
 
 step "clang-format" clang-format --dry-run --Werror "${sources[@]}"
 step "shellcheck" shellcheck -x "${scripts[@]}"
+step "mypy" mypy --strict --no-warn-unused-ignores --cache-dir build/mypy tools/*.py
 step "no compare-and-swap names an order" no_compare_and_swap_names_an_order
 step "mandoc" mandoc -T lint -W warning "${pages[@]}"
 step "clang with warnings as errors" strict clang CC=clang --disable-static
