@@ -87,6 +87,7 @@ struct credit {
     int64_t objects, bytes; /* what it may retire before the next review */
     int64_t granted;        /* objects, at the last */
     uint64_t unpaced;       /* retires since it was last free to pause */
+    uint64_t let_through;   /* and since it was last kept to its window */
     size_t oversize;        /* of the newest object, if that alone reaches the limit */
     uint64_t overdrawn;     /* objects that it has retired at the limit, where it could not wait */
     bool is_overdrawing;

@@ -217,7 +217,7 @@ static bool yield(struct pause *pause)
     return switched;
 }
 
-void lull__pause(struct account *account, uint64_t retired, bool may_pause)
+bool lull__pause(struct account *account, uint64_t retired, bool may_pause)
 {
     struct pauses *pauses = &account->pauses;
     struct node *node = account->node;
@@ -242,6 +242,11 @@ void lull__pause(struct account *account, uint64_t retired, bool may_pause)
         wait_for_ripe(&pause);
         wait_end(outer);
     }
+
+    bool is_paced =
+        pause.pending.ripe ? pauses->standing_until || !still_to_go(&pause) : !goes_on(&pause);
+
     pauses->ended_at = node->clock.read_at;
     pauses->progress = account->progress;
+    return is_paced;
 }

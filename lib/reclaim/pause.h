@@ -6,8 +6,9 @@
 
 /*
  * Adjust the window, for so many retires since the last such call. Then pause, if the caller has
- * found it full and may. Needs the node's lock, and drops it meanwhile.
+ * found it full and may. Needs the node's lock, and drops it meanwhile. Returns false if it has let
+ * the thread through instead: the window is still full, and the thread has not waited in full.
  */
-void lull__pause(struct account *account, uint64_t retired, bool may_pause);
+bool lull__pause(struct account *account, uint64_t retired, bool may_pause);
 
 #endif

@@ -23,7 +23,25 @@
 #include "window.h"
 #include "workers.h"
 
+enum {
+    LONGEST_STEP_IN_A_BURST = 256
+};
+
 LULL_ABI_TLS struct account *lull__owed_reviews;
+
+/*
+ * Where deleters are slow a step is a single object, and a review costs as much as ten retires. So
+ * while a thread is let through, as in a burst, its reviews become rarer. It gets an eighth further
+ * for that at most.
+ */
+static struct amount next_step(const struct account *account)
+{
+    struct amount step = lull__window_step(account);
+    uint64_t most = min_u64(largest_step(), LONGEST_STEP_IN_A_BURST);
+
+    step.objects = max_u64(step.objects, min_u64(account->credit.let_through / 8, most));
+    return step;
+}
 
 static void grant(struct credit *credit, struct amount most, struct amount room)
 {
@@ -37,7 +55,7 @@ static void grant(struct credit *credit, struct amount most, struct amount room)
 void lull__throttle_prepare(struct account *account)
 {
     struct credit *credit = &account->credit;
-    struct amount step = lull__window_step(account);
+    struct amount step = next_step(account);
     int64_t too_much = credit->objects - (int64_t)step.objects;
 
     if (!credit->granted) {
@@ -91,7 +109,8 @@ static void keep_to_window(struct account *account)
     if (pauses &&
         (credit->oversize || is_no_room(lull__limit_room(account)) || !may_block(account)))
         return;
-    lull__pause(account, credit->unpaced, pauses);
+    if (lull__pause(account, credit->unpaced, pauses))
+        credit->let_through = 0;
     credit->unpaced = 0;
 }
 
@@ -121,6 +140,7 @@ static void review(struct account *account)
 
     credit->granted = credit->objects;
     credit->unpaced += retired;
+    credit->let_through += retired;
     credit->overdrawn = credit->is_overdrawing ? credit->overdrawn + retired : 0;
     lull__outbox_hand_in(account);
     if (credit_is_spent(credit))
@@ -135,7 +155,7 @@ static void review(struct account *account)
     keep_to_window(account);
 
     struct amount room = keep_to_limit(account);
-    struct amount most = lull__window_step(account);
+    struct amount most = next_step(account);
 
     lull__log_later = false;
     if (left.objects > 0)

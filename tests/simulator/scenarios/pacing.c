@@ -155,8 +155,8 @@ SCENARIO_BOTH(a_burst_is_hardly_slowed_by_its_deleters, ONE_NODE)
 {
     sim_use_cores(4);
 
-    /* A retire with a review takes six times the steps, and pauses may take an eighth of all. */
-    uint64_t allowed = (6 * time_of_a_free_burst() + 15 * MILLISECOND) * 8 / 7;
+    /* The first retires each have a review, and pauses may take an eighth of all. */
+    uint64_t allowed = (2 * time_of_a_free_burst() + 15 * MILLISECOND) * 8 / 7;
 
     time_to_delete = sim_dice_between(MILLISECOND, 60 * MILLISECOND);
     pthread_mutex_lock(&table_lock);
