@@ -54,6 +54,7 @@ lib_libcore_la_SOURCES = \
 	lib/reclaim/amount.h \
 	lib/reclaim/batch.h \
 	lib/reclaim/budget.h \
+	lib/reclaim/burst.c lib/reclaim/burst.h \
 	lib/reclaim/check.c lib/reclaim/check.h \
 	lib/reclaim/cohort.c lib/reclaim/cohort.h \
 	lib/reclaim/debug.c lib/reclaim/debug.h \

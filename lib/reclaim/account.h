@@ -87,7 +87,8 @@ struct credit {
     int64_t objects, bytes; /* what it may retire before the next review */
     int64_t granted;        /* objects, at the last */
     uint64_t unpaced;       /* retires since it was last free to pause */
-    uint64_t let_through;   /* and since it was last kept to its window */
+    uint64_t waited;        /* at the limit, in that time */
+    uint64_t let_through;   /* retires since it was last kept to its window or its limit */
     size_t oversize;        /* of the newest object, if that alone reaches the limit */
     uint64_t overdrawn;     /* objects that it has retired at the limit, where it could not wait */
     bool is_overdrawing;
@@ -105,9 +106,15 @@ struct pauses {
     uint64_t ended_at;                   /* the last, however short */
     int64_t progress;                    /* the account's, then */
     uint64_t last_free_wait;             /* the part of the last wait that cost nothing */
-    uint64_t standing_until;             /* it waits in full until then */
     struct budget for_waits, for_yields; /* that cost the program time */
     struct budget for_uncounted;         /* sleep that the statistics leave out */
+};
+
+/* burst.c */
+struct burst {
+    uint64_t began; /* by the node's clock */
+    uint64_t overload_until, trial_until;
+    bool has_rested; /* since its last burst */
 };
 
 struct account {
@@ -121,6 +128,7 @@ struct account {
     struct credit credit;
     struct window window;
     struct pauses pauses;
+    struct burst burst;
 
     /* account.c */
     OWN_LINE struct amount pending, kept, descendants;

@@ -11,11 +11,11 @@
  * A pause costs the program nothing if the node's other threads use the time to retire and free.
  * Any other is lost time, as behind slow deleters, a lock that the thread holds, or threads that
  * only compute. A thread loses at most an eighth of its time in waits, and as much in yields, so a
- * burst is hardly slowed. But once ripe objects have stood for longer than a burst lasts, it waits
- * in full.
+ * burst is hardly slowed. But in a lasting overload (burst.c) it waits in full.
  */
 #include "pause.h"
 
+#include "burst.h"
 #include "lib/base/counters.h"
 #include "lib/rcu/reader.h"
 #include "lib/thread/waits.h"
@@ -25,13 +25,6 @@
 
 #define LONGEST_PAUSE (150 * MILLISECOND)
 #define MOST_LOST_AT_ONCE (10 * MILLISECOND)
-
-/*
- * A burst lasts for this long, and a little longer for each object in the domain. Other threads'
- * count too, because bursts that come together share the cores.
- */
-#define BURST (100 * MILLISECOND)
-#define BURST_FOR_EACH (4 * MICROSECOND)
 
 /* Of the kernel's. Any further lateness comes from the host, and not from the pause. */
 #define TIMER_SLACK (100 * MICROSECOND)
@@ -69,15 +62,18 @@ static uint64_t lost_of(const struct pause *pause, uint64_t time, uint64_t objec
     return excess(time, 2 * objects * pause->time_for_each);
 }
 
-/* Look at the window again, and return whether to go on. */
+/* These two look at the window again. */
+static bool window_is_full(struct pause *pause)
+{
+    pause->pending = lull__window_contents(pause->account);
+    return lull__window_is_full(pause->account, &pause->pending);
+}
+
 static bool goes_on(struct pause *pause)
 {
     struct node *node = pause->account->node;
 
-    if (node->clock.read_at >= pause->ends_by || node_is_paused(node))
-        return false;
-    pause->pending = lull__window_contents(pause->account);
-    return lull__window_is_full(pause->account, &pause->pending);
+    return node->clock.read_at < pause->ends_by && !node_is_paused(node) && window_is_full(pause);
 }
 
 /* Ripe objects */
@@ -92,16 +88,6 @@ static uint64_t still_to_go(struct pause *pause)
     uint64_t gone = gone_since(pause->account, pause->account->pauses.progress);
 
     return goes_on(pause) && pause->pending.ripe ? excess(2 * pause->retired, gone) : 0;
-}
-
-static bool backlog_stands(const struct pause *pause)
-{
-    struct node *node = pause->account->node;
-    uint64_t objects = pause->account->domain->backlogs[node_index(node)]->pending.objects;
-
-    return node->clock.read_at < pause->account->pauses.standing_until ||
-           node->clock.elapsed - pause->pending.ripe_since >=
-               BURST + max_u64(objects, pause->pending.ripe) * BURST_FOR_EACH;
 }
 
 /* Add a sleep to throttled_ns, less what its budget covers. That keeps bursts out of the count. */
@@ -139,7 +125,8 @@ static uint64_t sleep_once(struct pause *pause, uint64_t longest)
                    lost_of(pause, in_own_deleters, 2 * gone));
 }
 
-static void wait_for_ripe(struct pause *pause)
+/* Returns whether the thread has been paced. */
+static bool wait_for_ripe(struct pause *pause)
 {
     struct account *account = pause->account;
     struct pauses *pauses = &account->pauses;
@@ -148,12 +135,13 @@ static void wait_for_ripe(struct pause *pause)
     int64_t progress = account->progress;
     uint64_t allowed =
         node->reclaimers ? share_left(&pauses->for_waits, began, MOST_LOST_AT_ONCE) : 0;
-    bool in_full = allowed && backlog_stands(pause);
+    bool in_full = allowed && lull__burst_review_backlog(account, &pause->pending);
+    uint64_t deleter_time = pause->pending.deleter_time;
     uint64_t lost = 0;
 
     /* Even then, not for a deleter that has blocked. */
     if (in_full)
-        allowed = LONGEST_NAP + 2 * pause->pending.deleter_time;
+        allowed = LONGEST_NAP + 2 * deleter_time;
     for (uint64_t to_go; (to_go = still_to_go(pause));) {
         uint64_t left = in_full && !pause->pending.is_running ? allowed : excess(allowed, lost);
 
@@ -165,11 +153,13 @@ static void wait_for_ripe(struct pause *pause)
         lost += sleep_once(pause, left + 2 * pauses->last_free_wait);
     }
     pauses->last_free_wait = excess(node->clock.read_at - began, 2 * lost);
-    pauses->standing_until =
-        in_full && gone_since(account, progress) ? node->clock.read_at + BURST : 0;
-    if (!pauses->standing_until)
-        spend_share(&pauses->for_waits, min_u64(lost, allowed + TIMER_SLACK), began,
-                    MOST_LOST_AT_ONCE);
+    if (in_full && gone_since(account, progress)) {
+        lull__burst_note_wait(account, window_is_full(pause) ? PACED : CAUGHT_UP, deleter_time);
+        return true;
+    }
+    lull__burst_note_wait(account, LET_THROUGH, deleter_time);
+    spend_share(&pauses->for_waits, min_u64(lost, allowed + TIMER_SLACK), began, MOST_LOST_AT_ONCE);
+    return !still_to_go(pause);
 }
 
 /* Objects that are not ripe */
@@ -217,34 +207,50 @@ static bool yield(struct pause *pause)
     return switched;
 }
 
+static void yield_until_ripe(struct pause *pause)
+{
+    struct account *account = pause->account;
+
+    for (unsigned yields = 0; goes_on(pause) && !pause->pending.ripe; yields++) {
+        /* By now a reader that was only preempted would have had the core. */
+        if (yields >= FEW_YIELDS && pause->pending.still_for >= LONGEST_NAP)
+            break;
+        if (account->node->reclaimers)
+            lull__pass_for(account->domain, account->node);
+        if (!goes_on(pause) || pause->pending.ripe || !yield(pause))
+            break;
+    }
+}
+
+/* Returns as lull__pause() does. */
+static bool pace(struct pause *pause)
+{
+    yield_until_ripe(pause);
+    if (!goes_on(pause))
+        return true;
+    if (!pause->pending.ripe)
+        return false;
+
+    struct waiting_for outer = wait_begin(pause->account->domain, "on its deleters");
+    bool is_paced = wait_for_ripe(pause);
+
+    wait_end(outer);
+    return is_paced;
+}
+
 bool lull__pause(struct account *account, uint64_t retired, bool may_pause)
 {
     struct pauses *pauses = &account->pauses;
     struct node *node = account->node;
     uint64_t now = node->clock.read_at;
+    uint64_t own_time = excess(now - pauses->ended_at, account->credit.waited);
     struct pause pause = {account, .ends_by = may_pause ? now + LONGEST_PAUSE : 0,
-                          .time_for_each = min_u64((now - pauses->ended_at) / retired, SECOND)};
+                          .time_for_each = min_u64(own_time / retired, SECOND)};
 
     lull__window_adjust(account, retired, pause.time_for_each);
     pause.retired = min_u64(retired, lull__window_step(account).objects);
-    for (unsigned yields = 0; goes_on(&pause) && !pause.pending.ripe; yields++) {
-        /* By now a reader that was only preempted would have had the core. */
-        if (yields >= FEW_YIELDS && pause.pending.still_for >= LONGEST_NAP)
-            break;
-        if (node->reclaimers)
-            lull__pass_for(account->domain, node);
-        if (!goes_on(&pause) || pause.pending.ripe || !yield(&pause))
-            break;
-    }
-    if (goes_on(&pause) && pause.pending.ripe) {
-        struct waiting_for outer = wait_begin(account->domain, "on its deleters");
 
-        wait_for_ripe(&pause);
-        wait_end(outer);
-    }
-
-    bool is_paced =
-        pause.pending.ripe ? pauses->standing_until || !still_to_go(&pause) : !goes_on(&pause);
+    bool is_paced = !lull__burst_review_trial(account, pause.time_for_each) && pace(&pause);
 
     pauses->ended_at = node->clock.read_at;
     pauses->progress = account->progress;

@@ -9,7 +9,8 @@
  *     Otherwise 32 threads with 40 ms deleters would hold each other up for over a quarter second.
  *
  * Their number at most doubles at each look. The same bounds apply to beginning a turn, so one that
- * is no longer needed stays idle, and ends.
+ * is no longer needed stays idle, and ends. But slow deleters do not keep an idle one from a flow
+ * of quick ones, whose backlog needs many short turns and would be overdue before each.
  */
 #include "staffing.h"
 
@@ -65,33 +66,50 @@ static bool needs_no_cpu(const struct flow *flow)
     return is_automatic() && cost_of(flow)->sleeps;
 }
 
-/* How many more turns may run beside those that are taking up a CPU. */
-static unsigned room_for_turns(const struct node *node)
+static bool is_quick(const struct flow *flow)
 {
-    unsigned busy = 0;
+    return is_automatic() && cost_of(flow)->each && cost_of(flow)->each < LONGEST_TURN;
+}
+
+/* How many more turns may run beside those that are taking up a CPU. */
+struct room {
+    unsigned for_any, for_quick;
+};
+
+static struct room room_for_turns(const struct node *node)
+{
+    struct room room = {most_busy(node), most_busy(node)};
 
     FOR_EACH_BATCH(running, &node->running) {
         struct flow *flow = running->label.flow;
 
-        busy += running->run.by_reclaimer && flow && !is_blocked(running) && !needs_no_cpu(flow);
+        if (!running->run.by_reclaimer || !flow || is_blocked(running) || needs_no_cpu(flow))
+            continue;
+        room.for_any -= room.for_any > 0;
+        room.for_quick -= room.for_quick && is_quick(flow);
     }
-    return (unsigned)excess(most_busy(node), busy);
+    return room;
 }
 
 struct flow *lull__admit_turn(struct node *node)
 {
+    struct room room;
     unsigned looked = 0;
 
     CHECK(node_is_locked(node));
-    if (!node->line.first || node->reclaimers <= most_busy(node) || room_for_turns(node))
+    if (!node->line.first || node->reclaimers <= most_busy(node) ||
+        (room = room_for_turns(node)).for_any)
         return first_in_line(node);
     if (node->extra_turns) {
         node->extra_turns--;
         return first_in_line(node);
     }
-    FOR_EACH_IN_LINE(flow, &node->line)
-        if (needs_no_cpu(flow) || ++looked == MOST_RECLAIMERS)
-            return needs_no_cpu(flow) ? flow : NULL;
+    FOR_EACH_IN_LINE(flow, &node->line) {
+        if (needs_no_cpu(flow) || (room.for_quick && is_quick(flow)))
+            return flow;
+        if (++looked == MOST_RECLAIMERS)
+            break;
+    }
     return NULL;
 }
 
@@ -136,7 +154,7 @@ unsigned lull__staffing_review(struct node *node)
 
     CHECK(node_is_locked(node));
     if (stands && node->line_stood && is_automatic())
-        turns = min_u64(waiting.all, room_for_turns(node) + waiting.needing_no_cpu);
+        turns = min_u64(waiting.all, room_for_turns(node).for_any + waiting.needing_no_cpu);
     node->line_stood = stands;
     if (waiting.overdue || unblocked_reclaimers(node) < node->reclaimers)
         node->was_short_at = node->clock.read_at;

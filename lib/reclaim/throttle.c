@@ -111,7 +111,7 @@ static void keep_to_window(struct account *account)
         return;
     if (lull__pause(account, credit->unpaced, pauses))
         credit->let_through = 0;
-    credit->unpaced = 0;
+    credit->unpaced = credit->waited = 0;
 }
 
 static struct amount keep_to_limit(struct account *account)
@@ -119,8 +119,12 @@ static struct amount keep_to_limit(struct account *account)
     struct amount room = lull__limit_room(account);
 
     if (is_no_room(room) && !node_is_paused(account->node) && may_block(account)) {
+        uint64_t began = account->node->clock.read_at;
+
         lull__readers_idle();
         room = lull__limit_wait(account);
+        account->credit.waited += account->node->clock.read_at - began;
+        account->credit.let_through = 0;
         if (is_no_room(room))
             put_off(account);
     }

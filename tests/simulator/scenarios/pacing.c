@@ -176,10 +176,68 @@ SCENARIO(hazptr_a_burst_that_other_bursts_have_delayed_is_still_a_burst, ONE_NOD
     spawn(1, retire_many_behind_the_lock);
     join_all();
     retire_many(200, sleep_and_free);
+    sim_sleep(60 * MILLISECOND);
+    retire_many(300, sleep_and_free);
     sim_sleep(120 * MILLISECOND);
     REQUIRE(time_to_retire(200, sleep_and_free) <= 50 * MILLISECOND);
     tell_all_to_stop();
     pthread_mutex_unlock(&table_lock);
+}
+
+static void retire_for(uint64_t duration, uint64_t gap, void (*deleter)(struct object *))
+{
+    for (uint64_t end = sim_now() + duration; sim_now() < end; sim_compute(gap))
+        retire_many(1, deleter);
+}
+
+SCENARIO_BOTH(a_burst_on_top_of_an_overload_is_still_a_burst, ONE_NODE)
+{
+    sim_use_cores(4);
+    patience = 10 * SECOND;
+
+    uint64_t free_burst = time_of_a_free_burst();
+
+    time_to_delete = between(1, 5) * MILLISECOND;
+    retire_for(600 * MILLISECOND, time_to_delete * 4 / 5, sleep_and_free);
+    /* On the slowest machines, these retires are too slow to be told from the overload. */
+    if (free_burst < BURST * 2 * MICROSECOND)
+        REQUIRE(time_to_retire(BURST, sleep_and_free) <= 3 * free_burst + 60 * MILLISECOND);
+    tell_all_to_stop();
+}
+
+/* Without a rest, no new burst begins. */
+SCENARIO(rcu_a_flood_is_let_through_only_once, .nodes = 1, .settings = "LULL_MAX_PENDING=2000")
+{
+    sim_use_cores(4);
+    never_dawdle();
+    home = default_place(RCU);
+    patience = 10 * SECOND;
+    time_to_delete = 100 * MICROSECOND;
+    for (uint64_t start = sim_now(); sim_now() < start + 1500 * MILLISECOND;) {
+        retire_many(1, compute_and_free);
+        /* A thread that finds all of its objects gone gets a whole step. */
+        REQUIRE(judge_own_pending() <= 2 * 256 || sim_now() < start + SECOND);
+    }
+}
+
+SCENARIO(rcu_a_burst_is_not_paced_for_what_a_reader_has_released_earlier, ONE_NODE)
+{
+    lull_rcu_guard guard;
+
+    sim_use_cores(4);
+    never_dawdle();
+    home = default_place(RCU);
+    patience = 10 * SECOND;
+
+    uint64_t free_burst = time_of_a_free_burst();
+
+    time_to_delete = 2 * MILLISECOND;
+    lull_rcu_guard_begin(&guard);
+    retire_many(300, sleep_and_free);
+    lull_rcu_guard_end(&guard);
+    sim_sleep(200 * MILLISECOND);
+    REQUIRE(time_to_retire(BURST, sleep_and_free) <= 3 * free_burst + 60 * MILLISECOND);
+    tell_all_to_stop();
 }
 
 static void read_for_long(void)

@@ -109,6 +109,40 @@ SCENARIO_BOTH(cheap_deleters_get_their_share_beside_slow_ones, .nodes = 1,
     AWAIT_FOR(40 * MILLISECOND, !judge_own_pending(), "a flow that has had no turn goes first");
 }
 
+static void compute_briefly(struct object *object)
+{
+    sim_compute(50 * MICROSECOND);
+    object_free(object);
+}
+
+/* lull learns only from a second such deleter that they need no CPU. */
+static void retire_two_that_sleep_at_some_time(void)
+{
+    sim_sleep(sim_dice(500 * MILLISECOND));
+    REPEAT(2)
+        retire(home, object_with(take_long, 0));
+    while (!told_to_stop())
+        sim_sleep(100 * MILLISECOND);
+}
+
+SCENARIO(rcu_quick_deleters_do_not_wait_behind_slow_ones_for_each_turn, .nodes = 1, DEFAULTS)
+{
+    lull_rcu_guard guard;
+
+    sim_use_cores(2);
+    home = default_place(RCU);
+    time_to_delete = 40 * MILLISECOND;
+    deleters_sleep = true;
+    spawn(50, retire_two_that_sleep_at_some_time);
+    sim_sleep(50 * MILLISECOND);
+    /* So that all ripen at once, and none while this thread is paced. */
+    lull_rcu_guard_begin(&guard);
+    REPEAT(600)
+        retire(home, object_with(compute_briefly, 0));
+    lull_rcu_guard_end(&guard);
+    AWAIT_FOR(250 * MILLISECOND, !judge_own_pending(), "30 ms of quick deleters are run");
+}
+
 static void sleep_briefly(struct object *object)
 {
     sim_sleep(8 * MILLISECOND);
