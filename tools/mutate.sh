@@ -62,7 +62,7 @@ passes() {
     local build run
     case $1 in
     simulate:*)
-        build=(-f tests/simulator/simulator.mk)
+        build=(-f tests/simulator/simulator.mk WARNINGS=-w)
         run=(build/simulator/simulate --runs "${MUTATE_RUNS:-10000}" "${1#*:}")
         ;;
     torture) run=(tests/torture.test --seconds 10 --patience 15) ;;&
