@@ -126,6 +126,12 @@ static void count_descendants(struct tally *tally, int change)
     tally->descendants += (uint64_t)change;
 }
 
+/* A pass looks at all that is pending, with only its share of a crowded core. */
+static uint64_t time_of_a_pass(void)
+{
+    return (crowding - 1) * all_pending * STEPS_IN_A_PASS * weather.step_time;
+}
+
 static void require_turn_since(const struct watched *object, uint64_t since, uint64_t for_own)
 {
     const struct flow *flow = object->flow;
@@ -135,10 +141,8 @@ static void require_turn_since(const struct watched *object, uint64_t since, uin
         return;
 
     uint64_t for_reader = held_by_a_reader(object->held_by, since, since + for_own + moment);
-    /* A pass looks at all that is pending, with only its share of a crowded core. */
-    uint64_t for_pass = (crowding - 1) * all_pending * STEPS_IN_A_PASS * weather.step_time;
 
-    if (waited > moment + for_own + for_reader + for_pass)
+    if (waited > moment + for_own + for_reader + time_of_a_pass())
         sim_fail("no turn: %s of writer %u has waited %" PRIu64 " ms; a reader explains %" PRIu64
                  " ms, and its thread's other objects %" PRIu64 " ms",
                  flow->of_descendants ? "a descendant" : "an object", flow->tally->writer,
@@ -190,9 +194,11 @@ static void require_room(struct tally *tally)
     /* The object that is being retired, and one family, may go past it. */
     uint64_t pending = tally->pending - 1 -
                        (tally->descendants < tally->family ? tally->descendants : tally->family);
+    /* A reader's objects count again once they have had a turn, which may take this long. */
+    uint64_t until_a_turn = moment + time_of_a_pass();
 
     if (pending <= tally->limit + MOST_PROTECTED + tally->elsewhere ||
-        section_has_stalled(patience_with_sections(), ago(moment)) ||
+        section_has_stalled(patience_with_sections(), ago(until_a_turn)) ||
         deleter_has_stalled(tally, patience_with_deleters(), ago(moment))) {
         /* Which objects have families is chance, and a few may come together. */
         uint64_t for_families = tally->may_never_end ? 0 : 4 * (uint64_t)tally->family;
@@ -244,14 +250,18 @@ static bool has_ended_thread(const struct tally *tally)
     return false;
 }
 
-/* A thread may have taken over the count of a series that have ended, of whichever writers. */
+/*
+ * A thread may have taken over the count of a series that have ended, of whichever writers. Large
+ * objects fill more of the limit than its own would.
+ */
 static bool may_have_inherited_much(const struct tally *tally)
 {
     uint64_t inherited = 0;
 
     for (const struct tally *other = tallies; other; other = other->next)
         if (other != tally && other->pending && has_ended_thread(other))
-            inherited += other->pending;
+            inherited += other->limit < tally->limit ? other->pending * tally->limit / other->limit
+                                                     : other->pending;
     return inherited && tally->pending + inherited >= tally->limit / 2;
 }
 
