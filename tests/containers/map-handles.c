@@ -129,7 +129,7 @@ static void release_the_next(void *entry)
 }
 
 /* With a rescan's longest rest for each link, this would take three minutes. */
-TEST_WITH(a_chain_of_entries_that_hold_handles_keeps_moving, .env = "LULL_MAX_DELAY=1ms")
+static void follow_a_chain_of_handles(void)
 {
     map = map_with_deleter(release_the_next);
     insert_range(map, 0, LENGTH_OF(links));
@@ -138,6 +138,17 @@ TEST_WITH(a_chain_of_entries_that_hold_handles_keeps_moving, .env = "LULL_MAX_DE
     remove_range(map, 0, LENGTH_OF(links));
     AWAIT(objects_deleted == LENGTH_OF(links));
     destroy_last(map);
+}
+
+TEST_WITH(a_chain_of_entries_that_hold_handles_keeps_moving, .env = "LULL_MAX_DELAY=1ms")
+{
+    follow_a_chain_of_handles();
+}
+
+TEST_WITH(a_chain_of_handles_keeps_moving_from_batch_to_batch,
+          .env = "LULL_BATCH=1 LULL_MAX_DELAY=1ms")
+{
+    follow_a_chain_of_handles();
 }
 
 static void synchronize_and_delete(void *entry)
