@@ -114,7 +114,8 @@ static bool may_have_given_up(double took)
 void retire_lineages(enum context context)
 {
     struct family family = {{new_place(), new_place()}, .held = true};
-    uint64_t count = dice(one_in(4) ? 3000 : 300);
+    /* Beside objects that are retired again for ever, an eager retire may take 40 ms. */
+    uint64_t count = dice(one_in(4) ? 3000 : 300) / (is_eager() ? 16 : 1);
     enum habit habit = (enum habit)dice(HABITS);
     uint64_t nodes = 0;
     lull_stats stats;
