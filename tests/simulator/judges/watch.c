@@ -176,10 +176,15 @@ static void require_turn_of_oldest(struct flow *flow)
 
 /* Garbage */
 
-/* A stall may have ended just as the writer gave up, which shortens its next waits. */
+/*
+ * A stall may have ended just as the writer gave up, which shortens its next waits. lull counts
+ * 10 ms for each stop of the process, so its timeout can come after two thirds of the running time.
+ */
 static uint64_t patience_with_sections(void)
 {
-    return stall_timeout / (section_has_stalled(stall_timeout, ago(10 * stall_timeout)) ? 16 : 2);
+    bool may_have_given_up = section_has_stalled(2 * stall_timeout / 3, ago(10 * stall_timeout));
+
+    return stall_timeout / (may_have_given_up ? 16 : 2);
 }
 
 /* A deleter that blocks may be carrying on a reader's stall, so it counts sooner. */
