@@ -23,6 +23,7 @@ enum {
     STEPS_IN_A_PASS = 4,      /* for each object */
     SOME_OBJECTS = 4,         /* a retire may wait until so many have gone, and one family */
     MOST_PROTECTED = 12,      /* by hazard pointers, which are no garbage */
+    MOST_DELETERS = 128,      /* at once; docs/guarantees.md lets others wait beyond that */
     MOST_FENCES_A_SECOND = 10000,
     IDLE_FENCES_A_SECOND = 300,
 };
@@ -86,6 +87,8 @@ static struct flow *flows;
 static uint64_t all_pending;
 static uint64_t long_time; /* that long deleters have taken of each of a node's crowded cores */
 static uint64_t events, writers_steps; /* retires and deleters; steps inside the writers' calls */
+static unsigned deleters_running;
+static uint64_t most_ran_at; /* when MOST_DELETERS last did */
 
 void judge_promises(unsigned most_threads, uint64_t timeout)
 {
@@ -135,9 +138,9 @@ static uint64_t time_of_a_pass(void)
 static void require_turn_since(const struct watched *object, uint64_t since, uint64_t for_own)
 {
     const struct flow *flow = object->flow;
-    uint64_t waited = running_time() - since;
+    uint64_t waited = running_time() - (since > most_ran_at ? since : most_ran_at);
 
-    if (waited <= moment + for_own)
+    if (waited <= moment + for_own || deleters_running >= MOST_DELETERS)
         return;
 
     uint64_t for_reader = held_by_a_reader(object->held_by, since, since + for_own + moment);
@@ -450,6 +453,7 @@ void judge_reclaim_begins(struct watched *object)
     object->reclaimed = true;
     object->deleter = hold_by_deleter(flow->tally);
     object->core_time = core_time(self);
+    deleters_running++;
     if (!flow->deleters_running++)
         flow->running_since = running_time();
 }
@@ -459,6 +463,8 @@ void judge_reclaim_ends(struct watched *object)
     struct flow *flow = object->flow;
 
     judge_hold_ends(object->deleter);
+    if (deleters_running-- >= MOST_DELETERS)
+        most_ran_at = running_time();
     if (crowding > 1 && core_time(self) - object->core_time >= LONG_DELETER)
         long_time += (core_time(self) - object->core_time) / weather.cpus_in_a_node;
     if (!--flow->deleters_running)
