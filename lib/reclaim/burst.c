@@ -13,7 +13,7 @@
 
 #define BURST_FOR_EACH (4 * MICROSECOND)
 
-#define REST (200 * MICROSECOND)
+#define REST (200 * MICROSECOND) /* a thread that takes this long for each retire has rested */
 #define SLOW_DELETER (16 * MICROSECOND)
 #define TRIAL (500 * MICROSECOND)
 

@@ -1,16 +1,16 @@
-/* Policy: whether a thread that is past its window is in a burst. Each needs the node's lock. */
+/* Policy: telling a burst from an overload. See burst.c. Each call needs the node's lock. */
 #ifndef LULL_RECLAIM_BURST_H
 #define LULL_RECLAIM_BURST_H
 
 #include "window.h"
 
-/* It lasts for this long, and a little longer for each object. */
+/* A burst lasts for this long, and a little longer for each object. */
 #define BURST (100 * MILLISECOND)
 
 /* Before each pause: whether to leave it out, to see if a new burst has begun. */
 bool lull__burst_review_trial(struct account *account, uint64_t time_for_each);
 
-/* Before a wait for ripe objects: whether it is an overload, in which it waits in full. */
+/* Before a wait for ripe objects: whether the thread is in an overload, and so waits in full. */
 bool lull__burst_review_backlog(struct account *account, const struct pending *pending);
 
 enum wait_outcome {

@@ -35,7 +35,7 @@ struct backlog {
     uint64_t chosen_at;        /* for a report of that */
 
     /* domain.c, under the node's lock */
-    uint64_t reclaimed_by_earlier; /* domains, since destroyed, that had this memory */
+    uint64_t reclaimed_by_earlier; /* the part of `reclaimed` from before the last destroy */
 
     /* growth.c, under the node's lock */
     struct growth {

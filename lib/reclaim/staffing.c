@@ -9,8 +9,9 @@
  *     Otherwise 32 threads with 40 ms deleters would hold each other up for over a quarter second.
  *
  * Their number at most doubles at each look. The same bounds apply to beginning a turn, so one that
- * is no longer needed stays idle, and ends. But slow deleters do not keep an idle one from a flow
- * of quick ones, whose backlog needs many short turns and would be overdue before each.
+ * is no longer needed stays idle, and ends. For a flow of quick deleters, only other quick turns
+ * count towards the bound. Its backlog needs many short turns, and would otherwise have to become
+ * overdue before each.
  */
 #include "staffing.h"
 

@@ -31,8 +31,8 @@ LULL_ABI_TLS struct account *lull__owed_reviews;
 
 /*
  * Where deleters are slow a step is a single object, and a review costs as much as ten retires. So
- * while a thread is let through, as in a burst, its reviews become rarer. It gets an eighth further
- * for that at most.
+ * while a thread is let through, as in a burst, its step grows to an eighth of what it has retired
+ * meanwhile. That adds an eighth at most to the garbage of the burst.
  */
 static struct amount next_step(const struct account *account)
 {
